@@ -1,0 +1,76 @@
+"""A multi-pair two-way hybrid massive-MIMO relay for Sionna.
+
+The names below are the public interface. The modules behind them are not.
+"""
+
+import sys as _sys
+from pathlib import Path as _Path
+
+__version__ = "0.1.0"
+
+# Importing the layers registers them with Keras, which loading a saved model needs. But it takes
+# seconds, so the command line puts it off until it has read its arguments.
+_program = _Path((_sys.argv or [""])[0]).stem
+_module = _sys.orig_argv[-len(_sys.argv)] if _program == "-m" else ""
+if _program != "hbd-relay" and not _module.endswith(__name__):
+    from .requirements import check as _check
+
+    _check()
+
+    from .kernels.precoding import pair_channels
+    from .layers.anomax import ANOMAXAmplifier
+    from .layers.bd import BDPrecoder
+    from .layers.egc import EGCBeamformer
+    from .layers.full_rank import FullRankAmplifier
+    from .layers.full_rf import FullRFBeamformer
+    from .layers.mr import MRPrecoder
+    from .layers.subspace import SubspaceBeamformer
+    from .layers.swap import SwapAmplifier
+    from .layers.whitening_svd import WhiteningSVD
+    from .layers.zf import ZFPrecoder
+    from .links.adaptation import LinkAdaptation
+    from .links.csi import ImperfectCSI
+    from .links.independent_users import IndependentUsers
+    from .links.layout import ofdm_to_relay_channel
+    from .links.link import ErrorFloorWarning, LinkResult
+    from .links.ofdm_link import OFDMRelayLink
+    from .links.relay_link import RelayLink
+    from .names import SCHEMES
+    from .relay.bound import cut_set_bound
+    from .relay.design import Design
+    from .relay.energy import PowerModel, energy_efficiency
+    from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
+    from .relay.optimizer import RelayOptimizer
+    from .relay.two_way_relay import TwoWayRelay
+
+__all__ = [
+    "SCHEMES",
+    "ANOMAXAmplifier",
+    "BDPrecoder",
+    "Design",
+    "EGCBeamformer",
+    "ErrorFloorWarning",
+    "FullRFBeamformer",
+    "FullRankAmplifier",
+    "ImperfectCSI",
+    "IndependentUsers",
+    "LinkAdaptation",
+    "LinkResult",
+    "MRPrecoder",
+    "OFDMRelayLink",
+    "PowerModel",
+    "RelayLink",
+    "RelayOptimizer",
+    "SubspaceBeamformer",
+    "SwapAmplifier",
+    "TwoWayRelay",
+    "WhiteningSVD",
+    "ZFPrecoder",
+    "cut_set_bound",
+    "energy_efficiency",
+    "ofdm_to_relay_channel",
+    "pair_channels",
+    "relay_power",
+    "spectral_efficiency",
+    "stream_sinr",
+]

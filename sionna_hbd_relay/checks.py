@@ -1,0 +1,105 @@
+"""Checks of plain arguments. Each error names the argument, its value and the mend."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+from .names import QAM_ORDERS
+
+
+def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+    """``value`` as an int within the limits."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not minimum <= value <= maximum:
+        limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"
+        raise ValueError(f"{name}={value!r} is not valid: give a whole number {limits}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+    """``value`` as a float in an interval whose ``ends`` are one of [], [), (] and ()."""
+    if not (
+        isinstance(value, numbers.Real)
+        and low <= float(value) <= high
+        and not (ends[0] == "(" and value == low)
+        and not (ends[1] == ")" and value == high)
+    ):
+        interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+        raise ValueError(f"{name}={value!r} is not valid: give a number in {interval}.")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[Any]) -> Any:
+    """``value``, if it is one of the ``options``."""
+    if value not in list(options):
+        raise ValueError(
+            f"{name}={value!r} is not valid: choose one of {', '.join(map(repr, options))}."
+        )
+    return value
+
+
+def streams(num_streams: Any, num_user_ant: int) -> int:
+    """M_D, which defaults to N_U and cannot exceed it."""
+    if num_streams is None:
+        return num_user_ant
+    if integer("num_streams", num_streams) > num_user_ant:
+        raise ValueError(
+            f"num_streams={num_streams} exceeds num_user_ant={num_user_ant}: a user sends at most "
+            f"one stream an antenna, so give num_streams <= {num_user_ant}."
+        )
+    return int(num_streams)
+
+
+def relay_size(num_relay_ant: int, num_pairs: int, num_user_ant: int, mend: str = "") -> None:
+    """The relay needs an antenna for every antenna of every user."""
+    needed = 2 * num_pairs * num_user_ant
+    if num_relay_ant < needed:
+        raise ValueError(
+            f"num_relay_ant={num_relay_ant} is too few for num_pairs={num_pairs} with "
+            f"num_user_ant={num_user_ant}: the relay needs N_R >= 2·K·N_U = {needed} antennas. "
+            f"Use more relay antennas or fewer users.{mend}"
+        )
+
+
+def rf_chains(num_rf_chains: int | None, num_relay_ant: int, num_columns: int) -> int:
+    """M_R, which defaults to 2·K·N_U and lies between that and N_R."""
+    if num_rf_chains is None:
+        return num_columns
+    if not num_columns <= num_rf_chains <= num_relay_ant:
+        raise ValueError(
+            f"num_rf_chains={num_rf_chains} does not fit: give at least 2·K·N_U = {num_columns} "
+            f"and at most N_R = {num_relay_ant}."
+        )
+    return num_rf_chains
+
+
+def csi(error_variance: Any, pilot_repetitions: Any, correlation: Any) -> None:
+    """The settings of imperfect CSI."""
+    number("error_variance", error_variance, 0, 1, "[)")
+    integer("pilot_repetitions", pilot_repetitions, 0, 64)
+    number("correlation", correlation, 0, 1, "(]")
+    if error_variance and pilot_repetitions:
+        raise ValueError(
+            f"error_variance={error_variance} and pilot_repetitions={pilot_repetitions} are two "
+            "ways to make the same estimate: give one of them."
+        )
+
+
+def code(num_symbols: Any, num_bits_per_symbol: Any, coderate: Any) -> tuple[int, int, int]:
+    """How a stream is cut into codewords: their number, and each one's symbols and data bits."""
+    integer("num_symbols", num_symbols)
+    choice("num_bits_per_symbol", integer("num_bits_per_symbol", num_bits_per_symbol), QAM_ORDERS)
+    if coderate is None or coderate == 1:
+        return 1, num_symbols, num_symbols * num_bits_per_symbol
+    number("coderate", coderate, 0.2, 948 / 1024)
+    longest = 8448 if coderate >= 0.34 else 3824  # of the 5G base graph that serves this rate
+    count = math.ceil(num_symbols * num_bits_per_symbol * coderate / (longest - 1))
+    n = num_symbols // count * num_bits_per_symbol
+    k = min(max(round(n * coderate), math.ceil(n / 5)), n * 948 // 1024)
+    if k < 12:
+        raise ValueError(
+            f"num_symbols={num_symbols} gives codewords of {k} data bits at coderate={coderate}, "
+            "but 5G LDPC needs 12: send more symbols."
+        )
+    return count, num_symbols // count, k

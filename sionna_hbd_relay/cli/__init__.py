@@ -1,0 +1,1 @@
+"""The ``hbd-relay`` command."""

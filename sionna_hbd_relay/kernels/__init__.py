@@ -1,0 +1,1 @@
+"""Numerical kernels: plain TensorFlow functions, batched over all leading axes."""

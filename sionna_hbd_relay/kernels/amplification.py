@@ -1,0 +1,85 @@
+"""A pair's amplification matrix T, from its channel [G_1, G_2] behind the combiner."""
+
+import tensorflow as tf
+
+from . import linalg
+from .blocks import reshape_last
+from .elementwise import as_complex, double, phase, rsqrt, scale
+from .lanczos import top_eigenvector
+
+
+def _users(g: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    # Neither design depends on a user's path loss.
+    g_1, g_2 = tf.split(double(g), 2, -1)
+    return linalg.normalize(g_1), linalg.normalize(g_2)
+
+
+def _finish(t: tf.Tensor, g_1: tf.Tensor, g_2: tf.Tensor) -> tf.Tensor:
+    """Give T unit norm, and the phase that makes entry [0, 0] of G_1ᵀ·T·G_2 positive."""
+    entry = tf.matmul(g_1[..., :1], t @ g_2[..., :1], transpose_a=True)
+    return linalg.normalize(t) * tf.math.conj(phase(entry))
+
+
+def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
+    """The unit-norm T that maximizes β²·‖G_1ᵀ·T·G_2‖² + (1−β)²·‖G_2ᵀ·T·G_1‖².
+
+    The best T is conj(G_1)·X·G_2ᴴ·β + (conj(G_1)·Y·G_2ᴴ)ᵀ·(1−β), where (X, Y) is the top
+    eigenvector of the problem's Gram operator. At β = 0.5 an antisymmetric T comes within
+    rounding of the best, so the search is kept to X = Y, the symmetric matrices.
+    """
+    g_1, g_2 = _users(g)
+    n = g_1.shape[-1]
+    # In the eigenbases of the two users, the operator's own-direction term is diagonal.
+    (gains_1, v_1), (gains_2, v_2) = (linalg.eigh(linalg.gram(x)) for x in (g_1, g_2))
+    modes_1, modes_2 = g_1 @ v_1, g_2 @ v_2
+    weights = tf.constant([1.0] if beta == 0.5 else [beta, 1 - beta], tf.float64)[:, None, None]
+    shape = [weights.shape[0], n, n]
+    own = tf.square(weights) * gains_1[..., None, :, None] * gains_2[..., None, None, :]
+    unit = rsqrt(tf.reduce_max(own, [-3, -2, -1], keepdims=True))  # puts the norm in [1, 2]
+    own = as_complex(own * tf.square(unit))
+    overlap = scale(tf.matmul(modes_1, modes_2, adjoint_a=True)[..., None, :, :], unit)
+    left = scale(tf.math.conj(overlap), weights * tf.reverse(weights, [0]))
+
+    # Single precision would mix the nearly equal top two, unless symmetry rules one out.
+    search_dtype = g.dtype if beta == 0.5 else tf.complex128
+    parts = {
+        dtype: [tf.cast(x, dtype) for x in (own, left, overlap)]
+        for dtype in {search_dtype, own.dtype}
+    }
+
+    def apply(vector: tf.Tensor) -> tf.Tensor:
+        own, left, overlap = parts[vector.dtype]
+        z = reshape_last(vector, 1, shape)
+        opposite = z if beta == 0.5 else tf.reverse(z, [-3])
+        image = own * z + tf.matmul(left, opposite, transpose_b=True) @ overlap
+        return reshape_last(image, 3, [vector.shape[-1]])
+
+    start = reshape_last(own * own * linalg.generic(shape), 3, [shape[0] * n * n])
+    top = top_eigenvector(apply, tf.stop_gradient(tf.cast(start, search_dtype)))
+    z = scale(reshape_last(top, 1, shape), weights)
+    terms = [
+        tf.matmul(tf.math.conj(modes_1) @ x, modes_2, adjoint_b=True)
+        for x in tf.unstack(z, axis=-3)
+    ]
+    return _finish(terms[0] + linalg.transpose(terms[-1]), g_1, g_2)
+
+
+def full_rank(g: tf.Tensor) -> tf.Tensor:
+    """conj(U_1)·U_2ᴴ plus its transpose, with equal singular values and unit norm.
+
+    U_i holds G_i's left singular vectors, whose phases are free. They are chosen so that the
+    two terms reinforce each other between each mode and the strongest one.
+    """
+    g_1, g_2 = _users(g)
+    u_1, u_2 = (linalg.normalize_columns(x @ linalg.eigh(linalg.gram(x))[1]) for x in (g_1, g_2))
+    overlap = tf.matmul(u_1, u_2, adjoint_a=True)
+    turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
+    t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
+    return _finish(linalg.polar(t + linalg.transpose(t)), g_1, g_2)
+
+
+def swap(g: tf.Tensor) -> tf.Tensor:
+    """The unit-norm permutation that hands each user's rows to its partner."""
+    size = g.shape[-1]
+    permutation = tf.roll(tf.eye(size, dtype=tf.float64), size // 2, 0) * size**-0.5
+    return tf.zeros_like(g, tf.complex128) + tf.cast(permutation, tf.complex128)

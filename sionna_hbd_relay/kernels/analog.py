@@ -1,0 +1,82 @@
+"""Phase-only beamformers."""
+
+import math
+
+import tensorflow as tf
+
+from . import linalg
+from .blocks import reshape_last
+from .elementwise import double, phase, scale, sqrt
+
+
+def phases_of(columns: tf.Tensor) -> tf.Tensor:
+    """The phase-only rows [..., c, N_R] that are matched to ``columns`` [..., N_R, c]."""
+    return tf.linalg.adjoint(phase(columns, columns.shape[-2] ** -0.5))
+
+
+def quantize(f_r: tf.Tensor, phase_bits: int | None) -> tf.Tensor:
+    """Round each phase to a multiple of 2π/2^phase_bits. No gradient passes the rounding."""
+    if phase_bits is None:
+        return f_r
+    step = 2 * math.pi / 2**phase_bits
+    angle = tf.round(tf.math.atan2(tf.math.imag(f_r), tf.math.real(f_r)) / step) * step
+    return tf.complex(tf.cos(angle), tf.sin(angle)) * f_r.shape[-1] ** -0.5
+
+
+def subspace_basis(h: tf.Tensor) -> tf.Tensor:
+    """The orthonormal basis that is nearest to h's columns, each scaled to unit norm."""
+    return tf.cast(linalg.polar(linalg.normalize_columns(double(h))), h.dtype)
+
+
+def rotate_toward_phases(basis: tf.Tensor, num_iterations: int) -> tf.Tensor:
+    """Rotate an orthonormal ``basis`` within its span, toward entries of equal modulus.
+
+    The Procrustes rotation toward the phases P is, to first order, I plus the skew part of
+    basisᴴ·P. Twice that step goes as far in half the iterations and needs no decomposition
+    beyond a Cholesky factor.
+    """
+    for _ in range(num_iterations):
+        overlap = tf.matmul(basis, phase(basis, basis.shape[-2] ** -0.5), adjoint_a=True)
+        step = linalg.add_diagonal(overlap - tf.linalg.adjoint(overlap), 1.0)
+        basis @= linalg.orthonormal_rows(step)
+    return basis
+
+
+def add_chains(f_r: tf.Tensor, target: tf.Tensor, num_chains: int, bits: int | None) -> tf.Tensor:
+    """Append phase-only rows until there are ``num_chains``.
+
+    Each new row is matched to a principal direction of what the rows before it miss of
+    ``target`` [..., N_R, r].
+    """
+    batch, target = f_r.shape[-2], double(target)
+    while f_r.shape[-2] < num_chains:
+        rows = linalg.orthonormal_rows(double(f_r))
+        missed = target - tf.matmul(rows, rows @ target, adjoint_a=True)
+        count = min(batch, num_chains - f_r.shape[-2])
+        directions = missed @ linalg.eigh(linalg.gram(missed))[1][..., :count]
+        new = quantize(phases_of(linalg.fix_phases(directions)), bits)
+        f_r = tf.concat([f_r, tf.cast(new, f_r.dtype)], -2)
+    return f_r
+
+
+def summarize_band(h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """What one analog matrix should see of a whole band [..., F, N_R, U].
+
+    The mean of the subcarriers' projectors weighs near and far users alike, and its top U
+    eigenvectors span the subspace that is closest to every subcarrier's.
+
+    Returns:
+        The strongest subcarrier's channel projected on that subspace, [..., N_R, U], and a
+        square root of the mean projector, [..., N_R, N_R].
+    """
+    num_subcarriers, num_ant, width = h.shape[-3:]
+    wide = double(h)
+    # The loading drops directions that a singular channel has only through rounding.
+    rows = linalg.orthonormal_rows(tf.linalg.adjoint(wide), 1e-11)
+    projector = linalg.gram(reshape_last(rows, 3, [num_subcarriers * width, num_ant]))
+    values, vectors = linalg.eigh(projector / num_subcarriers)
+    strongest = tf.argmax(linalg.squared_norm(wide), -1, tf.int32)
+    choice = tf.one_hot(strongest, num_subcarriers, dtype=tf.float64)[..., None, None]
+    top = vectors[..., :width]
+    channel = top @ tf.matmul(top, tf.reduce_sum(scale(wide, choice), -3), adjoint_a=True)
+    return tf.cast(channel, h.dtype), scale(vectors, sqrt(tf.nn.relu(values))[..., None, :])

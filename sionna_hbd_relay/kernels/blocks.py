@@ -1,0 +1,52 @@
+"""Views of a matrix user by user, for batch axes of any number and of unknown size."""
+
+import numpy as np
+import tensorflow as tf
+from numpy.typing import NDArray
+
+
+def reshape_last(x: tf.Tensor, num_axes: int, shape: list[int]) -> tf.Tensor:
+    """Give the last ``num_axes`` axes a new ``shape``."""
+    kept = x.shape.rank - num_axes
+    if x.shape[:kept].is_fully_defined():
+        return tf.reshape(x, [*x.shape[:kept], *shape])
+    reshaped = tf.reshape(x, tf.concat([tf.shape(x)[:kept], tf.constant(shape, tf.int32)], 0))
+    return tf.ensure_shape(reshaped, [*x.shape[:kept], *shape])
+
+
+def split_rows(x: tf.Tensor, size: int) -> tf.Tensor:
+    """[..., n·size, c] → [..., n, size, c]."""
+    return reshape_last(x, 2, [x.shape[-2] // size, size, x.shape[-1]])
+
+
+def merge_rows(x: tf.Tensor) -> tf.Tensor:
+    """[..., n, size, c] → [..., n·size, c]."""
+    return reshape_last(x, 3, [x.shape[-3] * x.shape[-2], x.shape[-1]])
+
+
+def take(x: tf.Tensor, indices: tf.Tensor | NDArray[np.int_] | list[int], axis: int) -> tf.Tensor:
+    """``tf.gather`` along an axis counted from the end."""
+    return tf.gather(x, tf.cast(indices, tf.int32), axis=x.shape.rank + axis)
+
+
+def partners(num_users: int) -> NDArray[np.int_]:
+    """Index of each user's partner."""
+    return np.arange(num_users) ^ 1
+
+
+def of_partner(x: tf.Tensor, axis: int) -> tf.Tensor:
+    """Exchange the two users of every pair along ``axis`` (negative)."""
+    return take(x, partners(x.shape[axis]), axis)
+
+
+def blocks(x: tf.Tensor, columns: NDArray[np.int_]) -> tf.Tensor:
+    """Block (k, columns[k]) of each row k of blocks: [..., n, r, n·c] → [..., n, r, c]."""
+    n, r = x.shape[-3:-1]
+    rows = reshape_last(x, 3, [n * r * n, x.shape[-1] // n])
+    return take(rows, np.arange(n * r).reshape(n, r) * n + columns[:, None], -2)
+
+
+def other_pairs(num_users: int, size: int) -> NDArray[np.float64]:
+    """Mask [2K, 1, 2K·size] of the columns that belong neither to user k nor to its partner."""
+    pair = np.arange(num_users) // 2
+    return (pair[:, None, None] != np.repeat(pair, size)).astype(np.float64)

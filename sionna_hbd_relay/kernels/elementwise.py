@@ -1,0 +1,49 @@
+"""Elementwise maths whose values and gradients stay finite at zero, and that passes NaN on."""
+
+import tensorflow as tf
+
+
+def double(x: tf.Tensor) -> tf.Tensor:
+    """``x`` as complex128 or float64."""
+    return tf.cast(x, tf.complex128 if x.dtype.is_complex else tf.float64)
+
+
+def abs2(z: tf.Tensor) -> tf.Tensor:
+    """Squared modulus, as a real tensor."""
+    return tf.square(tf.math.real(z)) + tf.square(tf.math.imag(z))
+
+
+def as_complex(x: tf.Tensor) -> tf.Tensor:
+    """Real ``x`` as a complex tensor. The gradient of ``tf.cast`` would log a warning."""
+    return tf.complex(x, tf.zeros_like(x))
+
+
+def scale(z: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
+    """Complex ``z`` times a real ``factor``."""
+    return z * as_complex(tf.cast(factor, z.dtype.real_dtype))
+
+
+def is_zero(x: tf.Tensor) -> tf.Tensor:
+    """1 where real ``x`` is too small to divide by, or negative by rounding, else 0."""
+    return tf.cast(x < (1e-100 if x.dtype == tf.float64 else 1e-30), x.dtype)
+
+
+def sqrt(x: tf.Tensor) -> tf.Tensor:
+    """Square root, with slope 0 at 0."""
+    zero = is_zero(x)
+    return tf.sqrt(x + zero) * (1 - zero)
+
+
+def rsqrt(x: tf.Tensor) -> tf.Tensor:
+    """1/√x, and 0 at 0."""
+    zero = is_zero(x)
+    return tf.math.rsqrt(x + zero) * (1 - zero)
+
+
+def phase(z: tf.Tensor, modulus: float = 1.0) -> tf.Tensor:
+    """``modulus``·exp(j·arg z), with arg 0 = 0."""
+    re, im = tf.math.real(z), tf.math.imag(z)
+    power = tf.square(re) + tf.square(im)
+    zero = is_zero(power)
+    factor = tf.math.rsqrt(power + zero) * modulus
+    return tf.complex((re + zero) * factor, im * factor)

@@ -1,0 +1,106 @@
+"""The top eigenvector of many Hermitian operators that are cheaper to apply than to decompose."""
+
+from collections.abc import Callable
+
+import tensorflow as tf
+
+from . import linalg
+from .blocks import reshape_last
+from .elementwise import abs2, double, is_zero, rsqrt, scale
+from .tridiagonal import top_of_tridiagonal
+
+Operator = Callable[[tf.Tensor], tf.Tensor]
+
+_MAX_RESTARTS = 16
+_TOLERANCE = {tf.complex64: 2e-5, tf.complex128: 1e-10}  # of the residual
+
+
+def top_eigenvector(apply: Operator, start: tf.Tensor) -> tf.Tensor:
+    """Unit eigenvector of the largest eigenvalue, with an arbitrary phase, as complex128.
+
+    Args:
+        apply: A positive semi-definite operator of norm near 1, on [..., n] and on [n, ..., n], of
+            either complex dtype.
+        start: [..., n] with the full batch shape, not orthogonal to the answer. Its dtype sets
+            the precision of the search.
+    """
+    tolerance = _TOLERANCE[start.dtype]
+
+    def restart(vector: tf.Tensor, residual: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        # Finished entries stay as they are, so that none depends on the rest of its batch.
+        unfinished = residual > tolerance
+        better, smaller = _lanczos(apply, vector)
+        return (
+            tf.ensure_shape(tf.where(unfinished, better, vector), start.shape),
+            tf.ensure_shape(tf.where(unfinished, smaller, residual), [*start.shape[:-1], 1]),
+        )
+
+    vector, _ = tf.while_loop(
+        lambda _, residual: tf.reduce_any(residual > tolerance),
+        restart,
+        (_unit(start), tf.ones_like(start[..., :1], tf.float64)),
+        maximum_iterations=_MAX_RESTARTS,
+    )
+    return _attach_gradient(apply, _unit(double(tf.stop_gradient(vector))))
+
+
+def _dot(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """Re(xᴴ·y), [..., 1]."""
+    return linalg.inner(*(reshape_last(z, 1, [1, 1, z.shape[-1]]) for z in (x, y)))
+
+
+def _unit(x: tf.Tensor) -> tf.Tensor:
+    return scale(x, rsqrt(_dot(x, x)))
+
+
+def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """One run of the recurrence: the top Ritz vector and the norm of its residual."""
+    n, single = start.shape[-1], start.dtype == tf.complex64
+    rounding = (_TOLERANCE[start.dtype] / 100) ** 2
+    basis, alphas, betas = [start], [], []
+    for _ in range(min(n, 4 + round((2.5 if single else 3.5) * n**0.5))):
+        w = apply(basis[-1])
+        if betas:
+            w -= scale(basis[-2], betas[-1])
+        alphas.append(_dot(basis[-1], w))
+        w -= scale(basis[-1], alphas[-1])
+        power = _dot(w, w)
+        # An entry ends where its basis stops being orthogonal. That happens as it converges, and
+        # going on would spoil the result again.
+        drift = abs2(tf.matmul(w[..., None, :], start[..., None, :], adjoint_b=True))[..., 0]
+        power *= tf.cast((power > rounding) & (drift < 1e-3 * power), power.dtype)
+        betas.append(tf.sqrt(power))
+        basis.append(scale(w, rsqrt(power)))
+    weights = top_of_tridiagonal([*map(double, alphas)], [*map(double, betas[:-1])])
+    vector = scale(start, weights[0])
+    for v, weight in zip(basis[1:-1], weights[1:], strict=True):
+        vector += scale(v, weight)
+    vector = _unit(vector)
+    return vector, double(_residual(vector, apply(vector)))
+
+
+def _residual(vector: tf.Tensor, image: tf.Tensor) -> tf.Tensor:
+    rest = image - scale(vector, _dot(vector, image))
+    return tf.sqrt(_dot(rest, rest))
+
+
+def _attach_gradient(apply: Operator, vector: tf.Tensor) -> tf.Tensor:
+    """``vector`` with the gradient that first-order perturbation gives: (λ − A)⁺·dA·v."""
+    image = apply(vector)
+
+    @tf.custom_gradient
+    def perturbation(image: tf.Tensor) -> tuple[tf.Tensor, Operator]:
+        def gradient(upstream: tf.Tensor) -> tf.Tensor:
+            n, v = vector.shape[-1], vector[..., None]
+            eye = reshape_last(tf.eye(n, dtype=v.dtype), 1, [1] * (vector.shape.rank - 1) + [n])
+            matrix = tf.experimental.numpy.moveaxis(apply(eye + tf.zeros_like(vector)), 0, -1)
+            value = _dot(vector, image)
+            # v·vᴴ fills the null space; the small shift covers a top eigenvalue that is double.
+            shift = 1e-12 + 2 * _residual(vector, image) + is_zero(value)
+            shifted = linalg.add_diagonal(linalg.outer(v) - matrix, value + shift)
+            across = upstream[..., None] - v @ tf.matmul(v, upstream[..., None], adjoint_a=True)
+            return linalg.divide(shifted, across)[..., 0]
+
+        return tf.zeros_like(image), gradient
+
+    return vector + perturbation(image)

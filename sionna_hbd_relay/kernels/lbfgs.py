@@ -1,0 +1,88 @@
+"""Many independent maximizations at once, by limited-memory BFGS."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from .elementwise import is_zero, rsqrt
+
+_MEMORY = 8
+_FIRST_STEP = 0.05
+
+
+class _State(NamedTuple):
+    x: tf.Tensor  # [..., n], the best point so far
+    value: tf.Tensor  # [..., 1]
+    slope: tf.Tensor  # [..., n]
+    length: tf.Tensor  # [..., 1], the share of the quasi-Newton step to try
+    curvature: tf.Tensor  # [..., 1], the scalar guess of the inverse Hessian
+    moves: list[tf.Tensor]  # the last changes of x, newest first, scaled to move·change = 1
+    changes: list[tf.Tensor]  # the falls of the slope that went with them
+
+
+def _dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
+    return tf.reduce_sum(a * b, -1, keepdims=True)
+
+
+def _direction(state: _State) -> tf.Tensor:
+    """The two-loop recursion."""
+    direction, weights = state.slope, []
+    for move, change in zip(state.moves, state.changes, strict=True):
+        weights.append(_dot(move, direction))
+        direction -= weights[-1] * change
+    direction *= state.curvature
+    for move, change, weight in reversed(
+        list(zip(state.moves, state.changes, weights, strict=True))
+    ):
+        direction += (weight - _dot(change, direction)) * move
+    return direction
+
+
+def maximize(
+    objective: Callable[[tf.Tensor], tf.Tensor], start: tf.Tensor, num_steps: int
+) -> tf.Tensor:
+    """The best point found for ``objective``, [..., n] → [...], whose variables are of order 1.
+
+    A step is one evaluation. There is no inner line search, for which the whole batch would
+    wait: an entry whose step fails stays put and tries a shorter one next.
+    """
+
+    def step(i: tf.Tensor, state: _State) -> tuple[tf.Tensor, _State]:
+        move = state.length * _direction(state)
+        x = state.x + move
+        with tf.GradientTape(watch_accessed_variables=False) as tape:
+            tape.watch(x)
+            value = objective(x)[..., None]
+        slope = tape.gradient(value, x)
+        better = (value > state.value) & tf.math.is_finite(_dot(slope, slope))
+
+        change = state.slope - slope
+        bend, size = _dot(move, change), _dot(change, change)
+        learn = better & (bend > 1e-8 * tf.sqrt(size * _dot(move, move))) & (i > 0)
+        curvature = tf.where(learn, bend / (size + is_zero(size)), state.curvature)
+        first = _FIRST_STEP * rsqrt(tf.reduce_max(tf.square(slope), -1, keepdims=True))
+
+        def push(newest: tf.Tensor, older: list[tf.Tensor]) -> list[tf.Tensor]:
+            shifted = [newest * rsqrt(tf.abs(bend)), *older[:-1]]
+            return [tf.where(learn, new, old) for new, old in zip(shifted, older, strict=True)]
+
+        # Where the objective curves upwards, nothing is learnt and the step grows instead.
+        longer = tf.where(learn | (i == 0), tf.minimum(4 * state.length, 1.0), 2 * state.length)
+        new = _State(
+            tf.where(better, x, state.x),
+            tf.where(better, value, state.value),
+            tf.where(better, slope, state.slope),
+            tf.where(better, longer, state.length / 4),
+            tf.where(i == 0, first, curvature),
+            push(move, state.moves),
+            push(change, state.changes),
+        )
+        return i + 1, tf.nest.map_structure(lambda a, b: tf.ensure_shape(a, b.shape), new, state)
+
+    # With no slope yet, step 0 evaluates the start itself.
+    zeros, one = tf.zeros_like(start), tf.ones_like(start[..., :1])
+    state = _State(
+        start, -float("inf") * one, zeros, one, one, [zeros] * _MEMORY, [zeros] * _MEMORY
+    )
+    return tf.while_loop(lambda i, _: i <= num_steps, step, (tf.constant(0), state))[1].x

@@ -1,0 +1,194 @@
+"""Linear algebra that survives singular input, using only ops that GPUs and XLA both have."""
+
+import math
+from collections.abc import Callable
+
+import tensorflow as tf
+
+from .blocks import merge_rows, reshape_last, split_rows
+from .elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
+
+# TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
+# multiplications a product. Just above, it runs them one after the other on one core.
+_PARALLEL_WORK = 128 * 128
+
+
+def matmul(a: tf.Tensor, b: tf.Tensor, adjoint_b: bool = False) -> tf.Tensor:
+    """a·b or a·bᴴ, in bands of rows where that keeps all cores busy."""
+    most = _PARALLEL_WORK // (b.shape[-2] * b.shape[-1])
+    rows = a.shape[-2]
+    band = max((size for size in range(4, most + 1) if rows % size == 0), default=rows)
+    if band == rows or rows <= most:
+        return tf.matmul(a, b, adjoint_b=adjoint_b)
+    return merge_rows(tf.matmul(split_rows(a, band), b[..., None, :, :], adjoint_b=adjoint_b))
+
+
+def gram(x: tf.Tensor) -> tf.Tensor:
+    """xᴴ·x."""
+    return tf.matmul(x, x, adjoint_a=True)
+
+
+def outer(x: tf.Tensor) -> tf.Tensor:
+    """x·xᴴ."""
+    return matmul(x, x, adjoint_b=True)
+
+
+def transpose(x: tf.Tensor) -> tf.Tensor:
+    """xᵀ, without conjugation."""
+    return tf.linalg.matrix_transpose(x)
+
+
+def diagonal(a: tf.Tensor) -> tf.Tensor:
+    """The real diagonal of a Hermitian matrix."""
+    return tf.math.real(tf.linalg.diag_part(a))
+
+
+def add_diagonal(a: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
+    """a + diag(values), where real ``values`` [..., n or 1] has no batch axes beyond a's."""
+    return tf.linalg.set_diag(a, as_complex(diagonal(a) + values))
+
+
+def inner(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """Re tr(x·yᴴ): [..., r, c] → [...]."""
+    x, y = (reshape_last(z, 2, [1, z.shape[-2] * z.shape[-1]]) for z in (x, y))
+    return reshape_last(tf.math.real(tf.matmul(x, y, adjoint_b=True)), 2, [])
+
+
+def squared_norm(x: tf.Tensor) -> tf.Tensor:
+    """Squared Frobenius norm: [..., r, c] → [...]."""
+    return inner(x, x)
+
+
+def normalize(x: tf.Tensor) -> tf.Tensor:
+    """``x`` with unit Frobenius norm; zero stays zero."""
+    return scale(x, rsqrt(squared_norm(x))[..., None, None])
+
+
+def normalize_columns(x: tf.Tensor) -> tf.Tensor:
+    """``x`` with columns of unit norm; zero columns stay zero."""
+    return scale(x, rsqrt(tf.reduce_sum(abs2(x), -2, keepdims=True)))
+
+
+def rounding(x: tf.Tensor, count: int) -> float:
+    """A generous bound on the relative error that ``count`` roundings in x's dtype add up to."""
+    return count * (2.0**-49 if x.dtype.real_dtype == tf.float64 else 2.0**-22)
+
+
+def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
+    """Lower Cholesky factor of a positive semi-definite matrix.
+
+    Each diagonal entry is raised by ``loading`` times itself (by default just above the rounding
+    error), and a zero entry becomes 1. So the factor always exists, and the
+    scale of one row, such as a far user's, has no effect on the others.
+    """
+    d = diagonal(a)
+    loading = rounding(a, a.shape[-1]) if loading is None else loading
+    return tf.linalg.cholesky(tf.linalg.set_diag(a, as_complex(d * (1 + loading) + is_zero(d))))
+
+
+def solve(lower: tf.Tensor, x: tf.Tensor, adjoint: bool = False) -> tf.Tensor:
+    """L⁻¹·x, or L⁻ᴴ·x, for a lower triangular L."""
+    return tf.linalg.triangular_solve(lower, x, adjoint=adjoint)
+
+
+def invert(lower: tf.Tensor, adjoint: bool = False) -> tf.Tensor:
+    """L⁻¹, or L⁻ᴴ, for a lower triangular L."""
+    return solve(lower, tf.eye(lower.shape[-1], dtype=lower.dtype), adjoint)
+
+
+def divide(a: tf.Tensor, x: tf.Tensor) -> tf.Tensor:
+    """a⁻¹·x for a positive semi-definite a, loaded as in :func:`cholesky`."""
+    lower = cholesky(a)
+    return solve(lower, solve(lower, x), adjoint=True)
+
+
+def orthonormal_rows(x: tf.Tensor, loading: float | None = None) -> tf.Tensor:
+    """Gram-Schmidt on the rows of ``x``; a dependent row becomes nearly zero."""
+    return solve(cholesky(outer(x), loading), x)
+
+
+def log_det_plus_identity(a: tf.Tensor) -> tf.Tensor:
+    """ln det(I + a) of a positive semi-definite matrix; exactly 0 for a = 0."""
+    lower = cholesky(add_diagonal(a, 1.0))
+    loading = a.shape[-1] * math.log1p(rounding(a, 2 * a.shape[-1]))
+    return tf.maximum(2 * tf.reduce_sum(tf.math.log(diagonal(lower)), -1) - loading, 0.0)
+
+
+def generic(shape: list[int]) -> tf.Tensor:
+    """A fixed complex128 array of unit-modulus entries with no structure that a channel shares."""
+    angles = [math.sqrt(2) * (i + 1) ** 2 for i in range(math.prod(shape))]
+    return tf.constant([complex(math.cos(a), math.sin(a)) for a in angles], tf.complex128, shape)
+
+
+def _eigh_2x2(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    first, second, below = tf.math.real(a[..., 0, 0]), tf.math.real(a[..., 1, 1]), a[..., 1, 0]
+    mean, half, coupling = (first + second) / 2, (first - second) / 2, abs2(below)
+    radius = tf.sqrt(tf.square(half) + coupling)
+    # Of the two formulas for the top eigenvector, take the one that does not cancel.
+    major = radius + tf.abs(half) + is_zero(tf.square(radius))
+    norm = tf.math.rsqrt(tf.square(major) + coupling)
+    major, minor = as_complex(major * norm), scale(below, norm)
+    x = tf.where(half >= 0, major, tf.math.conj(minor))
+    y = tf.where(half >= 0, minor, major)
+    vectors = tf.stack([x, -tf.math.conj(y), y, tf.math.conj(x)], -1)
+    return tf.stack([mean + radius, mean - radius], -1), tf.reshape(vectors, tf.shape(a))
+
+
+def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    if a.shape[-1] == 1:
+        return diagonal(a), tf.ones_like(a)
+    if a.shape[-1] == 2:
+        return _eigh_2x2(a)
+    # The kernel raises on NaN, which would end the whole batch. And XLA's fails far from unit
+    # scale, and labels its real eigenvalues as complex: only their real part may be touched.
+    trace = tf.reduce_sum(diagonal(a), -1, keepdims=True)
+    factor = tf.where(tf.math.is_finite(trace), -1 / (trace + is_zero(trace)), 0.0)
+    negated = tf.math.multiply_no_nan(a, as_complex(factor[..., None]))  # largest first
+    values, vectors = tf.linalg.eigh(negated)
+    return -tf.math.real(values) * trace, vectors
+
+
+@tf.custom_gradient
+def eigh(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Tensor]]:
+    """Real eigenvalues, largest first, and eigenvectors of a positive semi-definite matrix.
+
+    The gradient assumes that the result does not depend on the eigenvectors' phases, and leaves
+    out rotations between equal eigenvalues, for which it would be infinite.
+    """
+    values, vectors = _eigh(a)
+
+    def gradient(d_values: tf.Tensor, d_vectors: tf.Tensor) -> tf.Tensor:
+        top = values[..., :1, None] + is_zero(values[..., :1, None])
+        gaps = (values[..., None, :] - values[..., :, None]) / top
+        mixed = scale(
+            tf.matmul(vectors, d_vectors, adjoint_a=True), gaps / (tf.square(gaps) + 1e-26) / top
+        )
+        mixed = add_diagonal((mixed + tf.linalg.adjoint(mixed)) / 2, d_values)
+        return tf.matmul(vectors @ mixed, vectors, adjoint_b=True)
+
+    return (values, vectors), gradient
+
+
+def fix_phases(vectors: tf.Tensor) -> tf.Tensor:
+    """Turn each column until its first entry is real, so that all devices give the same vectors."""
+    return vectors * tf.math.conj(phase(vectors[..., :1, :]))
+
+
+@tf.custom_gradient
+def _inverse_sqrt(a: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
+    values, vectors = _eigh(a)
+    values = tf.nn.relu(values) + 1e-13 * values[..., :1]
+    roots = sqrt(values) + is_zero(values)
+
+    def gradient(upstream: tf.Tensor) -> tf.Tensor:
+        # Divided differences of x^(-1/2), which stay exact between equal eigenvalues.
+        r, c = roots[..., :, None], roots[..., None, :]
+        mixed = tf.matmul(vectors, upstream @ vectors, adjoint_a=True)
+        return tf.matmul(vectors @ scale(mixed, -1 / (r * c * (r + c))), vectors, adjoint_b=True)
+
+    return tf.matmul(scale(vectors, 1 / roots[..., None, :]), vectors, adjoint_b=True), gradient
+
+
+def polar(x: tf.Tensor) -> tf.Tensor:
+    """``x`` with its singular values set to 1; those below about 3e-7 of the top one fade to 0."""
+    return x @ _inverse_sqrt(gram(x))

@@ -1,0 +1,41 @@
+"""Digital combiners B_r: for each pair, 2·N_U rows that act on the RF chains."""
+
+import tensorflow as tf
+
+from . import linalg
+from .blocks import merge_rows, split_rows
+
+
+def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
+    """Orthonormal rows [..., K, pair_size, M_R] that null all other pairs in H_E.
+
+    With H_Eᴴ·H_E = L·Lᴴ, the pseudo-inverse is L⁻ᴴ·(L⁻¹·H_Eᴴ), and the second factor has
+    orthonormal rows. So a pair's rows become orthonormal when its rows of L⁻ᴴ do. Unlike
+    orthonormalizing the pseudo-inverse itself, this sends a row that a singular channel lacks
+    to zero and does not blow rounding noise up into leakage.
+    """
+    adjoint = tf.linalg.adjoint(h_e)
+    lower = linalg.cholesky(linalg.outer(adjoint))
+    rows = linalg.orthonormal_rows(split_rows(linalg.invert(lower, adjoint=True), pair_size))
+    return split_rows(linalg.matmul(merge_rows(rows), linalg.solve(lower, adjoint)), pair_size)
+
+
+def zero_force(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
+    """Each pair's rows of the pseudo-inverse of H_E."""
+    adjoint = tf.linalg.adjoint(h_e)
+    return split_rows(linalg.divide(linalg.outer(adjoint), adjoint), pair_size)
+
+
+def match(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
+    """Each pair's rows of H_Eᴴ."""
+    return split_rows(tf.linalg.adjoint(h_e), pair_size)
+
+
+def pair_channels(b: tf.Tensor, h_e: tf.Tensor) -> tf.Tensor:
+    """Each pair's own channel behind its rows, [G_1, G_2]: [..., K, 2·N_U, 2·N_U]."""
+    return tf.matmul(b, match(h_e, b.shape[-2]), adjoint_b=True)
+
+
+def digital_core(b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
+    """B_rᵀ·blkdiag(T)·B_r, [..., M_R, M_R]."""
+    return linalg.matmul(linalg.transpose(merge_rows(b)), merge_rows(t @ b))

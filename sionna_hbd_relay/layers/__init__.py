@@ -1,0 +1,1 @@
+"""The stages of the relay as Keras layers, one a file."""

@@ -1,0 +1,20 @@
+"""What the amplifiers share."""
+
+import tensorflow as tf
+
+from .stage import Stage
+
+
+class Amplifier(Stage):
+    """From each pair's channel behind the combiner to its T, both [..., K, 2·N_U, 2·N_U]."""
+
+    def matrix(self, g: tf.Tensor) -> tf.Tensor:
+        raise NotImplementedError
+
+    def compute(self, g: tf.Tensor) -> tf.Tensor:
+        if g.shape[-1] % 2 or g.shape[-2] != g.shape[-1]:
+            raise ValueError(
+                f"g has shape {g.shape}, but [..., 2·N_U, 2·N_U] is expected: give each pair's "
+                "rows of B_r times its own columns of F_r·H, as pair_channels(b_r, h_e) does."
+            )
+        return self.matrix(g)

@@ -1,0 +1,43 @@
+"""What all phase-only beamformers share: extra RF chains and quantized phase shifters."""
+
+from typing import Any
+
+import tensorflow as tf
+
+from .. import checks
+from ..kernels import analog
+from .inputs import check_tall
+from .stage import Stage
+
+
+class AnalogBeamformer(Stage):
+    """Keeps the phases of the columns that a subclass aims at."""
+
+    def __init__(
+        self, *, num_rf_chains: int | None = None, phase_bits: int | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        self.num_rf_chains = (
+            None if num_rf_chains is None else checks.integer("num_rf_chains", num_rf_chains)
+        )
+        self.phase_bits = (
+            None if phase_bits is None else checks.integer("phase_bits", phase_bits, 1, 16)
+        )
+
+    def aim(self, h: tf.Tensor) -> tf.Tensor:
+        """The columns [..., N_R, 2·K·N_U] whose phases the first RF chains take."""
+        raise NotImplementedError
+
+    def compute(self, h: tf.Tensor, band: tf.Tensor | None = None) -> tf.Tensor:
+        """``band`` is what extra RF chains should capture, if not the subspace of ``h``."""
+        check_tall("h", h, "N_R")
+        num_chains = checks.rf_chains(self.num_rf_chains, *h.shape[-2:])
+        f_r = analog.quantize(analog.phases_of(self.aim(h)), self.phase_bits)
+        if num_chains == h.shape[-1]:
+            return f_r
+        target = analog.subspace_basis(h) if band is None else band
+        return analog.add_chains(f_r, target, num_chains, self.phase_bits)
+
+    def get_config(self) -> dict[str, Any]:
+        own = {"num_rf_chains": self.num_rf_chains, "phase_bits": self.phase_bits}
+        return {**super().get_config(), **own}

@@ -1,0 +1,67 @@
+"""Turning what users pass into tensors, the way Sionna's blocks do."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ..kernels.elementwise import as_complex
+
+
+def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
+    """A number, list, array, tensor or variable as a tensor of ``dtype``."""
+    if any(tf.is_tensor(leaf) or hasattr(leaf, "__tf_tensor__") for leaf in tf.nest.flatten(value)):
+        tensor = tf.convert_to_tensor(value)
+    else:  # by way of NumPy, because TensorFlow would round a Python float to 32 bits
+        array = np.asarray(value)
+        if array.dtype.kind not in "iufc":
+            raise ValueError(f"{name}={value!r} is not numeric: give a number, array or tensor.")
+        tensor = tf.convert_to_tensor(array)
+    if tensor.dtype.is_complex and not dtype.is_complex:
+        raise ValueError(f"{name} has dtype {tensor.dtype.name}: give real numbers.")
+    if not tensor.dtype.is_complex:
+        tensor = tf.cast(tensor, dtype.real_dtype)
+        return as_complex(tensor) if dtype.is_complex else tensor
+    return tf.cast(tensor, dtype)
+
+
+def as_matrices(name: str, value: Any, dtype: tf.DType, axes: str = "rows, columns") -> tf.Tensor:
+    """A batch of matrices of known size. NaN and Inf are refused where the values are at hand."""
+    tensor = as_tensor(name, value, dtype)
+    rank = axes.count(",") + 1
+    if (tensor.shape.rank or 0) < rank or not all(tensor.shape[-rank:]):
+        raise ValueError(
+            f"{name} has shape {tensor.shape}, but [..., {axes}] is expected, with these last "
+            "sizes known and not zero."
+        )
+    if tf.executing_eagerly():
+        finite = tf.math.is_finite(tf.math.real(tensor)) & tf.math.is_finite(tf.math.imag(tensor))
+        if not tf.reduce_all(finite):
+            index = tf.where(~finite)[0].numpy().tolist()
+            raise ValueError(
+                f"{name} holds NaN or Inf, first at index {index}: drop or repair that entry."
+            )
+    return tensor
+
+
+def check_tall(name: str, h: tf.Tensor, rows: str) -> None:
+    """Refuse a channel that has fewer rows than the users have antennas."""
+    if h.shape[-2] < h.shape[-1]:
+        raise ValueError(
+            f"{name} has shape {h.shape}, but [..., {rows}, 2·K·N_U] with {rows} >= 2·K·N_U is "
+            f"expected: {h.shape[-2]} relay antennas or RF chains are too few for {h.shape[-1]} "
+            f"user antennas. If {name} is transposed, swap its last two axes; if not, use a "
+            "larger relay or fewer users. Sionna's OFDM layout needs ofdm_to_relay_channel."
+        )
+
+
+def count_pairs(name: str, h: tf.Tensor, num_user_ant: int) -> int:
+    """K, from the columns of a channel."""
+    num_users, rest = divmod(h.shape[-1], num_user_ant)
+    if rest or num_users % 2:
+        cause = "no whole number of users" if rest else f"an odd number of users, {num_users}"
+        raise ValueError(
+            f"{name} has shape {h.shape}: at num_user_ant={num_user_ant} its {h.shape[-1]} columns "
+            f"make {cause}. Users come in pairs, so give 2·K·{num_user_ant} columns."
+        )
+    return num_users // 2

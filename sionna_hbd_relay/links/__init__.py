@@ -1,0 +1,1 @@
+"""End-to-end links, built from Sionna's mappers, codes and channels."""

@@ -1,0 +1,63 @@
+"""Many users from a channel model of one link."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy.channel import ChannelModel
+from sionna.phy.channel.tr38901 import CDL, TDL
+
+from .. import checks
+
+
+class IndependentUsers(ChannelModel):
+    """A Sionna channel model in which each user has its own draw and direction of a CDL or TDL.
+
+    For CDL, the relay's array is turned so that the clusters arrive from the user's azimuth. TDL
+    has no geometry, so the relay is taken as a line of antennas half a wavelength apart; that
+    steers its line of sight and any correlation. The output is an uplink, with the users as
+    transmitters.
+
+    Args:
+        model: A ``CDL`` of either direction, or a ``TDL`` with ``num_rx_ant`` = N_R and
+            ``num_tx_ant`` = N_U.
+        num_users: 2K.
+        azimuths: Each user's direction from the relay's broadside, in radians. By default they
+            are spread evenly over 120°.
+    """
+
+    def __init__(self, model: Any, num_users: int, azimuths: Sequence[float] | None = None) -> None:
+        if not isinstance(model, CDL | TDL):
+            raise ValueError(f"model is a {type(model).__name__}: give a CDL or a TDL.")
+        super().__init__(precision=model.precision)
+        checks.integer("num_users", num_users)
+        even = np.radians(120) * ((np.arange(num_users) + 0.5) / num_users - 0.5)
+        self.azimuths = even if azimuths is None else np.asarray(azimuths, float)
+        if self.azimuths.shape != (num_users,):
+            raise ValueError(f"azimuths={azimuths!r} is not valid: give {num_users} angles.")
+        self._model = model
+
+    def __call__(
+        self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        draw = self._cdl if isinstance(self._model, CDL) else self._tdl
+        users = [
+            draw(angle, batch_size, num_time_steps, sampling_frequency) for angle in self.azimuths
+        ]
+        return tf.concat([a for a, _ in users], 3), tf.concat([tau for _, tau in users], 2)
+
+    def _cdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
+        # CDL takes an orientation only when it is constructed, so a copy's is set directly.
+        model = copy.copy(self._model)
+        uplink = model._direction == "uplink"
+        name = "_rx_orientation" if uplink else "_tx_orientation"
+        setattr(model, name, getattr(model, name) - tf.constant([azimuth, 0, 0], self.rdtype))
+        a, tau = model(*arguments)
+        return (a if uplink else tf.transpose(a, [0, 3, 4, 1, 2, 5, 6])), tau
+
+    def _tdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
+        a, tau = self._model(*arguments)
+        steering = np.exp(1j * np.pi * np.sin(azimuth) * np.arange(a.shape[2]))
+        return a * tf.constant(steering.reshape(-1, 1, 1, 1, 1), a.dtype), tau

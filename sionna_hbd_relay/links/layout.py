@@ -1,0 +1,68 @@
+"""From Sionna's axis order for OFDM channels to the relay's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config, dtypes
+
+from .. import checks
+from ..kernels.blocks import reshape_last, take
+from ..layers.inputs import as_tensor
+
+_SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
+
+
+def ofdm_to_relay_channel(
+    h_freq: Any, pairs: Sequence[Sequence[int]] | None = None, precision: str | None = None
+) -> tf.Tensor:
+    """Rearrange a Sionna frequency response for :meth:`TwoWayRelay.design_wideband`.
+
+    The relay is the only receiver (uplink) or the only transmitter (downlink).
+
+    Args:
+        h_freq: [..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers],
+            from ``GenerateOFDMChannel``, ``cir_to_ofdm_channel`` or the ray tracer's ``cfr``.
+        pairs: Who talks to whom, such as ``[(0, 3), (1, 2)]``; (0, 1), (2, 3), ... by default.
+            Users that it leaves out are dropped, and all results follow its order.
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
+
+    Returns:
+        [..., num_ofdm_symbols, num_subcarriers, N_R, 2·K·N_U].
+
+    >>> ofdm_to_relay_channel(tf.zeros([5, 1, 64, 8, 2, 14, 128], tf.complex64)).shape
+    TensorShape([5, 14, 128, 64, 16])
+    """
+    precision = checks.choice("precision", precision or config.precision, ("single", "double"))
+    if isinstance(h_freq, tuple) and len(h_freq) == 2:  # the ray tracer's real and imaginary parts
+        h_freq = np.asarray(h_freq[0]) + 1j * np.asarray(h_freq[1])
+    h = as_tensor("h_freq", h_freq, dtypes[precision]["tf"]["cdtype"])
+    if h.shape.rank < 6 or (h.shape[-6] == 1) == (h.shape[-4] == 1):
+        raise ValueError(
+            f"h_freq has shape {h.shape}, but {_SIONNA_AXES} is expected, with one relay at one "
+            "end and several users at the other. For a model of one link, such as CDL or TDL, "
+            "wrap it in IndependentUsers."
+        )
+    batch = h.shape.rank - 6
+    # To [..., time, frequency, the relay, its antennas, users, their antennas].
+    ends = (0, 1, 2, 3) if h.shape[-6] == 1 else (2, 3, 0, 1)
+    h = tf.transpose(h, [*range(batch), *(batch + axis for axis in (4, 5, *ends))])
+    if pairs is not None:
+        h = take(h, _order(pairs, h.shape[-2]), -2)
+    elif h.shape[-2] % 2:
+        raise ValueError(
+            f"h_freq holds an odd number of users, {h.shape[-2]}: choose among them with pairs."
+        )
+    return reshape_last(h, 4, [h.shape[-3], h.shape[-2] * h.shape[-1]])
+
+
+def _order(pairs: Sequence[Sequence[int]], num_users: int) -> list[int]:
+    well_formed = len(pairs) > 0 and all(np.shape(pair) == (2,) for pair in pairs)
+    order = [user for pair in pairs for user in pair] if well_formed else []
+    if not order or len(set(order)) != len(order) or not set(order) <= set(range(num_users)):
+        raise ValueError(
+            f"pairs={pairs!r} is not valid: give pairs of user indices from 0 to {num_users - 1}, "
+            "each used at most once, such as [(0, 1), (2, 3)]."
+        )
+    return [int(user) for user in order]

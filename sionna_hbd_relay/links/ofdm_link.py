@@ -1,0 +1,104 @@
+"""The wideband link."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
+
+from .. import checks
+from ..kernels.blocks import reshape_last, take
+from ..relay.design import Design
+from ..relay.two_way_relay import TwoWayRelay
+from .link import Link, check_batch_size
+from .ofdm_channel import OFDMChannelSource
+from .slot import Channels
+
+
+class OFDMRelayLink(Link):
+    """Bits through a relay on a Sionna ``ResourceGrid``, one grid a phase, for ``sim_ber``.
+
+    One analog matrix serves the band. Powers hold on each subcarrier. Eb/N0 is the sender's and
+    counts the pilots and the cyclic prefix, as Sionna's ``ebnodb2no`` does. The grid's pilots
+    are sent and cost their share, while channel knowledge comes from ``csi``.
+
+    Args:
+        relay: A :class:`TwoWayRelay`.
+        resource_grid: With ``num_tx`` = 2K and ``num_streams_per_tx`` = M_D.
+        channel: A Sionna channel model (UMi, UMa, RMa, CDL, TDL, ``CIRDataset``), or a function
+            from batch_size to a frequency response in Sionna's order, such as
+            ``GenerateOFDMChannel``. A model is sampled once a phase. A response or data set
+            has 1 time step, one for each OFDM symbol, or one for each symbol of both phases.
+            The design knows the first.
+        num_bits_per_symbol, coderate: As for :class:`RelayLink`. A long stream is cut into
+            several codewords.
+        pairs: Who talks to whom, as for :func:`ofdm_to_relay_channel`.
+        group_size: As for :meth:`TwoWayRelay.design_wideband`.
+        normalize_channel: Give each user a mean channel gain of 1, in place of its path loss.
+        csi, link_adaptation, relay_power_db, hard_out: As for :class:`RelayLink`.
+
+    Input and output are those of :class:`RelayLink`.
+    """
+
+    def __init__(
+        self,
+        relay: TwoWayRelay,
+        resource_grid: ResourceGrid,
+        channel: Any,
+        num_bits_per_symbol: int = 2,
+        coderate: float | None = None,
+        *,
+        pairs: Sequence[Sequence[int]] | None = None,
+        group_size: int = 1,
+        normalize_channel: bool = False,
+        **options: Any,
+    ) -> None:
+        grid = self.resource_grid = resource_grid
+        num_data = int(grid.num_data_symbols)
+        super().__init__(relay, num_data, num_bits_per_symbol, coderate, **options)
+        if grid.num_tx % 2 or grid.num_streams_per_tx != relay.num_streams:
+            raise ValueError(
+                f"resource_grid has num_tx={grid.num_tx} and num_streams_per_tx="
+                f"{grid.num_streams_per_tx}: give it num_tx = 2·K, an even number, and the relay's "
+                f"num_streams={relay.num_streams}."
+            )
+        if grid.precision != self.precision:
+            raise ValueError(
+                f"resource_grid has precision={grid.precision!r}: give it the relay's, "
+                f"{self.precision!r}."
+            )
+        self.group_size = checks.integer("group_size", group_size)
+        self._draw_channels = OFDMChannelSource(
+            channel, grid, relay.num_user_ant, pairs, normalize_channel, self.precision
+        )
+        self._mapper = ResourceGridMapper(grid, precision=self.precision)
+        is_data = np.asarray(grid.pilot_pattern.mask) == 0  # [2K, M_D, symbols, subcarriers]
+        self._data = np.flatnonzero(is_data).reshape(grid.num_tx, relay.num_streams, num_data)
+        self._grid_shape = list(is_data.shape)
+        duration = grid.num_ofdm_symbols * (1 + grid.cyclic_prefix_length / grid.fft_size)
+        self._energy_overhead = duration * int(grid.num_effective_subcarriers) / num_data
+        self._num_channel_uses = duration * grid.fft_size
+
+    def _draw(self, batch_size: Any) -> Channels:
+        check_batch_size(batch_size)
+        return self._draw_channels(batch_size)
+
+    def _design(self, *arguments: Any, **options: Any) -> Design:
+        return self.relay.design_wideband(*arguments, **options, group_size=self.group_size)
+
+    def _by_stream(self, values: tf.Tensor) -> tf.Tensor:
+        return tf.transpose(values[:, 0], [0, 2, 3, 1])
+
+    def _to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
+        grid, steps = self.resource_grid, h.shape[1]
+        x = tf.ensure_shape(self._mapper(symbols), [None, *self._grid_shape[:3], grid.fft_size])
+        x = take(x, list(grid.effective_subcarrier_ind), -1)
+        x = reshape_last(x, 2, [steps, grid.num_ofdm_symbols // steps, x.shape[-1]])
+        return tf.transpose(x, [0, 3, 5, 1, 2, 4])  # [batch, steps, subcarriers, 2K, M_D, symbols]
+
+    def _from_channel_uses(self, values: tf.Tensor) -> tf.Tensor:
+        flat = reshape_last(
+            tf.transpose(values, [0, 3, 4, 1, 5, 2]), 5, [np.prod(self._grid_shape)]
+        )
+        return take(flat, self._data, -1)

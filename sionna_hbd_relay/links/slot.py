@@ -1,0 +1,65 @@
+"""One use of the relay: what is known of the channel, the design made from it, and the truth."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ..relay.design import Design
+from ..relay.metrics import spectral_efficiency
+from .csi import ImperfectCSI, noise_like, user_gains
+
+
+class Channels(NamedTuple):
+    """The true channel when it is estimated, in phase 1 and in phase 2."""
+
+    sounded: tf.Tensor
+    up: tf.Tensor
+    down: tf.Tensor
+
+    @classmethod
+    def static(cls, h: tf.Tensor) -> "Channels":
+        return cls(h, h, h)
+
+
+class Slot(NamedTuple):
+    """``design`` is what the receivers believe; ``actual`` is the same with the true noise."""
+
+    design: Design
+    actual: Design
+    up: tf.Tensor
+    down: tf.Tensor
+
+    @classmethod
+    def prepare(
+        cls,
+        make_design: Callable[..., Design],
+        channels: Channels,
+        num_user_ant: int,
+        snr: tf.Tensor,
+        relay_snr: tf.Tensor,
+        csi: ImperfectCSI | None,
+    ) -> "Slot":
+        """Estimate, design and age, at unit noise."""
+        sounded, up, down = channels
+        if csi is None or csi == ImperfectCSI():
+            design = make_design(sounded, snr, relay_snr)
+            return cls(design, design, up, down)
+
+        h_hat, err_var = csi.estimate(sounded, num_user_ant, snr)
+        rho, no_user = csi.correlation, 1.0
+        if rho < 1:
+            fresh = (1 - rho**2) * user_gains(sounded, num_user_ant)
+            first, second = noise_like(sounded, fresh), noise_like(sounded, fresh)
+            # Phase 2 fades by another ρ, which the users undo: it scales their noise instead.
+            up, down = rho * up + first, rho * down + first + second / rho
+            expected = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
+            h_hat, err_var = rho * h_hat, rho**2 * err_var + expected
+            no_user = (1 + expected * tf.cast(relay_snr, expected.dtype)) / rho**2
+        design = make_design(h_hat, snr, relay_snr, 1.0, no_user, err_var=err_var)
+        return cls(design, design._replace(no_user=tf.ones_like(design.no_user) / rho**2), up, down)
+
+    def spectral_efficiency(self) -> tf.Tensor:
+        """[batch, 2K], averaged over any axes of time and frequency."""
+        se = spectral_efficiency(self.up, self.actual, None if self.down is self.up else self.down)
+        return tf.reduce_mean(se, list(range(1, se.shape.rank - 1)))

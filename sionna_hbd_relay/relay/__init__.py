@@ -1,0 +1,1 @@
+"""The relay that chains the stages, and the metrics that judge it."""

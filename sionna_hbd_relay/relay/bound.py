@@ -1,0 +1,106 @@
+"""The cut-set bound."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config, dtypes
+
+from .. import checks
+from ..kernels import linalg
+from ..kernels.blocks import merge_rows, of_partner, split_rows
+from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.user_filters import water_fill
+from ..layers.inputs import as_matrices, check_tall, count_pairs
+from .levels import read_levels
+
+_MAX_ITERATIONS = 300
+_GAP = 1e-7  # relative to the bound
+
+# Stands in for a noise power of zero, whose cut is no limit.
+_LEAST_NOISE = 1e-12
+
+
+def cut_set_bound(
+    h: Any,
+    num_user_ant: int,
+    p_user: Any,
+    p_relay: Any,
+    no_relay: Any = 1.0,
+    no_user: Any = None,
+    precision: str | None = None,
+) -> tf.Tensor:
+    """The sum SE in bit/s/Hz that no relay exceeds with two equally long phases.
+
+    It is half the least of three cuts: the capacities from both sides (the even and the odd
+    users) to the relay; each user's weaker hop; and the capacities from the relay to both sides,
+    which share one transmit covariance. Arguments are as for :meth:`TwoWayRelay.design`.
+
+    Returns:
+        [...].
+
+    >>> float(cut_set_bound([[1.0, 0.0], [0.0, 1.0]], 1, p_user=3.0, p_relay=100.0))
+    2.0
+    """
+    precision = checks.choice("precision", precision or config.precision, ("single", "double"))
+    h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], "N_R, 2·K·N_U")
+    check_tall("h", h, "N_R")
+    n = checks.integer("num_user_ant", num_user_ant)
+    levels = read_levels(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
+    at_relay = levels.no_relay[..., None]
+    floor = _LEAST_NOISE * tf.reduce_max(at_relay + levels.no_user, -1, keepdims=True)
+    up, down = (1 / (no + floor * is_zero(no)) for no in (at_relay, levels.no_user))
+    p_relay = levels.p_relay[..., None]
+
+    # A square root of Hᴴ·H is as good as H, and has no axis of size N_R.
+    gram = linalg.gram(double(h))
+    heard = 1 - is_zero(linalg.diagonal(gram))
+    users = split_rows(scale(linalg.cholesky(gram), heard[..., None]), n)
+    side_power = tf.stack([tf.reduce_sum(levels.p_user[..., i::2], -1) for i in (0, 1)], -1)
+    uplink = tf.reduce_sum(_capacity(_sides(users), side_power * up), -1)
+    hops = _capacity(users, levels.p_user * up), of_partner(_capacity(users, p_relay * down), -1)
+    least = tf.minimum(uplink, tf.reduce_sum(tf.minimum(*hops), -1))
+    sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
+    return tf.cast(_with_broadcast_cut(sides, least) / (2 * np.log(2)), h.dtype.real_dtype)
+
+
+def _sides(users: tf.Tensor) -> tf.Tensor:
+    """[..., 2K, N_U, c] → [..., 2, K·N_U, c]."""
+    return tf.stack([merge_rows(users[..., i::2, :, :]) for i in (0, 1)], -3)
+
+
+def _capacity(channel: tf.Tensor, snr: tf.Tensor) -> tf.Tensor:
+    """Point-to-point capacity in nats."""
+    gains = tf.nn.relu(linalg.eigh(linalg.outer(channel))[0]) * snr[..., None]
+    return tf.reduce_sum(tf.math.log1p(gains * water_fill(gains, 1.0)), -1)
+
+
+def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor) -> tf.Tensor:
+    """The smaller of ``least`` and the broadcast cut at unit power, in nats.
+
+    The rate is concave in the covariance, so its value anywhere plus its linearized gap is a
+    valid bound, converged or not. An entry is done when no covariance could lower its bound.
+    """
+
+    def step(cov: tf.Tensor, bound: tf.Tensor, open_: tf.Tensor) -> list[tf.Tensor]:
+        received = tf.matmul(sides @ cov[..., None, :, :], sides, adjoint_b=True)
+        rate = tf.reduce_sum(linalg.log_det_plus_identity(received), -1)
+        white = linalg.solve(linalg.cholesky(linalg.add_diagonal(received, 1.0)), sides)
+        slope = linalg.gram(merge_rows(white))
+        values, vectors = linalg.eigh(slope)
+        gap = values[..., 0] - tf.reduce_sum(linalg.diagonal(slope @ cov), -1)
+        bound = tf.where(open_, tf.minimum(bound, rate + gap), bound)
+        root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ tf.linalg.adjoint(vectors)
+        new = root @ cov @ root
+        trace = tf.reduce_sum(linalg.diagonal(new), -1)[..., None, None]
+        new = tf.ensure_shape(scale(new, 1 / (trace + is_zero(trace))), cov.shape)
+        open_ &= bound - rate > _GAP * bound
+        return [new, tf.ensure_shape(bound, least.shape), tf.ensure_shape(open_, least.shape)]
+
+    even = linalg.add_diagonal(tf.zeros_like(merge_rows(sides)), 1 / sides.shape[-1])
+    return tf.while_loop(
+        lambda *state: tf.reduce_any(state[-1]),
+        step,
+        [even, least, tf.ones_like(least, tf.bool)],
+        maximum_iterations=_MAX_ITERATIONS,
+    )[1]

@@ -1,0 +1,81 @@
+"""Energy efficiency."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import tensorflow as tf
+
+from .. import checks
+from ..kernels import linalg
+from ..kernels.elementwise import double
+from ..layers.inputs import as_tensor
+from .design import Design, scaled_precoders
+from .metrics import relay_power, spectral_efficiency
+from .two_way_relay import TwoWayRelay
+
+
+@dataclass(frozen=True)
+class PowerModel:
+    """What the hardware draws, in watts. No figure is built in: take yours from your hardware.
+
+    Attributes:
+        p_rf_chain: Each of the relay's RF chains, with its converters.
+        p_phase_shifter: Each phase shifter. A hybrid relay has M_R·N_R, used in both phases.
+        amplifier_efficiency: Of every power amplifier, in (0, 1].
+        p_user_chain: Each user antenna's RF chain.
+        p_static: All else.
+    """
+
+    p_rf_chain: float
+    p_phase_shifter: float
+    amplifier_efficiency: float
+    p_user_chain: float = 0.0
+    p_static: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            checks.number(field.name, getattr(self, field.name), 0, math.inf, "[)")
+        checks.number("amplifier_efficiency", self.amplifier_efficiency, 0, 1, "(]")
+
+
+def energy_efficiency(
+    h: Any,
+    design: Design,
+    relay: TwoWayRelay,
+    power_model: PowerModel,
+    bandwidth: Any,
+    wideband: bool = False,
+) -> tf.Tensor:
+    """Bit/J of the whole system: bandwidth·Σ SE / (radiated power/(2·efficiency) + circuits).
+
+    The users and the relay each send half of the time, while the circuits are always on.
+
+    Args:
+        h: The true channel.
+        design: From ``relay``, with powers and noise in watts.
+        relay: Says whether there are M_R chains and M_R·N_R phase shifters, or N_R chains.
+        power_model: The hardware's figures.
+        bandwidth: In Hz; of one subcarrier if ``wideband``.
+        wideband: The last batch axis holds subcarriers, whose rates and powers add up.
+
+    Returns:
+        [...], without the subcarrier axis.
+    """
+    num_chains, num_ant = design.f_r.shape[-2:]
+    if not wideband and design.f_r.shape[:-2].as_list() != design.core.shape[:-2].as_list():
+        raise ValueError("This design shares one analog matrix over a band: pass wideband=True.")
+    circuits = power_model.p_static + power_model.p_user_chain * design.h.shape[-1]
+    if relay.is_hybrid:
+        circuits += num_chains * (power_model.p_rf_chain + num_ant * power_model.p_phase_shifter)
+    else:
+        circuits += num_ant * power_model.p_rf_chain
+    if not tf.is_tensor(bandwidth):
+        checks.number("bandwidth", bandwidth, 0, math.inf, "()")
+    se = tf.reduce_sum(double(spectral_efficiency(h, design)), -1)
+    users = tf.reduce_sum(linalg.squared_norm(scaled_precoders(design.d, design.p_user)), -1)
+    radiated = users + double(relay_power(h, design))
+    if wideband:
+        se, radiated = tf.reduce_sum(se, -1), tf.reduce_sum(radiated, -1)
+    drawn = radiated / (2 * power_model.amplifier_efficiency) + circuits
+    return tf.cast(as_tensor("bandwidth", bandwidth, tf.float64) * se / drawn, relay.rdtype)

@@ -1,0 +1,88 @@
+"""What a design achieves on a channel."""
+
+from typing import Any
+
+import tensorflow as tf
+
+from ..kernels.elementwise import abs2, double, is_zero
+from ..layers.inputs import as_matrices
+from .baseband import Reception, beams
+from .design import Design, scaled_precoders
+from .rf_chains import RFChains
+
+
+def read_channel(name: str, h: Any, design: Design) -> tf.Tensor:
+    """A true channel, checked against the one that ``design`` was made for."""
+    if not isinstance(design, Design):
+        raise ValueError(
+            f"design is a {type(design).__name__}: give the result of TwoWayRelay.design, after h."
+        )
+    if h is design.h:
+        return h
+    h = as_matrices(name, h, design.h.dtype, "N_R, 2·K·N_U")
+    sizes = zip(h.shape[:-2][::-1], design.h.shape[:-2][::-1], strict=False)
+    if h.shape[-2:] != design.h.shape[-2:] or any(len({a, b} - {1, None}) > 1 for a, b in sizes):
+        raise ValueError(
+            f"{name} has shape {h.shape}, but the design was made for shape {design.h.shape}: "
+            "give a channel of that shape."
+        )
+    return h
+
+
+def _reception(h: Any, design: Design, h_down: Any) -> Reception:
+    h = read_channel("h", h, design)
+    channels = {"up": h}
+    if h_down is not None:
+        channels["down"] = read_channel("h_down", h_down, design)
+    if h is not design.h or h_down is not None:
+        channels["known"] = design.h
+    relay, reduced = RFChains(design.f_r).baseband(design.core, *channels.values())
+    seen = dict(zip(channels, reduced, strict=True))
+    precoders = scaled_precoders(design.d, design.p_user)
+    return relay.receive(
+        beams(seen["up"], precoders),
+        seen.get("down", seen["up"]),
+        double(design.no_relay),
+        double(design.no_user),
+        double(design.q),
+        relay.echo(seen["known"], precoders) if "known" in seen else None,
+    )
+
+
+def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
+    """SE in bit/s/Hz, ½·log2 det(I + R_k⁻¹·G_k·G_kᴴ), for any design.
+
+    G_k = √(p_k'/N_U)·Q_k·H_kᵀ·W·H_k'·D_k' carries the symbols of the partner k'. R_k holds the
+    relay's and the user's noise, other pairs' leakage, and what is left of the user's echo after
+    it subtracts the echo that ``design.h`` predicts.
+
+    Args:
+        h: [..., N_R, 2·K·N_U], the true channel.
+        design: From :meth:`TwoWayRelay.design`.
+        h_down: The true channel during the broadcast, in the same layout, if it is not ``h``.
+
+    Returns:
+        [..., 2K], by receiving user.
+    """
+    rates = _reception(h, design, h_down).rates()
+    return tf.cast(rates, design.h.dtype.real_dtype)
+
+
+def stream_sinr(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
+    """Linear SINR of each stream, [..., 2K, M_D] by receiving user.
+
+    The user's other streams count as noise. Arguments are as for :func:`spectral_efficiency`.
+    """
+    reception = _reception(h, design, h_down)
+    noise = reception.stream_noise()
+    sinr = abs2(tf.linalg.diag_part(reception.wanted)) / (noise + is_zero(noise))
+    return tf.cast(sinr, design.h.dtype.real_dtype)
+
+
+def relay_power(h: Any, design: Design) -> tf.Tensor:
+    """The mean power [...] that the relay sends on the true channel ``h``."""
+    h = read_channel("h", h, design)
+    relay, (channel,) = RFChains(design.f_r).baseband(design.core, h)
+    arriving = beams(channel, scaled_precoders(design.d, design.p_user))
+    power = relay.power(arriving, double(design.no_relay))
+    return tf.cast(power, design.h.dtype.real_dtype)

@@ -1,0 +1,122 @@
+"""Numerical refinement of a design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .. import checks
+from ..kernels import lbfgs
+from ..kernels.elementwise import double
+from ..layers.stage import serializable
+from ..names import OBJECTIVES
+from .design import Design
+from .groups import Groups
+from .levels import Levels
+from .metrics import spectral_efficiency
+from .search_space import SearchSpace
+
+# bit/s/Hz; keeps the logarithm of a blocked user's rate finite.
+_RATE_FLOOR = 1e-6
+
+# The search for max-min climbs a power mean with this exponent, which is smooth.
+_MIN_EXPONENT = -32.0
+
+
+@serializable
+class RelayOptimizer:
+    """Improves the phases, the whole digital core and the users' precoders, channel by channel.
+
+    The result keeps every power limit, and is never worse than its start by the objective. A user
+    may send less than its limit. No gradient passes through the search.
+
+    Args:
+        num_steps: Steps of L-BFGS, one evaluation each.
+        objective: "sum" for Σ w_k·SE_k, "proportional" for Σ w_k·ln SE_k, or "max-min" for
+            min SE_k/w_k. Over a band, SE_k is the user's mean.
+        weights: [2K] by receiving user; all 1 by default.
+    """
+
+    def __init__(
+        self, num_steps: int = 200, objective: str = "sum", weights: Sequence[float] | None = None
+    ) -> None:
+        self.num_steps = checks.integer("num_steps", num_steps, 0)
+        self.objective = checks.choice("objective", objective, OBJECTIVES)
+        ends = "()" if objective == "max-min" else "[)"
+        self.weights = (
+            None
+            if weights is None
+            else [checks.number("weights", w, 0, np.inf, ends) for w in np.atleast_1d(weights)]
+        )
+
+    def get_config(self) -> dict[str, Any]:
+        return {"num_steps": self.num_steps, "objective": self.objective, "weights": self.weights}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "RelayOptimizer":
+        return cls(**config)
+
+    def refine(
+        self, design: Design, groups: Groups | None, hybrid: bool, phase_bits: int | None
+    ) -> Design:
+        """Called by :class:`TwoWayRelay` with its design; ``groups`` is None on a narrow band."""
+        num_users = design.d.shape[-3]
+        if self.weights is not None and len(self.weights) != num_users:
+            raise ValueError(
+                f"weights={self.weights} does not fit h, which has {num_users} users: give one "
+                "weight a user."
+            )
+        if self.num_steps == 0:
+            return design
+        if groups is None:  # a band of one subcarrier
+            axis = design.h.shape.rank - 2
+            band = _map(lambda x: tf.expand_dims(x, axis), design)
+            band = self.refine(band, Groups(1, 1), hybrid, phase_bits)
+            return _map(lambda x: tf.squeeze(x, axis), band)._replace(h=design.h)
+
+        start = _map(tf.stop_gradient, design)
+        if hybrid and phase_bits is not None:
+            # Move the phases freely, round them, and let the digital part make up for it.
+            space = SearchSpace(start, groups, free_phases=True)
+            x = self._search(space, self.num_steps // 2)
+            found = space.design(x, phase_bits)
+            space = SearchSpace(found, groups, free_phases=False)
+            found = space.design(self._search(space, self.num_steps - self.num_steps // 2))
+        else:
+            space = SearchSpace(start, groups, free_phases=hybrid)
+            found = space.design(self._search(space, self.num_steps))
+
+        better = self._merit(found) > self._merit(start)
+
+        def choose(name: str) -> tf.Tensor:
+            new, old = getattr(found, name), getattr(start, name)
+            mask = better[(..., *[None] * (old.shape.rank - better.shape.rank))]
+            return tf.stop_gradient(tf.where(mask, new, old))
+
+        return design._replace(**{name: choose(name) for name in ("f_r", "core", "d", "q")})
+
+    def _search(self, space: SearchSpace, num_steps: int) -> tf.Tensor:
+        return lbfgs.maximize(lambda x: self._score(space.rates(x), True), space.start, num_steps)
+
+    def _merit(self, design: Design) -> tf.Tensor:
+        levels = Levels.of(design).with_error_as_noise()
+        expected = design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
+        return self._score(double(spectral_efficiency(design.h, expected)), False)
+
+    def _score(self, rates: tf.Tensor, smooth: bool) -> tf.Tensor:
+        """[..., num_subcarriers, 2K] → [...]."""
+        rates = tf.reduce_mean(rates, -2)
+        weights = tf.constant(self.weights or 1.0, tf.float64)
+        if self.objective == "sum":
+            return tf.reduce_sum(weights * rates, -1)
+        if self.objective == "proportional":
+            return tf.reduce_sum(weights * tf.math.log(rates + _RATE_FLOOR), -1)
+        logs = tf.math.log(rates / weights + _RATE_FLOOR)
+        if smooth:
+            return tf.reduce_logsumexp(_MIN_EXPONENT * logs, -1) / _MIN_EXPONENT
+        return tf.reduce_min(logs, -1)
+
+
+def _map(function: Any, design: Design) -> Design:
+    return Design(*(None if x is None else function(x) for x in design))  # type: ignore[arg-type]

@@ -1,0 +1,73 @@
+"""The users' receivers. They see the design and their own symbols, never the true channel."""
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ..kernels import linalg
+from ..kernels.blocks import of_partner, split_rows
+from ..kernels.elementwise import abs2, double, is_zero, scale
+from .baseband import Baseband, beams
+from .design import Design, scaled_precoders
+from .levels import Levels
+from .rf_chains import RFChains
+
+# Reported for a stream that is off: it gives LLRs of zero, and still fits single precision.
+_NO_EFF_OFF = 1e20
+
+
+class Receiver(NamedTuple):
+    """What each user derives from a design."""
+
+    echo: tf.Tensor  # [..., 2K, N_U, M_D], from a user's own symbols to its antennas
+    equalizer: tf.Tensor  # [..., 2K, M_D, N_U], Q with unit gain on each stream
+    no_eff: tf.Tensor  # [..., 2K, M_D], by sending user
+
+    @classmethod
+    def of(cls, design: Design) -> "Receiver":
+        levels, q = Levels.of(design), double(design.q)
+        relay, (channel,) = RFChains(design.f_r).baseband(design.core, design.h)
+        precoders = scaled_precoders(design.d, design.p_user)
+        arriving = beams(channel, precoders)
+        if levels.err_var is not None:  # the error acts on the powers really sent
+            levels = levels._replace(p_user=linalg.squared_norm(precoders))
+            sent = relay.power(arriving, levels.with_error_as_noise().no_relay)
+            levels = levels._replace(p_relay=sent)
+        expected = levels.with_error_as_noise()
+        reception = relay.receive(arriving, channel, expected.no_relay, expected.no_user, q)
+        noise = reception.stream_noise()
+        if levels.err_var is not None:
+            coherent = _coherent_echo_error(relay, channel, precoders, levels.err_var)
+            noise += linalg.diagonal(tf.matmul(q @ coherent, q, adjoint_b=True))
+
+        gain = tf.linalg.diag_part(reception.wanted)
+        off = tf.cast(abs2(gain) * _NO_EFF_OFF <= noise, tf.float64)
+        inverse = (1 - off) / (abs2(gain) + tf.maximum(off, is_zero(abs2(gain))))
+        return cls(
+            relay.echo(channel, precoders),
+            q * scale(tf.math.conj(gain), inverse)[..., None],
+            of_partner(noise * inverse + off * _NO_EFF_OFF, -2),
+        )
+
+    def soft_outputs(self, y: tf.Tensor, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Cancel the echo and equalize: ``s_hat`` and ``no_eff`` by sending user, in y's precision."""
+        s_hat = of_partner(self.equalizer @ (double(y) - self.echo @ double(s)), -3)
+        no_eff = self.no_eff[..., None] + tf.zeros_like(s_hat, tf.float64)
+        return tf.cast(s_hat, y.dtype), tf.cast(no_eff, y.dtype.real_dtype)
+
+
+def _coherent_echo_error(
+    relay: Baseband, channel: tf.Tensor, precoders: tf.Tensor, err_var: tf.Tensor
+) -> tf.Tensor:
+    """The covariance [..., 2K, N_U, N_U] that white noise misses of the leftover echo.
+
+    A user's own signal meets the same error Δ twice, and the terms of
+    Δᵀ·W·H + Hᵀ·W·Δ + Δᵀ·W·Δ add in amplitude, not only in power.
+    """
+    n, err_var = precoders.shape[-2], err_var[..., None, None]
+    down, up = relay.rows(channel, n), tf.math.conj(split_rows(relay.outputs(channel), n))
+    sent = linalg.transpose(linalg.outer(precoders))
+    cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
+    symmetry = double(linalg.inner(relay.w, linalg.transpose(relay.w)))
+    twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
+    return cross + tf.linalg.adjoint(cross) + twice

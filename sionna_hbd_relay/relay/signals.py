@@ -1,0 +1,87 @@
+"""Both phases at signal level."""
+
+from typing import Any
+
+import tensorflow as tf
+from sionna.phy.utils import complex_normal
+
+from ..kernels.blocks import merge_rows, split_rows
+from ..kernels.elementwise import double, scale, sqrt
+from ..layers.inputs import as_tensor
+from ..layers.stage import PrecisionLayer
+from .design import Design, scaled_precoders
+from .metrics import read_channel
+from .receiver import Receiver
+
+
+class SignalPath(PrecisionLayer):
+    """The part of :class:`TwoWayRelay` that carries symbols. A design holds all that it needs."""
+
+    def __call__(self, s: Any, h: Any, design: Design, h_down: Any = None, **kwargs: Any) -> Any:
+        h = read_channel("h", h, design)
+        if h_down is not None:
+            kwargs["h_down"] = read_channel("h_down", h_down, design)
+        return super().__call__(self._symbols(s, design), h, design=design, **kwargs)
+
+    def build(self, *shapes: Any) -> None:
+        """The stages are built by the first design."""
+
+    def call(
+        self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        y_relay = self.multiple_access(self.precode(s, design), h, design)
+        x_relay = self.amplify(y_relay, design)
+        return self.decode(
+            self.broadcast(x_relay, h if h_down is None else h_down, design), s, design
+        )
+
+    def precode(self, s: Any, design: Design) -> tf.Tensor:
+        """x_k = √(p_k/N_U)·D_k·s_k: [..., 2K, M_D, num_symbols] → [..., 2K, N_U, num_symbols]."""
+        precoders = tf.cast(scaled_precoders(design.d, design.p_user), self.cdtype)
+        return precoders @ self._symbols(s, design)
+
+    def multiple_access(self, x: Any, h: Any, design: Design) -> tf.Tensor:
+        """Phase 1, y_R = H·x + n_R: [..., 2K, N_U, num_symbols] → [..., N_R, num_symbols]."""
+        h = tf.cast(read_channel("h", h, design), self.cdtype)
+        x = self._signal("x", x, {"2K": design.d.shape[-3], "N_U": design.d.shape[-2]})
+        return self._add_noise(h @ merge_rows(x), design.no_relay)
+
+    def amplify(self, y_relay: Any, design: Design) -> tf.Tensor:
+        """x_R = W·y_R, both [..., N_R, num_symbols]."""
+        y = double(self._signal("y_relay", y_relay, {"N_R": design.h.shape[-2]}))
+        f_r = double(design.f_r)
+        x = tf.matmul(f_r, double(design.core) @ (f_r @ y), transpose_a=True)
+        return tf.cast(x, self.cdtype)
+
+    def broadcast(self, x_relay: Any, h: Any, design: Design) -> tf.Tensor:
+        """Phase 2, y_k = H_kᵀ·x_R + n_k: [..., N_R, num_symbols] → [..., 2K, N_U, num_symbols]."""
+        h = tf.cast(read_channel("h", h, design), self.cdtype)
+        x = self._signal("x_relay", x_relay, {"N_R": design.h.shape[-2]})
+        y = split_rows(tf.matmul(h, x, transpose_a=True), design.d.shape[-2])
+        return self._add_noise(y, design.no_user)
+
+    def decode(self, y: Any, s: Any, design: Design) -> tuple[tf.Tensor, tf.Tensor]:
+        """Each user subtracts the echo of its own ``s`` from ``y`` and estimates its partner's.
+
+        Returns:
+            ``s_hat`` and ``no_eff``, as calling the relay does.
+        """
+        y = self._signal("y", y, {"2K": design.d.shape[-3], "N_U": design.d.shape[-2]})
+        return Receiver.of(design).soft_outputs(y, self._symbols(s, design))
+
+    def _symbols(self, s: Any, design: Design) -> tf.Tensor:
+        return self._signal("s", s, {"2K": design.d.shape[-3], "M_D": design.d.shape[-1]})
+
+    def _signal(self, name: str, value: Any, sizes: dict[str, int]) -> tf.Tensor:
+        x = as_tensor(name, value, self.cdtype)
+        if x.shape[-len(sizes) - 1 : -1].as_list() != list(sizes.values()):
+            axes = ", ".join(f"{axis}={size}" for axis, size in sizes.items())
+            raise ValueError(
+                f"{name} has shape {x.shape}, but this design needs [..., {axes}, num_symbols]."
+            )
+        return x
+
+    def _add_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+        deviation = sqrt(double(no))[..., None, None]
+        noise = complex_normal(tf.shape(y), precision=self.precision)
+        return y + scale(tf.ensure_shape(noise, y.shape), deviation)

@@ -1,0 +1,290 @@
+"""The relay: its stages chained into a design."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from .. import checks
+from ..kernels import analog, linalg, precoding
+from ..kernels.blocks import merge_rows, split_rows
+from ..kernels.elementwise import double, rsqrt, scale, sqrt
+from ..layers.analog import AnalogBeamformer
+from ..layers.anomax import ANOMAXAmplifier
+from ..layers.bd import BDPrecoder
+from ..layers.egc import EGCBeamformer
+from ..layers.full_rf import FullRFBeamformer
+from ..layers.inputs import as_matrices, check_tall, count_pairs
+from ..layers.stage import is_builtin, run_stage, serializable
+from ..layers.whitening_svd import WhiteningSVD
+from .algorithm_one import find_gain_and_filters
+from .design import Design
+from .groups import Groups
+from .levels import Levels, read_levels
+from .optimizer import RelayOptimizer
+from .rf_chains import WHITENING_LOADING, RFChains
+from .schemes import scheme_arguments
+from .signals import SignalPath
+
+_PARTS = ("beamformer", "precoder", "amplifier", "user_filter", "optimizer")
+_SETTINGS = ("num_user_ant", "num_streams", "whiten", "balance_pairs", "printed_alpha")
+
+# For ln α² in Algorithm 1. The error that remains in SE is some 20 times smaller.
+_TOLERANCE = {"single": 2e-3, "double": 1e-10}
+
+
+@serializable
+class TwoWayRelay(SignalPath):
+    """A multi-pair two-way relay, W = α·F_rᵀ·B_rᵀ·T·B_r·F_r, with its users' filters.
+
+    The defaults are the published design. Any Keras layer with the same input and output shapes
+    can replace a stage.
+
+    Args:
+        num_user_ant: N_U.
+        num_streams: M_D; N_U by default.
+        beamformer: h → F_r; :class:`EGCBeamformer` by default.
+        precoder: F_r·H → B_r; :class:`BDPrecoder` by default.
+        amplifier: The pairs' channels → T; :class:`ANOMAXAmplifier` by default.
+        user_filter: (channel, noise covariance) → (D, Q); :class:`WhiteningSVD` by default.
+        power_allocation: "water-filling" (the default) or "equal", for the default user filter.
+        whiten: Whiten the noise behind F_r before the precoder.
+        balance_pairs: Divide each pair's T by the norm of its channel behind the precoder.
+        optimizer: A :class:`RelayOptimizer` that refines what the stages give.
+        printed_alpha: Use α as the paper prints it, which sends only about P_R/N_U.
+        precision: "single" or "double"; Sionna's ``config.precision`` by default. It holds for
+            the built-in stages of this relay too.
+
+    Input:
+        s: [..., 2K, M_D, num_symbols], symbols of unit mean power, by sending user.
+        h: [..., N_R, 2·K·N_U], the true channel.
+        design: From :meth:`design`.
+        h_down: The true channel during the broadcast, if it is not ``h``.
+
+    Output:
+        s_hat: Like ``s``; each user's symbols as its partner estimates them, without bias.
+        no_eff: Like ``s``, real; the variance of the error that the partner expects. A stream
+            that is off has ``s_hat`` 0 and ``no_eff`` 1e20.
+
+    >>> design = TwoWayRelay(num_user_ant=1).design([[1.0, 0.0], [0.0, 1.0]], 100.0, 100.0)
+    >>> design.d.shape
+    TensorShape([2, 1, 1])
+    """
+
+    def __init__(
+        self,
+        num_user_ant: int,
+        num_streams: int | None = None,
+        *,
+        beamformer: Any = None,
+        precoder: Any = None,
+        amplifier: Any = None,
+        user_filter: Any = None,
+        power_allocation: str | None = None,
+        whiten: bool = False,
+        balance_pairs: bool = False,
+        optimizer: RelayOptimizer | None = None,
+        printed_alpha: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.num_user_ant = checks.integer("num_user_ant", num_user_ant)
+        if num_streams is None:
+            num_streams = getattr(user_filter, "num_streams", None)
+        self.num_streams = checks.streams(num_streams, self.num_user_ant)
+        if power_allocation is not None and user_filter is not None:
+            raise ValueError(
+                f"power_allocation={power_allocation!r} sets up the default user_filter: with "
+                "your own user_filter, set it there."
+            )
+        if printed_alpha and optimizer is not None:
+            raise ValueError("printed_alpha=True does not go with an optimizer, which meets P_R.")
+        own = {"precision": self.precision}
+        self.beamformer = beamformer or EGCBeamformer(**own)
+        self.precoder = precoder or BDPrecoder(num_user_ant, **own)
+        self.amplifier = amplifier or ANOMAXAmplifier(**own)
+        self.user_filter = user_filter or WhiteningSVD(
+            self.num_streams, power_allocation or "water-filling", **own
+        )
+        self.optimizer = optimizer
+        self.whiten, self.balance_pairs = bool(whiten), bool(balance_pairs)
+        self.printed_alpha = bool(printed_alpha)
+        for role in _PARTS[:-1]:
+            if isinstance(stage := getattr(self, role), type) or not callable(stage):
+                raise ValueError(f"{role}={stage!r} is not a layer: give an instance of one.")
+
+    @classmethod
+    def from_scheme(cls, scheme: str, num_user_ant: int, **options: Any) -> "TwoWayRelay":
+        """The relay of a scheme: hpr, frr, aligned, aligned-frr, optimized, zf or mr.
+
+        ``options`` are this class's arguments, which replace the scheme's, and its stages':
+        ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective`` and ``weights``.
+        """
+        return cls(num_user_ant, **scheme_arguments(scheme, num_user_ant, options))
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether the relay has phase shifters, rather than one RF chain an antenna."""
+        return not isinstance(self.beamformer, FullRFBeamformer)
+
+    def design(
+        self,
+        h: Any,
+        p_user: Any,
+        p_relay: Any,
+        no_relay: Any = 1.0,
+        no_user: Any = None,
+        *,
+        err_var: Any = None,
+    ) -> Design:
+        """Design the relay and the users' filters for each channel of a batch.
+
+        Args:
+            h: [..., N_R, 2·K·N_U], the channel or its estimate, user after user.
+            p_user: Each user's power, linear: a scalar, [2K] or [..., 2K].
+            p_relay: The relay's power: a scalar or [...].
+            no_relay: The noise power at each relay antenna: a scalar or [...].
+            no_user: The same at the users, shaped like ``p_user``; ``no_relay`` by default.
+            err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``.
+                With it, α, the filters and ``no_eff`` allow for the error.
+        """
+        h = self._read(h, "N_R, 2·K·N_U")
+        levels = read_levels(h, self._count_users(h), p_user, p_relay, no_relay, no_user, err_var)
+        f_r = self._analog_stage(h)
+        return self._finish(f_r, self._digital_stages(f_r, h), h, levels, None)
+
+    def design_wideband(
+        self,
+        h: Any,
+        p_user: Any,
+        p_relay: Any,
+        no_relay: Any = 1.0,
+        no_user: Any = None,
+        *,
+        err_var: Any = None,
+        group_size: int = 1,
+    ) -> Design:
+        """Design for a band: one analog matrix for all of it, and digital stages by subcarrier.
+
+        Args:
+            h: [..., num_subcarriers, N_R, 2·K·N_U], as from :func:`ofdm_to_relay_channel`.
+            p_user, p_relay, no_relay, no_user, err_var: As for :meth:`design`, on each subcarrier.
+            group_size: This many neighbouring subcarriers share the B_r and T of their middle
+                one. α, D and Q are always by subcarrier.
+        """
+        h = self._read(h, "num_subcarriers, N_R, 2·K·N_U")
+        levels = read_levels(h, self._count_users(h), p_user, p_relay, no_relay, no_user, err_var)
+        groups = Groups(h.shape[-3], checks.integer("group_size", group_size))
+        middles = groups.middles(h)
+        if self.is_hybrid:
+            f_r = self._analog_stage(*analog.summarize_band(h))[..., None, :, :]
+        else:
+            f_r = self._analog_stage(middles)
+        core = groups.spread(self._digital_stages(f_r, middles))
+        return self._finish(f_r if self.is_hybrid else groups.spread(f_r), core, h, levels, groups)
+
+    def adapt(
+        self,
+        design: Design,
+        p_user: Any,
+        p_relay: Any,
+        no_relay: Any = 1.0,
+        no_user: Any = None,
+    ) -> Design:
+        """``design`` at other powers, at a fraction of the cost: F_r, B_r and T are kept."""
+        if self.optimizer is not None:
+            raise ValueError(
+                "An optimized design depends on the powers throughout: call design(), not adapt()."
+            )
+        h, num_users = design.h, design.d.shape[-3]
+        levels = read_levels(h, num_users, p_user, p_relay, no_relay, no_user, design.err_var)
+        return self._finish(design.f_r, double(design.core), h, levels, None)
+
+    def _read(self, h: Any, axes: str) -> tf.Tensor:
+        h = as_matrices("h", h, self.cdtype, axes)
+        check_tall("h", h, "N_R")
+        return h
+
+    def _count_users(self, h: tf.Tensor) -> int:
+        return 2 * count_pairs("h", h, self.num_user_ant)
+
+    def _run(self, role: str, shapes: list[list[int | None]], *inputs: tf.Tensor) -> Any:
+        outputs = run_stage(getattr(self, role), self.cdtype, *inputs)
+        found = [x.shape for x in tf.nest.flatten(outputs)]
+        if len(found) != len(shapes) or not all(
+            a[-len(b) :].is_compatible_with(b) for a, b in zip(found, shapes, strict=True)
+        ):
+            raise ValueError(
+                f"The {role} returned shape {', '.join(map(str, found))}, but the last axes must be "
+                f"{', '.join(map(str, shapes))} at num_user_ant={self.num_user_ant} and "
+                f"num_streams={self.num_streams}: give the {role} the same sizes as the relay."
+            )
+        return outputs
+
+    def _analog_stage(self, h: tf.Tensor, band: tf.Tensor | None = None) -> tf.Tensor:
+        takes_band = isinstance(self.beamformer, AnalogBeamformer) and is_builtin(self.beamformer)
+        inputs = [h, band] if takes_band else [h]
+        # F_r is rounded to the relay's precision once, and is exact from here on.
+        return tf.cast(self._run("beamformer", [[None, h.shape[-2]]], *inputs), self.cdtype)
+
+    def _digital_stages(self, f_r: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
+        """B_rᵀ·T·B_r."""
+        size = 2 * self.num_user_ant
+        h_e, gram = RFChains(f_r).products(h)
+        if self.whiten:
+            whitener = linalg.invert(linalg.cholesky(gram, WHITENING_LOADING))
+            h_e = whitener @ h_e
+        num_pairs = h.shape[-1] // size
+        b = double(self._run("precoder", [[num_pairs, size, h_e.shape[-2]]], h_e))
+        g = precoding.pair_channels(b, h_e)
+        t = double(
+            self._run(
+                "amplifier", [[num_pairs, size, size]], tf.cast(linalg.normalize(g), self.cdtype)
+            )
+        )
+        if self.balance_pairs:
+            t = scale(t, rsqrt(linalg.squared_norm(g))[..., None, None])
+        # α absorbs any common factor. This one keeps the core within single precision's range.
+        size_of_core = tf.reduce_sum(sqrt(linalg.squared_norm(t)) * linalg.squared_norm(b), -1)
+        t = scale(t, tf.stop_gradient(tf.square(rsqrt(size_of_core)))[..., None, None, None])
+        if self.whiten:
+            b = split_rows(merge_rows(b) @ whitener, size)
+        return precoding.digital_core(b, t)
+
+    def _user_filters(self, h_eff: tf.Tensor, noise_cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        n, m = self.num_user_ant, self.num_streams
+        d, q = self._run("user_filter", [[n, m], [m, n]], h_eff, noise_cov)
+        return double(d), double(q)
+
+    def _finish(
+        self, f_r: tf.Tensor, core: tf.Tensor, h: tf.Tensor, levels: Levels, groups: Groups | None
+    ) -> Design:
+        relay, (channel,) = RFChains(f_r).baseband(core, h)
+        alpha, d, q = find_gain_and_filters(
+            relay,
+            channel,
+            levels,
+            self._user_filters,
+            self.printed_alpha,
+            _TOLERANCE[self.precision],
+        )
+        rounded = (None if x is None else tf.cast(x, self.rdtype) for x in levels)
+        d, q = tf.cast(d, self.cdtype), tf.cast(q, self.cdtype)
+        design = Design(f_r, scale(core, alpha[..., None, None]), d, q, h, *rounded)
+        if self.optimizer is None:
+            return design
+        phase_bits = getattr(self.beamformer, "phase_bits", None)
+        return self.optimizer.refine(design, groups, self.is_hybrid, phase_bits)
+
+    def get_config(self) -> dict[str, Any]:
+        parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in _PARTS}
+        return {
+            **super().get_config(),
+            **parts,
+            **{name: getattr(self, name) for name in _SETTINGS},
+        }
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "TwoWayRelay":
+        parts = {name: keras.saving.deserialize_keras_object(config[name]) for name in _PARTS}
+        return cls(**{**config, **parts})

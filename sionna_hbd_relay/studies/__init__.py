@@ -1,0 +1,1 @@
+"""Sweeps, their files and their plots."""

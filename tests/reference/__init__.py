@@ -1,0 +1,1 @@
+"""Independent NumPy models that the package is tested against."""
