@@ -42,6 +42,10 @@ if _program != "hbd-relay" and not _module.endswith(__name__):
     from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
     from .relay.optimizer import RelayOptimizer
     from .relay.two_way_relay import TwoWayRelay
+    from .studies.channel_file import load_channels
+    from .studies.plot import plot_results
+    from .studies.sweep import Sweep
+    from .studies.table import load_results
 
 __all__ = [
     "SCHEMES",
@@ -63,13 +67,17 @@ __all__ = [
     "RelayOptimizer",
     "SubspaceBeamformer",
     "SwapAmplifier",
+    "Sweep",
     "TwoWayRelay",
     "WhiteningSVD",
     "ZFPrecoder",
     "cut_set_bound",
     "energy_efficiency",
+    "load_channels",
+    "load_results",
     "ofdm_to_relay_channel",
     "pair_channels",
+    "plot_results",
     "relay_power",
     "spectral_efficiency",
     "stream_sinr",

@@ -64,9 +64,7 @@ def test_finite_on_singular_and_orthogonal_channels(scheme):
     assert np.isfinite(g).all()
 
 
-@pytest.mark.parametrize(
-    ("scheme", "jit_compile"), [("hpr", False), ("hpr", True), ("aligned", True)]
-)
+@pytest.mark.parametrize(("scheme", "jit_compile"), [("aligned", False), ("hpr", True)])
 def test_compiled_single_precision_gradient_equals_the_eager_double_one(scheme, jit_compile):
     def slope(relay, h):
         return gradient(lambda h: hbd.spectral_efficiency(h, relay.design(h, 50.0, 50.0)), h)[0]

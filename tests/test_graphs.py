@@ -60,10 +60,13 @@ def test_the_walk_finds_an_op_without_a_gpu_kernel():
 @needs_gpu_registry
 @pytest.mark.parametrize(
     ("scheme", "n", "options"),
-    [(scheme, 2, {}) for scheme in hbd.SCHEMES]
-    + [
-        ("hpr", 3, {"precision": "double", "beta": 0.3}),
-        ("aligned", 3, {"phase_bits": 3, "num_rf_chains": 14}),
+    [  # between them, every stage and option
+        ("hpr", 2, {}),
+        ("frr", 3, {"precision": "double", "beta": 0.3}),
+        ("aligned", 3, {"num_rf_chains": 14}),
+        ("optimized", 2, {"phase_bits": 3, "objective": "max-min"}),
+        ("zf", 1, {"precision": "double"}),
+        ("mr", 1, {"precision": "double"}),
     ],
 )
 def test_every_op_of_the_link_the_bound_and_the_gradient_has_a_gpu_kernel(scheme, n, options):
@@ -95,7 +98,7 @@ def test_every_op_of_the_coded_ofdm_link_has_a_gpu_kernel():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "n"), [(s, 2) for s in hbd.SCHEMES] + [("hpr", 3), ("aligned", 3)]
+    ("scheme", "n"), [(s, 3 if s in ("frr", "aligned") else 2) for s in hbd.SCHEMES]
 )
 def test_eager_graph_and_xla_agree(scheme, n):
     relay = relay_of(scheme, n)

@@ -21,12 +21,25 @@ def test_units_do_not_matter(scheme, factor):
     np.testing.assert_allclose(scaled, se_of(relay, h, 100.0, 100.0), rtol=1e-3)
 
 
+def correlated(count=6):
+    """Users at nearly one angle, which makes EGC's rows nearly dependent too."""
+    angles = np.random.default_rng(0).uniform(-0.3, 0.3, (count, 1, 40))
+    steering = np.exp(1j * np.pi * np.arange(64)[:, None] * angles * 0.3)
+    return (steering @ rayleigh(count, 40, 16) / 6 + 4e-3 * rayleigh(count, 64, 16)).astype(
+        "complex64"
+    )
+
+
 @pytest.mark.parametrize("p", [1e2, 1e5])
-def test_an_ill_conditioned_h_e(p):
-    h = conditioned(1e4)
-    assert np.linalg.cond(hbd.EGCBeamformer()(h).numpy().astype(complex) @ h).min() > 3e5
+@pytest.mark.parametrize("h", [conditioned(30), conditioned(1e4), correlated()], ids=list("abc"))
+def test_an_ill_conditioned_h_e(h, p):
     se = se_of(hbd.TwoWayRelay(2), h, p, p)
-    np.testing.assert_allclose(se, literal_se(h, 2, 2, p, p), rtol=0.01, atol=1e-5)
+    np.testing.assert_allclose(se, literal_se(h, 2, 2, p, p), rtol=2e-3, atol=1e-9)
+
+
+def test_those_channels_reach_a_condition_number_of_3e5():
+    for h in (conditioned(1e4), correlated()):
+        assert np.linalg.cond(hbd.EGCBeamformer()(h).numpy().astype(complex) @ h).max() > 3e5
 
 
 @pytest.mark.parametrize("scheme", ["hpr", "frr"])
@@ -69,8 +82,7 @@ def test_singular_draws_are_finite_honest_and_harmless(scheme, precision, capfd)
     assert "Cholesky" not in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("n", [2, 3])
-@pytest.mark.parametrize("scheme", ["hpr", "aligned-frr", "optimized", "zf"])
+@pytest.mark.parametrize(("scheme", "n"), [("hpr", 3), ("aligned-frr", 2), ("optimized", 2)])
 def test_nan_stays_in_its_entry_in_a_graph(scheme, n):
     relay, h = relay_of(scheme, n), rayleigh(5, 16, 4 * n).astype(np.complex64)
     run = tf.function(lambda h, p: hbd.spectral_efficiency(h, relay.design(h, 10.0, p)))

@@ -67,7 +67,7 @@ def test_a_code_helps_and_correlation_hurts_in_plot_ber():
 )
 def test_llrs_predict_their_own_error_rate(scheme, csi):
     link = hbd.RelayLink(relay_of(scheme), 2, 24, csi=csi, hard_out=False, num_symbols=50)
-    b, llr = (x.numpy() for x in link(400, 0.0))
+    b, llr = (x.numpy() for x in link(400, -3.0))
     live = np.abs(llr) > 1e-4
     errors, expected = (llr > 0) != b, expit(-np.abs(llr))
     np.testing.assert_allclose(errors[live].mean(), expected[live].mean(), rtol=0.05)
@@ -111,7 +111,7 @@ def test_csi_impairments_vanish_in_the_limit_and_cost_se_otherwise():
         link = hbd.RelayLink(
             relay_of("aligned"), 2, 16, channel=lambda _: H, csi=hbd.ImperfectCSI(**csi)
         )
-        return tf.function(link.simulate)(30, snr_db=20.0).se.numpy().mean()
+        return link.simulate(30, snr_db=20.0).se.numpy().mean()
 
     perfect = se()
     np.testing.assert_allclose(se(error_variance=1e-8, correlation=1 - 1e-8), perfect, rtol=1e-4)

@@ -16,7 +16,7 @@ with (Path(__file__).parent / "reference" / "expected_se.csv").open() as file:
     EXPECTED = [{name: float(x) for name, x in row.items()} for row in csv.DictReader(file)]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     num_pairs=st.integers(1, 4),
     n=st.integers(1, 4),

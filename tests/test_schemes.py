@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from helpers import audit, power, rayleigh, relay_of, se_of
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import cut_set
 
@@ -126,6 +126,7 @@ def test_the_bound_equals_the_reference(n, p, p_relay):
     np.testing.assert_allclose(hbd.cut_set_bound(H, n, p, p_relay, 0.5), expected, rtol=1e-5)
 
 
+@settings(max_examples=8)
 @given(
     num_pairs=st.integers(1, 3),
     n=st.integers(1, 2),

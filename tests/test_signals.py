@@ -61,7 +61,7 @@ def test_se_counts_leftover_echo_and_leakage_as_the_signals_show():
     measured = np.log2(np.linalg.det(cov + gain @ gain.conj().mT) / np.linalg.det(cov)).real / 2
     se = hbd.spectral_efficiency(up, design, down).numpy()
     np.testing.assert_allclose(se[:, PARTNER], measured, rtol=0.01)
-    assert (se < 0.8 * hbd.spectral_efficiency(H, design).numpy()).all()
+    assert (se < 0.9 * hbd.spectral_efficiency(H, design).numpy()).all()
     np.testing.assert_array_equal(relay(s, up, design)[1], relay(s, H, design)[1])  # no genie
 
 

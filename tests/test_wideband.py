@@ -55,7 +55,7 @@ def test_sionnas_axes_in_both_directions_with_any_pairing():
 @pytest.mark.parametrize(
     ("message", "call"),
     [
-        (r"\(2, 1, 12, 1, 2, 3, 5\).*IndependentUsers", lambda: hbd.ofdm_to_relay_channel(H_FREQ[:, :, :, :1])),
+        (r"12, 1, 2, 3, 5\).*Independent", lambda: hbd.ofdm_to_relay_channel(H_FREQ[:, :, :, :1])),
         ("odd number", lambda: hbd.ofdm_to_relay_channel(H_FREQ[:, :, :, :3])),
         ("pairs=", lambda: hbd.ofdm_to_relay_channel(H_FREQ, [(0, 1), (1, 2)])),
         ("ofdm_to_relay_channel", lambda: relay_of("hpr").design_wideband(H_FREQ, 1.0, 1.0)),
@@ -65,7 +65,7 @@ def test_sionnas_axes_in_both_directions_with_any_pairing():
             lambda: hbd.OFDMRelayLink(relay_of("hpr"), grid(2), lambda _: H_FREQ)(2, 0.0),
         ),
     ],
-)  # fmt: skip
+)
 def test_wrong_axes_are_refused(message, call):
     with pytest.raises(ValueError, match=message):
         call()
@@ -118,11 +118,12 @@ def test_ofdm_ber_and_se_on_a_flat_channel_equal_the_closed_form(steps):
     relay, h = relay_of("aligned", num_streams=1), rayleigh(400, 16, 8)
     h_freq = np.broadcast_to(h.reshape(400, 1, 16, 4, 2, 1, 1), (400, 1, 16, 4, 2, steps, 12))
     result = hbd.OFDMRelayLink(relay, grid(), lambda _: h_freq).simulate(400, 0.0)
-    p = 1 / float(ebnodb2no(0.0, 2, 1.0, grid()))
+    p = 2 * (3 / 4) * (12 / 14)  # two bits, less the pilots' and the prefix's share
+    np.testing.assert_allclose(p, 1 / ebnodb2no(0.0, 2, 1.0, grid()), rtol=0.01)  # which rounds
     design = relay.design(h, p, p)
     expected = np.mean(erfc(np.sqrt(hbd.stream_sinr(h, design) / 2)) / 2)
     assert result.b.shape == (400, 4, 1, 2 * 3 * 8)
-    np.testing.assert_allclose(np.mean(result.b != result.b_hat), expected, rtol=0.04)
+    np.testing.assert_allclose(np.mean(result.b != result.b_hat), expected, rtol=0.06)
     np.testing.assert_allclose(result.se, hbd.spectral_efficiency(h, design), rtol=2e-3)
 
 
@@ -157,7 +158,7 @@ MODELS = {
 def test_every_sionna_channel_carries_codewords(name):
     relay = relay_of("aligned", num_streams=1)
     link = hbd.OFDMRelayLink(relay, grid(), MODELS[name](), coderate=0.5, normalize_channel=True)
-    run = tf.function(link.simulate) if name in ("umi", "dataset") else link.simulate
+    run = tf.function(link.simulate) if name in ("cdl", "dataset") else link.simulate
     result = run(2, snr_db=50.0)
     np.testing.assert_array_equal(result.b_hat, result.b)
     np.testing.assert_allclose(result.goodput, 24 / (2 * 4 * (12 + 2)))

@@ -57,7 +57,8 @@ def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """One run of the recurrence: the top Ritz vector and the norm of its residual."""
     n, single = start.shape[-1], start.dtype == tf.complex64
     rounding = (_TOLERANCE[start.dtype] / 100) ** 2
-    basis, alphas, betas = [start], [], []
+    basis, alphas = [start], []
+    betas: list[tf.Tensor] = []
     for _ in range(min(n, 4 + round((2.5 if single else 3.5) * n**0.5))):
         w = apply(basis[-1])
         if betas:

@@ -7,6 +7,7 @@ import tensorflow as tf
 
 from .blocks import merge_rows, reshape_last, split_rows
 from .elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
+from .tracing import under_xla
 
 # TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
 # multiplications a product. Just above, it runs them one after the other on one core.
@@ -18,7 +19,7 @@ def matmul(a: tf.Tensor, b: tf.Tensor, adjoint_b: bool = False) -> tf.Tensor:
     most = _PARALLEL_WORK // (b.shape[-2] * b.shape[-1])
     rows = a.shape[-2]
     band = max((size for size in range(4, most + 1) if rows % size == 0), default=rows)
-    if band == rows or rows <= most:
+    if band == rows or rows <= most or under_xla():
         return tf.matmul(a, b, adjoint_b=adjoint_b)
     return merge_rows(tf.matmul(split_rows(a, band), b[..., None, :, :], adjoint_b=adjoint_b))
 
@@ -45,7 +46,10 @@ def diagonal(a: tf.Tensor) -> tf.Tensor:
 
 def add_diagonal(a: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
     """a + diag(values), where real ``values`` [..., n or 1] has no batch axes beyond a's."""
-    return tf.linalg.set_diag(a, as_complex(diagonal(a) + values))
+    if a.shape.is_fully_defined():
+        return tf.linalg.set_diag(a, as_complex(diagonal(a) + values))
+    # Slower, but XLA cannot compile set_diag's gradient for a batch of unknown size.
+    return a + tf.linalg.diag(as_complex(values + tf.zeros(a.shape[-1], a.dtype.real_dtype)))
 
 
 def inner(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
@@ -83,7 +87,7 @@ def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
     """
     d = diagonal(a)
     loading = rounding(a, a.shape[-1]) if loading is None else loading
-    return tf.linalg.cholesky(tf.linalg.set_diag(a, as_complex(d * (1 + loading) + is_zero(d))))
+    return tf.linalg.cholesky(add_diagonal(a, d * loading + is_zero(d)))
 
 
 def solve(lower: tf.Tensor, x: tf.Tensor, adjoint: bool = False) -> tf.Tensor:

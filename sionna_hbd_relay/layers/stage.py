@@ -8,6 +8,7 @@ import tensorflow as tf
 from sionna.phy import config, dtypes
 
 from .. import checks
+from ..kernels.tracing import no_autograph
 from .inputs import as_matrices, as_tensor
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")
@@ -50,6 +51,7 @@ class Stage(PrecisionLayer):
         parameters = inspect.signature(self.compute).parameters.values()
         return [p.name for p in parameters if p.default is p.empty]
 
+    @no_autograph
     def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
         names = self._input_names()
         inputs += tuple(kwargs.pop(name) for name in names[len(inputs) :] if name in kwargs)

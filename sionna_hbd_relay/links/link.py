@@ -9,6 +9,7 @@ from sionna.phy import Block
 
 from .. import checks
 from ..kernels.blocks import of_partner
+from ..kernels.tracing import no_autograph
 from ..layers.inputs import as_tensor
 from ..relay.design import Design
 from ..relay.receiver import Receiver
@@ -88,13 +89,19 @@ class Link(Block):
             self._modem = AdaptiveModem(link_adaptation, num_symbols, self.precision)
 
     def call(self, batch_size: Any, ebno_db: Any) -> tuple[tf.Tensor, tf.Tensor]:
-        result = self._run(self._draw(batch_size), self._snr(ebno_db, None), with_se=False)
+        result = self._run(self._draw(batch_size), *self._snrs(ebno_db, None), with_se=False)
         return result.b, result.b_hat
 
     def simulate(self, batch_size: Any, ebno_db: Any = None, *, snr_db: Any = None) -> LinkResult:
         """Like calling the link, with SE and goodput too. Give Eb/N0, or the SNR p_k/N0."""
+        snrs = self._snrs(ebno_db, snr_db)
+        return self._run(self._draw(batch_size), *snrs, with_se=True)
+
+    @no_autograph
+    def _snrs(self, ebno_db: Any, snr_db: Any) -> tuple[tf.Tensor, tf.Tensor]:
+        """p_k/N0 and P_R/N0."""
         snr = self._snr(ebno_db, snr_db)
-        return self._run(self._draw(batch_size), snr, with_se=True)
+        return snr, snr * 10 ** (self.relay_power_db / 10)
 
     def _snr(self, ebno_db: Any, snr_db: Any) -> tf.Tensor:
         if (ebno_db is None) == (snr_db is None):
@@ -114,9 +121,11 @@ class Link(Block):
         bits = self._modem.coderate * self._modem.num_bits_per_symbol * self.relay.num_streams
         return snr * bits / self._energy_overhead
 
-    def _run(self, channels: Channels, snr: tf.Tensor, with_se: bool) -> LinkResult:
+    @no_autograph
+    def _run(
+        self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor, with_se: bool
+    ) -> LinkResult:
         relay, modem = self.relay, self._modem
-        relay_snr = snr * 10 ** (self.relay_power_db / 10)
         slot = Slot.prepare(self._design, channels, relay.num_user_ant, snr, relay_snr, self.csi)
         receiver = Receiver.of(slot.design)
         sinr = self._by_stream(1 / receiver.no_eff)

@@ -33,8 +33,8 @@ class OFDMChannelSource:
             channel = IndependentUsers(channel, grid.num_tx)
         if not callable(channel):
             raise ValueError(
-                f"channel is a {type(channel).__name__}: give a Sionna channel model, or a function "
-                "of batch_size that returns a frequency response, such as lambda _: h_freq."
+                f"channel is a {type(channel).__name__}: give a Sionna channel model, or a "
+                "function of batch_size that returns a frequency response, like lambda _: h_freq."
             )
         self._channel, self._grid, self._num_user_ant = channel, grid, num_user_ant
         self._pairs, self._normalize, self._precision = pairs, normalize, precision
@@ -46,8 +46,8 @@ class OFDMChannelSource:
         )
         if isinstance(self._channel, ChannelModel):
             # One sample a slot: the first for the estimate and phase 1, the next for phase 2.
-            cir = self._channel(batch_size, 2, 1 / (symbols * grid.ofdm_symbol_duration))
-            h_freq = _frequency_response(*cir, grid)
+            a, tau = self._channel(batch_size, 2, 1 / (symbols * grid.ofdm_symbol_duration))
+            h_freq = _frequency_response(a, tau, grid)
         else:
             h_freq = self._channel(batch_size)
         h = ofdm_to_relay_channel(h_freq, self._pairs, self._precision)
@@ -78,7 +78,7 @@ class OFDMChannelSource:
                 f"The channel has shape {given}, but this link expects [batch_size, 1, N_R >= "
                 f"{grid.num_tx * n}, {grid.num_tx} users, {n} antennas, "
                 f"{' or '.join(map(str, steps))} time steps, {grid.fft_size} subcarriers], or the "
-                "downlink's order. Match the arrays to the relay and the users to the grid's num_tx."
+                "downlink's order. Match the arrays to the relay, and the users to num_tx."
             )
         return h
 

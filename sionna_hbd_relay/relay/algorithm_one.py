@@ -1,6 +1,7 @@
-"""Algorithm 1 of the paper: the relay's gain α and the users' filters, which depend on each other."""
+"""Algorithm 1 of the paper: the relay's gain α and the users' filters, found together."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import tensorflow as tf
 
@@ -14,31 +15,42 @@ from .levels import Levels
 UserFilter = Callable[[tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 
 
+class Couplings(NamedTuple):
+    """All that Algorithm 1 needs of the unscaled W, for the partner k' of each user k."""
+
+    wanted: tf.Tensor  # H_kᵀ·W·H_k', [..., 2K, N_U, N_U]
+    forwarded: tf.Tensor  # H_kᵀ·W·Wᴴ·conj(H_k)
+    cost: tf.Tensor  # H_kᴴ·Wᴴ·W·H_k
+    squared_norm: tf.Tensor  # ‖W‖², [...]
+
+    @classmethod
+    def of(cls, n: int, relay: Baseband, channel: tf.Tensor) -> "Couplings":
+        down, partner = relay.rows(channel, n), of_partner(split_rows(channel, n), -3)
+        return cls(
+            double(tf.matmul(down, partner, adjoint_b=True)),
+            linalg.outer(double(down)),  # in double, or its weak modes would be lost
+            covariance(split_rows(relay.outputs(channel), n)),
+            relay.squared_norm(),
+        )
+
+
 def find_gain_and_filters(
-    relay: Baseband,
-    channel: tf.Tensor,
+    couplings: Couplings,
     levels: Levels,
     user_filter: UserFilter,
     printed_alpha: bool,
     tolerance: float,
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """α [...], D and Q for the unscaled ``relay`` and the ``channel``.
+    """α [...], D and Q.
 
     α is computed last, from the returned D, so the relay's power is met at any ``tolerance``.
     """
     p_user, p_relay, no_relay, no_user, _ = levels.with_error_as_noise()
-    num_users = p_user.shape[-1]
-    n = channel.shape[-2] // num_users
-    amplitude = sqrt(p_user / n)
-
-    # All that does not depend on α, as N_U x N_U matrices.
-    down = relay.rows(channel, n)
-    wanted = double(tf.matmul(down, of_partner(split_rows(channel, n), -3), adjoint_b=True))
-    wanted = scale(wanted, of_partner(amplitude, -1)[..., None, None])
-    forwarded = scale(linalg.outer(double(down)), no_relay[..., None, None, None])
-    cost = covariance(split_rows(relay.outputs(channel), n))
-    cost = scale(cost, (p_user if printed_alpha else p_user / n)[..., None, None])
-    noise_power = no_relay * relay.squared_norm()
+    n = couplings.wanted.shape[-1]
+    wanted = scale(couplings.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None])
+    forwarded = scale(couplings.forwarded, no_relay[..., None, None, None])
+    cost = scale(couplings.cost, (p_user if printed_alpha else p_user / n)[..., None, None])
+    noise_power = no_relay * couplings.squared_norm
 
     def filters(log_power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         gain = (p_relay * tf.exp(-log_power))[..., None, None, None]  # α²

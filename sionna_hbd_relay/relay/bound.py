@@ -10,6 +10,7 @@ from .. import checks
 from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.tracing import no_autograph
 from ..kernels.user_filters import water_fill
 from ..layers.inputs import as_matrices, check_tall, count_pairs
 from .levels import read_levels
@@ -21,6 +22,7 @@ _GAP = 1e-7  # relative to the bound
 _LEAST_NOISE = 1e-12
 
 
+@no_autograph
 def cut_set_bound(
     h: Any,
     num_user_ant: int,

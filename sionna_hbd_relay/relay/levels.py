@@ -22,7 +22,7 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, design: Design) -> "Levels":
         values = (getattr(design, name) for name in cls._fields)
-        return cls(*(None if value is None else double(value) for value in values))  # type: ignore[arg-type]
+        return cls(*(None if value is None else double(value) for value in values))
 
     def with_error_as_noise(self) -> "Levels":
         """On average, a channel error adds white noise in proportion to the power sent over it."""

@@ -5,8 +5,9 @@ from typing import Any
 import tensorflow as tf
 
 from ..kernels.elementwise import abs2, double, is_zero
+from ..kernels.tracing import no_autograph
 from ..layers.inputs import as_matrices
-from .baseband import Reception, beams
+from .baseband import Baseband, Reception, beams
 from .design import Design, scaled_precoders
 from .rf_chains import RFChains
 
@@ -31,24 +32,22 @@ def read_channel(name: str, h: Any, design: Design) -> tf.Tensor:
 
 def _reception(h: Any, design: Design, h_down: Any) -> Reception:
     h = read_channel("h", h, design)
-    channels = {"up": h}
+    others = [] if h is design.h and h_down is None else [h]
     if h_down is not None:
-        channels["down"] = read_channel("h_down", h_down, design)
-    if h is not design.h or h_down is not None:
-        channels["known"] = design.h
-    relay, reduced = RFChains(design.f_r).baseband(design.core, *channels.values())
-    seen = dict(zip(channels, reduced, strict=True))
+        others.append(read_channel("h_down", h_down, design))
     precoders = scaled_precoders(design.d, design.p_user)
-    return relay.receive(
-        beams(seen["up"], precoders),
-        seen.get("down", seen["up"]),
-        double(design.no_relay),
-        double(design.no_user),
-        double(design.q),
-        relay.echo(seen["known"], precoders) if "known" in seen else None,
-    )
+    rest = double(design.no_relay), double(design.no_user), double(design.q)
+
+    def receive(relay: Baseband, known: tf.Tensor, *true: tf.Tensor) -> Reception:
+        if not true:
+            return relay.receive(beams(known, precoders), known, *rest)
+        echo = relay.echo(known, precoders)
+        return relay.receive(beams(true[0], precoders), true[-1], *rest, echo)
+
+    return RFChains(design.f_r, design.h).evaluate(receive, design.core, *others)
 
 
+@no_autograph
 def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
     """SE in bit/s/Hz, ½·log2 det(I + R_k⁻¹·G_k·G_kᴴ), for any design.
 
@@ -68,6 +67,7 @@ def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor
     return tf.cast(rates, design.h.dtype.real_dtype)
 
 
+@no_autograph
 def stream_sinr(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
     """Linear SINR of each stream, [..., 2K, M_D] by receiving user.
 
@@ -79,10 +79,12 @@ def stream_sinr(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
     return tf.cast(sinr, design.h.dtype.real_dtype)
 
 
+@no_autograph
 def relay_power(h: Any, design: Design) -> tf.Tensor:
     """The mean power [...] that the relay sends on the true channel ``h``."""
     h = read_channel("h", h, design)
-    relay, (channel,) = RFChains(design.f_r).baseband(design.core, h)
-    arriving = beams(channel, scaled_precoders(design.d, design.p_user))
-    power = relay.power(arriving, double(design.no_relay))
+    precoders, no_relay = scaled_precoders(design.d, design.p_user), double(design.no_relay)
+    power = RFChains(design.f_r, design.h).evaluate(
+        lambda relay, _, true: relay.power(beams(true, precoders), no_relay), design.core, h
+    )
     return tf.cast(power, design.h.dtype.real_dtype)

@@ -119,4 +119,4 @@ class RelayOptimizer:
 
 
 def _map(function: Any, design: Design) -> Design:
-    return Design(*(None if x is None else function(x) for x in design))  # type: ignore[arg-type]
+    return Design(*(None if x is None else function(x) for x in design))

@@ -1,5 +1,6 @@
 """The users' receivers. They see the design and their own symbols, never the true channel."""
 
+from functools import partial
 from typing import NamedTuple
 
 import tensorflow as tf
@@ -25,8 +26,11 @@ class Receiver(NamedTuple):
 
     @classmethod
     def of(cls, design: Design) -> "Receiver":
+        return RFChains(design.f_r, design.h).evaluate(partial(cls._derive, design), design.core)
+
+    @classmethod
+    def _derive(cls, design: Design, relay: Baseband, channel: tf.Tensor) -> "Receiver":
         levels, q = Levels.of(design), double(design.q)
-        relay, (channel,) = RFChains(design.f_r).baseband(design.core, design.h)
         precoders = scaled_precoders(design.d, design.p_user)
         arriving = beams(channel, precoders)
         if levels.err_var is not None:  # the error acts on the powers really sent
@@ -50,7 +54,7 @@ class Receiver(NamedTuple):
         )
 
     def soft_outputs(self, y: tf.Tensor, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Cancel the echo and equalize: ``s_hat`` and ``no_eff`` by sending user, in y's precision."""
+        """Cancel the echo and equalize: ``s_hat`` and ``no_eff``, in y's precision."""
         s_hat = of_partner(self.equalizer @ (double(y) - self.echo @ double(s)), -3)
         no_eff = self.no_eff[..., None] + tf.zeros_like(s_hat, tf.float64)
         return tf.cast(s_hat, y.dtype), tf.cast(no_eff, y.dtype.real_dtype)

@@ -1,70 +1,109 @@
 """Products with the analog stage, in as much precision as each entry of a batch needs."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import tensorflow as tf
 
 from ..kernels import linalg
 from ..kernels.elementwise import double
+from ..kernels.tracing import under_xla
 from .baseband import Baseband
 
 # Whitening must not lift a direction that F_r has only through rounding.
 WHITENING_LOADING = 1e-9
 
-# Single precision serves while each row of F_r has this share of its power outside the span of
-# the rows before it.
-_LEAST_NEW_SHARE = 0.05
+# Single precision serves while each row of F_r, and each column of F_r·H, has this share of its
+# power outside the span of those before it.
+_LEAST_NEW_SHARE_OF_F_R, _LEAST_NEW_SHARE_OF_H_E = 0.05, 0.01
 
 
 class RFChains:
-    """One ``f_r``. What follows it loses digits as cond(F_r)², which EGC can push past 1e5.
+    """One ``f_r`` and the channel that it was made for.
 
-    Entries whose rows are nearly dependent are computed again in double precision. Nothing is
-    cached between instances: in a graph, identical ops are merged anyway.
+    Nulling cancels more digits the closer the users' channels are to dependent. So everything
+    large is first computed in f_r's precision, and again in double precision for the entries of
+    the batch that need it. Instances share nothing: in a graph, identical ops are merged anyway.
     """
 
-    def __init__(self, f_r: tf.Tensor) -> None:
-        self._f_r = f_r
+    def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
+        self.f_r, self.h = f_r, h
+        # XLA would compile both branches, and fails on their gradient for a batch of unknown size.
+        self._quick = _Products(double(f_r) if under_xla() else f_r, h)
 
-    def products(self, h: tf.Tensor) -> list[tf.Tensor]:
-        """F_r·H and F_r·F_rᴴ, as complex128."""
+    def channel(self) -> tf.Tensor:
+        """H_E = F_r·H, as complex128."""
+        return self._accurately(lambda products: double(products.h_e))
 
-        def compute(f_r: tf.Tensor) -> list[tf.Tensor]:
-            return [double(linalg.matmul(f_r, tf.cast(h, f_r.dtype))), double(linalg.outer(f_r))]
+    def whitener(self) -> tf.Tensor:
+        """L⁻¹ with F_r·F_rᴴ = L·Lᴴ, as complex128."""
+        gram = self._accurately(lambda products: double(products.gram))
+        return linalg.invert(linalg.cholesky(gram, WHITENING_LOADING))
 
-        return self._accurately(compute)
+    def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *others: tf.Tensor) -> Any:
+        """``function(relay, channel, *other channels)``, whose results must be in double precision.
 
-    def baseband(self, core: tf.Tensor, *channels: tf.Tensor) -> tuple[Baseband, list[tf.Tensor]]:
-        """The relay and the ``channels`` in the form of :mod:`.baseband`, in f_r's precision.
-
-        With F_r·F_rᴴ = L·Lᴴ these are Lᵀ·core·L and (L⁻¹·F_r·H)ᴴ, which are as well conditioned
-        as W and H themselves.
+        Its arguments are in the form of :mod:`.baseband`: with F_r·F_rᴴ = L·Lᴴ, they are
+        Lᵀ·core·L and (L⁻¹·F_r·H)ᴴ.
         """
 
-        def compute(f_r: tf.Tensor) -> list[tf.Tensor]:
-            lower = linalg.cholesky(linalg.outer(f_r))
-            w = linalg.matmul(
-                linalg.transpose(lower), linalg.matmul(tf.cast(core, f_r.dtype), lower)
-            )
-            white = [
-                linalg.solve(lower, linalg.matmul(f_r, tf.cast(h, f_r.dtype))) for h in channels
-            ]
-            return [tf.cast(x, self._f_r.dtype) for x in (w, *map(tf.linalg.adjoint, white))]
+        def compute(products: _Products) -> Any:
+            lower = products.lower
+            right = linalg.matmul(tf.cast(core, lower.dtype), lower)
+            channels = products.h_e, *map(products.behind, others)
+            white = (tf.linalg.adjoint(linalg.solve(lower, h_e)) for h_e in channels)
+            return function(Baseband(linalg.matmul(linalg.transpose(lower), right)), *white)
 
-        w, *reduced = self._accurately(compute)
-        return Baseband(w), reduced
+        return self._accurately(compute, *others)
 
-    def _accurately(self, compute: Callable[[tf.Tensor], list[tf.Tensor]]) -> list[tf.Tensor]:
-        quick = compute(self._f_r)
-        if self._f_r.dtype == tf.complex128:
+    @cached_property
+    def _hard(self) -> tf.Tensor:
+        quick = self._quick
+        columns = linalg.outer(tf.linalg.adjoint(quick.h_e))
+        hard_f_r = _nearly_dependent(quick.gram, quick.lower, _LEAST_NEW_SHARE_OF_F_R)
+        hard_h_e = _nearly_dependent(columns, linalg.cholesky(columns), _LEAST_NEW_SHARE_OF_H_E)
+        return hard_f_r | hard_h_e
+
+    def _accurately(self, compute: Callable[["_Products"], Any], *others: tf.Tensor) -> Any:
+        quick = compute(self._quick)
+        if self._quick.f_r.dtype == tf.complex128:
             return quick
-        gram = linalg.outer(self._f_r)
-        new = tf.square(linalg.diagonal(linalg.cholesky(gram)))
-        hard = tf.reduce_any(new < _LEAST_NEW_SHARE * linalg.diagonal(gram), -1)[..., None, None]
+        hard, batch_rank = self._hard, max(h.shape.rank for h in (self.h, *others)) - 2
 
-        def repair() -> list[tf.Tensor]:
-            exact = compute(double(self._f_r))
-            return [tf.where(hard, a, b) for a, b in zip(exact, quick, strict=True)]
+        def choose(exact: tf.Tensor, rough: tf.Tensor) -> tf.Tensor:
+            return tf.where(hard[(..., *[None] * (rough.shape.rank - batch_rank))], exact, rough)
 
-        results = tf.nest.flatten(tf.cond(tf.reduce_any(hard), repair, lambda: quick))
-        return [tf.ensure_shape(a, b.shape) for a, b in zip(results, quick, strict=True)]
+        def repair() -> Any:
+            exact = compute(_Products(double(self.f_r), self.h))
+            return tf.nest.map_structure(choose, exact, quick)
+
+        return tf.cond(tf.reduce_any(hard), repair, lambda: quick)
+
+
+class _Products:
+    """The large products in f_r's precision, each computed once and only if it is used."""
+
+    def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
+        self.f_r, self._h = f_r, h
+
+    def behind(self, h: tf.Tensor) -> tf.Tensor:
+        return linalg.matmul(self.f_r, tf.cast(h, self.f_r.dtype))
+
+    @cached_property
+    def h_e(self) -> tf.Tensor:
+        return self.behind(self._h)
+
+    @cached_property
+    def gram(self) -> tf.Tensor:
+        return linalg.outer(self.f_r)
+
+    @cached_property
+    def lower(self) -> tf.Tensor:
+        return linalg.cholesky(self.gram)
+
+
+def _nearly_dependent(gram: tf.Tensor, lower: tf.Tensor, least_share: float) -> tf.Tensor:
+    return tf.reduce_any(
+        tf.square(linalg.diagonal(lower)) < least_share * linalg.diagonal(gram), -1
+    )

@@ -7,6 +7,7 @@ from sionna.phy.utils import complex_normal
 
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, scale, sqrt
+from ..kernels.tracing import no_autograph
 from ..layers.inputs import as_tensor
 from ..layers.stage import PrecisionLayer
 from .design import Design, scaled_precoders
@@ -17,14 +18,16 @@ from .receiver import Receiver
 class SignalPath(PrecisionLayer):
     """The part of :class:`TwoWayRelay` that carries symbols. A design holds all that it needs."""
 
+    @no_autograph
     def __call__(self, s: Any, h: Any, design: Design, h_down: Any = None, **kwargs: Any) -> Any:
         h = read_channel("h", h, design)
         if h_down is not None:
             kwargs["h_down"] = read_channel("h_down", h_down, design)
         return super().__call__(self._symbols(s, design), h, design=design, **kwargs)
 
-    def build(self, *shapes: Any) -> None:
-        """The stages are built by the first design."""
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.built = True  # it has no weights of its own, and the first design builds the stages
 
     def call(
         self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
@@ -60,6 +63,7 @@ class SignalPath(PrecisionLayer):
         y = split_rows(tf.matmul(h, x, transpose_a=True), design.d.shape[-2])
         return self._add_noise(y, design.no_user)
 
+    @no_autograph
     def decode(self, y: Any, s: Any, design: Design) -> tuple[tf.Tensor, tf.Tensor]:
         """Each user subtracts the echo of its own ``s`` from ``y`` and estimates its partner's.
 

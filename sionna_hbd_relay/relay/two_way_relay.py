@@ -1,5 +1,6 @@
 """The relay: its stages chained into a design."""
 
+from functools import partial
 from typing import Any
 
 import keras
@@ -9,6 +10,7 @@ from .. import checks
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
+from ..kernels.tracing import no_autograph
 from ..layers.analog import AnalogBeamformer
 from ..layers.anomax import ANOMAXAmplifier
 from ..layers.bd import BDPrecoder
@@ -17,12 +19,12 @@ from ..layers.full_rf import FullRFBeamformer
 from ..layers.inputs import as_matrices, check_tall, count_pairs
 from ..layers.stage import is_builtin, run_stage, serializable
 from ..layers.whitening_svd import WhiteningSVD
-from .algorithm_one import find_gain_and_filters
+from .algorithm_one import Couplings, find_gain_and_filters
 from .design import Design
 from .groups import Groups
 from .levels import Levels, read_levels
 from .optimizer import RelayOptimizer
-from .rf_chains import WHITENING_LOADING, RFChains
+from .rf_chains import RFChains
 from .schemes import scheme_arguments
 from .signals import SignalPath
 
@@ -127,6 +129,7 @@ class TwoWayRelay(SignalPath):
         """Whether the relay has phase shifters, rather than one RF chain an antenna."""
         return not isinstance(self.beamformer, FullRFBeamformer)
 
+    @no_autograph
     def design(
         self,
         h: Any,
@@ -150,9 +153,10 @@ class TwoWayRelay(SignalPath):
         """
         h = self._read(h, "N_R, 2·K·N_U")
         levels = read_levels(h, self._count_users(h), p_user, p_relay, no_relay, no_user, err_var)
-        f_r = self._analog_stage(h)
-        return self._finish(f_r, self._digital_stages(f_r, h), h, levels, None)
+        chains = RFChains(self._analog_stage(h), h)
+        return self._finish(chains, self._digital_stages(chains), levels, None)
 
+    @no_autograph
     def design_wideband(
         self,
         h: Any,
@@ -180,9 +184,11 @@ class TwoWayRelay(SignalPath):
             f_r = self._analog_stage(*analog.summarize_band(h))[..., None, :, :]
         else:
             f_r = self._analog_stage(middles)
-        core = groups.spread(self._digital_stages(f_r, middles))
-        return self._finish(f_r if self.is_hybrid else groups.spread(f_r), core, h, levels, groups)
+        core = groups.spread(self._digital_stages(RFChains(f_r, middles)))
+        chains = RFChains(f_r if self.is_hybrid else groups.spread(f_r), h)
+        return self._finish(chains, core, levels, groups)
 
+    @no_autograph
     def adapt(
         self,
         design: Design,
@@ -198,7 +204,7 @@ class TwoWayRelay(SignalPath):
             )
         h, num_users = design.h, design.d.shape[-3]
         levels = read_levels(h, num_users, p_user, p_relay, no_relay, no_user, design.err_var)
-        return self._finish(design.f_r, double(design.core), h, levels, None)
+        return self._finish(RFChains(design.f_r, h), double(design.core), levels, None)
 
     def _read(self, h: Any, axes: str) -> tf.Tensor:
         h = as_matrices("h", h, self.cdtype, axes)
@@ -215,8 +221,8 @@ class TwoWayRelay(SignalPath):
             a[-len(b) :].is_compatible_with(b) for a, b in zip(found, shapes, strict=True)
         ):
             raise ValueError(
-                f"The {role} returned shape {', '.join(map(str, found))}, but the last axes must be "
-                f"{', '.join(map(str, shapes))} at num_user_ant={self.num_user_ant} and "
+                f"The {role} returned shape {', '.join(map(str, found))}, but its last axes "
+                f"must be {', '.join(map(str, shapes))} at num_user_ant={self.num_user_ant} and "
                 f"num_streams={self.num_streams}: give the {role} the same sizes as the relay."
             )
         return outputs
@@ -227,14 +233,14 @@ class TwoWayRelay(SignalPath):
         # F_r is rounded to the relay's precision once, and is exact from here on.
         return tf.cast(self._run("beamformer", [[None, h.shape[-2]]], *inputs), self.cdtype)
 
-    def _digital_stages(self, f_r: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
+    def _digital_stages(self, chains: RFChains) -> tf.Tensor:
         """B_rᵀ·T·B_r."""
         size = 2 * self.num_user_ant
-        h_e, gram = RFChains(f_r).products(h)
+        h_e = chains.channel()
         if self.whiten:
-            whitener = linalg.invert(linalg.cholesky(gram, WHITENING_LOADING))
+            whitener = chains.whitener()
             h_e = whitener @ h_e
-        num_pairs = h.shape[-1] // size
+        num_pairs = h_e.shape[-1] // size
         b = double(self._run("precoder", [[num_pairs, size, h_e.shape[-2]]], h_e))
         g = precoding.pair_channels(b, h_e)
         t = double(
@@ -257,12 +263,11 @@ class TwoWayRelay(SignalPath):
         return double(d), double(q)
 
     def _finish(
-        self, f_r: tf.Tensor, core: tf.Tensor, h: tf.Tensor, levels: Levels, groups: Groups | None
+        self, chains: RFChains, core: tf.Tensor, levels: Levels, groups: Groups | None
     ) -> Design:
-        relay, (channel,) = RFChains(f_r).baseband(core, h)
+        couplings = chains.evaluate(partial(Couplings.of, self.num_user_ant), core)
         alpha, d, q = find_gain_and_filters(
-            relay,
-            channel,
+            couplings,
             levels,
             self._user_filters,
             self.printed_alpha,
@@ -270,7 +275,7 @@ class TwoWayRelay(SignalPath):
         )
         rounded = (None if x is None else tf.cast(x, self.rdtype) for x in levels)
         d, q = tf.cast(d, self.cdtype), tf.cast(q, self.cdtype)
-        design = Design(f_r, scale(core, alpha[..., None, None]), d, q, h, *rounded)
+        design = Design(chains.f_r, scale(core, alpha[..., None, None]), d, q, chains.h, *rounded)
         if self.optimizer is None:
             return design
         phase_bits = getattr(self.beamformer, "phase_bits", None)

@@ -1,0 +1,142 @@
+"""The command's flags."""
+
+import argparse
+import functools
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from .. import __version__
+from ..studies.figures import FIGURES
+from ..studies.limits import check_points
+from ..studies.settings import SETTINGS, settings_of
+
+_SWEEPS = {
+    "se": "sweep the sum spectral efficiency",
+    "ber": "sweep the bit error rate, with SE on the same draws",
+}
+_VALUES = (
+    "Each takes several values: a list (0 10 20), a range start:step:stop with both ends included "
+    "(-10:5:30), or both. All combinations are computed."
+)
+_OPTIONS = ("num_channels", "target_errors", "channels", "axes", "variable", "workers", "scheduler")
+
+
+def parse(argv: list[str]) -> dict[str, Any]:
+    """The command and the options that were given."""
+    # argparse takes -10:5:30 or -1e3 for a flag, but not with a space in front.
+    argv = [f" {word}" if re.fullmatch(r"-[\d.][\d.:,eE+-]*", word) else word for word in argv]
+    given = {name: x for name, x in vars(_parser().parse_args(argv)).items() if x is not None}
+    for name in given.keys() & SETTINGS.keys():
+        given[name] = [value for values in given[name] for value in values]
+    return given
+
+
+def with_flags(message: str) -> str:
+    """A message about Python arguments, reworded for the flags of the same names."""
+    names = "|".join([*SETTINGS, *_OPTIONS, "seed", "x"])
+
+    def reword(match: re.Match[str]) -> str:
+        name, assigned = match.groups()
+        is_argument = assigned or "_" in name
+        return f"--{name.replace('_', '-')}{' ' if assigned else ''}" if is_argument else name
+
+    return re.sub(rf"(?<![\w/.'-])({names})(?:(=)|(?![\w/'-]|\.\w))", reword, message)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "hbd-relay", description="Studies of a multi-pair two-way hybrid massive-MIMO relay."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    reproduce = command(
+        "reproduce", "compute the paper's figures, and all schemes against the bound"
+    )
+    _add_run_options(reproduce, "figures", "1000 for figures 1 to 5, 100 for 6 and 7")
+    numbers = range(1, len(FIGURES) + 1)
+    reproduce.add_argument("--figures", type=int, nargs="+", choices=numbers, help="default: all")
+    for kind, text in _SWEEPS.items():
+        _add_sweep_options(command(kind, text), kind)
+    plot = command("plot", "draw a study's results.csv again")
+    plot.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
+    plot.add_argument("--x", metavar="SETTING", help="the horizontal axis, such as snr_db")
+    return parser
+
+
+def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", default=out, help=f"the same command goes on here (default: {out})")
+    add("--num-channels", type=_count, metavar="N", help=f"draws a point (default: {draws})")
+    add("--seed", type=int, help="default: 0")
+    add("--precision", choices=("single", "double"), help="default: single")
+    add("--workers", type=int, metavar="N", help="start a local Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")
+
+
+def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
+    _add_run_options(parser, f"{kind}-results", "1000, or all of a file's")
+    if kind == "ber":
+        parser.add_argument(
+            "--target-errors", type=_count, metavar="N", help="a point stops here (default: 1000)"
+        )
+    group = parser.add_argument_group("settings", _VALUES)
+    for name, setting in settings_of(kind).items():
+        text = setting.help + (f": {', '.join(setting.choices)}" if setting.choices else "")
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=functools.partial(_values, setting.kind),
+            nargs="+",
+            action="extend",
+            metavar={int: "N", float: "X", str: "NAME"}[setting.kind],
+            help=text if setting.default is None else f"{text} (default: {setting.default})",
+        )
+    add = parser.add_argument_group("your own channels").add_argument
+    add("--channels", metavar="FILE", help="a .npy, .npz, .h5 or .mat file")
+    add("--axes", metavar="ORDER", help="of sample, relay, user, ant (default: sample,relay,user)")
+    add("--variable", metavar="NAME", help="the array, if the file has several")
+
+
+def _number(kind: type, word: str) -> Decimal:
+    try:
+        number = Decimal(word)
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite() or number.adjusted() > 30 or (kind is int and number != int(number)):
+        wanted = "a whole number" if kind is int else "a number with a decimal point"
+        raise argparse.ArgumentTypeError(f"{word.strip()!r} is not valid: give {wanted}")
+    return number
+
+
+def _count(word: str) -> int:
+    return int(_number(int, word))
+
+
+def _values(kind: type, word: str) -> list[Any]:
+    """The values that one word stands for."""
+    if kind is str:
+        return list(word.split(","))
+    if word.lower() == "none":
+        return [None]
+    if "," in word:  # it could be a list or a decimal comma
+        raise argparse.ArgumentTypeError(
+            f"{word.strip()!r} has a comma: put spaces between values, and use a decimal point"
+        )
+    start, *rest = (_number(kind, part) for part in word.split(":"))
+    if not rest:
+        return [kind(start)]
+    step, stop = rest[0] if len(rest) == 2 else Decimal(1), rest[-1]
+    if len(rest) > 2 or step == 0 or (stop - start) * step < 0:
+        raise argparse.ArgumentTypeError(
+            f"{word.strip()!r} is an empty range: give start:step:stop, such as -10:5:30"
+        )
+    count = int((stop - start) / step) + 1
+    try:
+        check_points(count)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return [kind(start + i * step) for i in range(count)]

@@ -1,0 +1,78 @@
+"""The channel models that a sweep can name."""
+
+from typing import Any
+
+import tensorflow as tf
+from sionna.phy.channel import (
+    GenerateFlatFadingChannel,
+    GenerateOFDMChannel,
+    KroneckerModel,
+    exp_corr_mat,
+    gen_single_sector_topology,
+)
+from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
+from sionna.phy.ofdm import ResourceGrid
+
+from ..kernels.elementwise import rsqrt, scale
+from ..links.csi import per_column, user_gains
+from ..links.independent_users import IndependentUsers
+from ..links.layout import ofdm_to_relay_channel
+from .settings import Point
+
+_CARRIER = 3.5e9
+_SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}
+
+
+def draw_channels(point: Point, size: int, precision: str) -> tf.Tensor:
+    """[size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
+    num_ant, n = point["num_relay_ant"], point["num_user_ant"]
+    if point["channel_model"] == "rayleigh":
+        correlation = None
+        if point["antenna_correlation"]:
+            matrix = exp_corr_mat(point["antenna_correlation"], num_ant, precision)
+            correlation = KroneckerModel(r_rx=matrix, precision=precision)
+        width = 2 * point["num_pairs"] * n
+        return GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)(size)
+
+    model = _model(point, size, precision)
+    grid = resource_grid(point, 1, precision)
+    h_freq = GenerateOFDMChannel(model, grid, precision=precision)(size)
+    h = ofdm_to_relay_channel(h_freq, precision=precision)
+    if point["channel_model"] in _SCENARIOS:
+        h = scale(h, per_column(rsqrt(user_gains(h, n)), h))
+    return h if point["num_subcarriers"] > 1 else h[:, 0, 0]
+
+
+def resource_grid(point: Point, num_ofdm_symbols: int, precision: str) -> ResourceGrid:
+    """All data: no pilots, guards or prefix, so that results compare with a narrow band's."""
+    return ResourceGrid(
+        num_ofdm_symbols,
+        point["num_subcarriers"],
+        1e3 * (point["subcarrier_spacing_khz"] or 30),
+        num_tx=2 * point["num_pairs"],
+        num_streams_per_tx=point["num_streams"],
+        precision=precision,
+    )
+
+
+def _model(point: Point, size: int, precision: str) -> Any:
+    num_ant, n, num_users = point["num_relay_ant"], point["num_user_ant"], 2 * point["num_pairs"]
+    family, _, variant = point["channel_model"].partition("-")
+    own = {"precision": precision}
+    arrays = _array(n, "omni", precision), _array(num_ant, "38.901", precision)
+    if family in _SCENARIOS:
+        indoor_loss = () if family == "rma" else ("low",)
+        losses = dict.fromkeys(["enable_pathloss", "enable_shadow_fading"], bool(variant))
+        model = _SCENARIOS[family](_CARRIER, *indoor_loss, *arrays, "uplink", **losses, **own)
+        model.set_topology(*gen_single_sector_topology(size, num_users, family, **own))
+        return model
+    profile = variant.upper(), 1e-9 * point["delay_spread_ns"], _CARRIER
+    if family == "cdl":
+        return IndependentUsers(CDL(*profile, *arrays, "uplink", **own), num_users)
+    return IndependentUsers(TDL(*profile, num_rx_ant=num_ant, num_tx_ant=n, **own), num_users)
+
+
+def _array(num_ant: int, pattern: str, precision: str) -> AntennaArray:
+    """A line of cross-polarized pairs, or of vertical antennas if their number is odd."""
+    layout = (num_ant, "single", "V") if num_ant % 2 else (num_ant // 2, "dual", "cross")
+    return AntennaArray(1, *layout, pattern, _CARRIER, precision=precision)

@@ -1,0 +1,135 @@
+"""Computing one chunk."""
+
+import functools
+import json
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config, dtypes
+
+from ..links.csi import ImperfectCSI
+from ..links.link import ErrorFloorWarning, Link
+from ..links.ofdm_link import OFDMRelayLink
+from ..links.relay_link import RelayLink
+from ..links.slot import Channels, Slot
+from ..relay.bound import cut_set_bound
+from ..relay.design import Design
+from ..relay.two_way_relay import TwoWayRelay
+from .channel_models import draw_channels, resource_grid
+from .settings import BOUND, LEVELS, Point
+from .statistics import Moments, Tally
+from .task import Task
+
+_RELAY_OPTIONS = ["num_streams", "power_allocation", "num_rf_chains", "phase_bits", "beta"]
+_RELAY_OPTIONS += ["objective", "num_steps"]
+
+Values = dict[str, tf.Tensor]  # each quantity, by draw
+
+# From the channels and each point's (p_k, P_R) to each point's values.
+Measure = Callable[[tf.Tensor, list[tuple[tf.Tensor, tf.Tensor]]], list[Values]]
+
+
+def evaluate(task: Task) -> list[Tally]:
+    """Run a task, and leave Sionna's random generator as it was."""
+    point, state = task.points[0], config.tf_rng.state.numpy()
+    system = json.dumps({name: value for name, value in point.items() if name not in LEVELS})
+    levels = [
+        tuple(
+            tf.constant(10 ** (db / 10), tf.float64)
+            for db in (p["snr_db"], p["snr_db"] + p["relay_power_db"])
+        )
+        for p in task.points
+    ]
+    try:
+        measure = _measure(system, task.precision)
+        config.tf_rng.reset_from_seed(task.channel_seed)
+        if task.channels is None:
+            h = draw_channels(point, task.size, task.precision)
+        else:
+            h = tf.constant(task.channels, dtypes[task.precision]["tf"]["cdtype"])
+        config.tf_rng.reset_from_seed(task.signal_seed)
+        results = measure(h, levels)
+    finally:
+        config.tf_rng.reset(state)
+    if not all(np.isfinite(x).all() for result in results for x in result.values()):
+        raise ValueError(f"SE is not finite at {point}: check the powers and the channel's units.")
+    return [{name: Moments.of(x) for name, x in result.items()} for result in results]
+
+
+@functools.lru_cache(maxsize=4)
+def _measure(system: str, precision: str) -> Measure:
+    """Cached, so that the chunks and SNRs of one system share its graph."""
+    p = json.loads(system)
+    if p["scheme"] == BOUND:
+        return _each_level(functools.partial(_bound, p["num_user_ant"], precision), True)
+    options = {name: p[name] for name in _RELAY_OPTIONS if p[name] is not None}
+    relay = TwoWayRelay.from_scheme(p["scheme"], p["num_user_ant"], **options, precision=precision)
+    csi = ImperfectCSI(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
+    # Tracing takes seconds, which only a long loop of small ops pays back.
+    loops = relay.optimizer is not None or p.get("coderate") is not None
+    if "num_symbols" in p:
+        return _each_level(functools.partial(_bit_errors, _link(p, relay, csi)), loops)
+
+    design: Callable[..., Design] = relay.design
+    if p["num_subcarriers"] > 1:
+        design = functools.partial(relay.design_wideband, group_size=p["group_size"])
+
+    def rates(design: Any, h: tf.Tensor, snr: Any, relay_snr: Any) -> tuple[Slot, Values]:
+        slot = Slot.prepare(design, Channels.static(h), relay.num_user_ant, snr, relay_snr, csi)
+        return slot, _rates(slot.spectral_efficiency())
+
+    if loops or csi != ImperfectCSI():
+        return _each_level(lambda *inputs: rates(design, *inputs)[1], loops)
+
+    def reusing_stages(h: tf.Tensor, levels: list[Any]) -> list[Values]:
+        slot, first = rates(design, h, *levels[0])
+
+        def adapt(_: tf.Tensor, *level: tf.Tensor) -> Design:
+            return relay.adapt(slot.design, *level)
+
+        return [first, *(rates(adapt, h, *level)[1] for level in levels[1:])]
+
+    return reusing_stages
+
+
+def _each_level(function: Callable[..., Values], compiled: bool) -> Measure:
+    run = tf.function(function, autograph=False) if compiled else function
+    return lambda h, levels: [run(h, *level) for level in levels]
+
+
+def _rates(se: tf.Tensor) -> Values:
+    return {"se": tf.reduce_sum(se, -1), "se_min_user": tf.reduce_min(se, -1)}
+
+
+def _bound(n: int, precision: str, h: tf.Tensor, snr: Any, relay_snr: Any) -> Values:
+    bound = cut_set_bound(h, n, snr, relay_snr, precision=precision)
+    return {"se": tf.reduce_mean(bound, list(range(1, bound.shape.rank)))}
+
+
+def _link(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Link:
+    code = p["num_bits_per_symbol"], p["coderate"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ErrorFloorWarning)  # the sweep says so, once
+        if p["num_subcarriers"] == 1:
+            sizes = p["num_pairs"], p["num_relay_ant"]
+            return RelayLink(relay, *sizes, *code, p["num_symbols"], csi=csi)
+        grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], relay.precision)
+        # The link's own channel is never drawn: each chunk brings its own.
+        return OFDMRelayLink(
+            relay, grid, NotImplementedError, *code, group_size=p["group_size"], csi=csi
+        )
+
+
+def _bit_errors(link: Link, h: tf.Tensor, snr: Any, relay_snr: Any) -> Values:
+    result = link._run(Channels.static(h), snr, relay_snr, with_se=True)
+    wrong = tf.cast(result.b != result.b_hat, tf.float64)
+    return {
+        **_rates(result.se),
+        "bit_errors": tf.reduce_sum(wrong, [1, 2, 3]),
+        "num_bits": tf.reduce_sum(tf.cast(result.num_bits, tf.float64), [1, 2]),
+        "bler": tf.reduce_mean(tf.reduce_max(wrong, -1), [1, 2]),
+        "goodput": tf.reduce_sum(result.goodput, -1),
+    }

@@ -1,0 +1,48 @@
+"""The sweeps of ``hbd-relay reproduce``."""
+
+from typing import Any
+
+from ..names import SCHEMES
+from .settings import BOUND
+
+_PUBLISHED = {"scheme": ["hpr", "frr"], "num_channels": 1000}
+_SNRS = range(-10, 31, 5)
+
+# The optimizer is slow, so the comparison of all schemes uses fewer draws and steps.
+_ALL = {"scheme": [*SCHEMES, BOUND], "num_channels": 100, "num_steps": 60}
+
+FIGURES: dict[str, dict[str, Any]] = {
+    "fig1-snr": {**_PUBLISHED, "snr_db": _SNRS, "num_relay_ant": [32, 64, 128]},
+    "fig2-relay-antennas": {
+        **_PUBLISHED,
+        "snr_db": 20,
+        "num_relay_ant": [64, 96, 160, 256],
+        "num_user_ant": [2, 4, 8],
+    },
+    "fig3-pairs": {**_PUBLISHED, "snr_db": [10, 20], "num_pairs": [1, 2, 4, 8, 12, 14, 16]},
+    "fig4-streams": {
+        **_PUBLISHED,
+        "snr_db": range(0, 31, 10),
+        "num_user_ant": 4,
+        "num_streams": [1, 2, 3, 4],
+    },
+    "fig5-ber": {
+        **_PUBLISHED,
+        "kind": "ber",
+        "ebno_db": [-12, -9, -6, -3, 0, 3],
+        "num_streams": [1, 2],
+        "num_symbols": 50,
+        "target_errors": 100_000,
+    },
+    "fig6-schemes": {**_ALL, "snr_db": range(-10, 31, 10)},
+    "fig7-schemes-coded": {
+        **_ALL,
+        "kind": "ber",
+        "ebno_db": [-11, -8, -6, -4, -2, 0],
+        "num_streams": 1,
+        "objective": "proportional",
+        "num_bits_per_symbol": 4,
+        "coderate": 0.5,
+        "num_symbols": 40,
+    },
+}

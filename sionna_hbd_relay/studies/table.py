@@ -1,0 +1,153 @@
+"""results.csv, written plainly and read back however a spreadsheet has saved it."""
+
+import codecs
+import csv
+import io
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from .files import write_atomically
+from .settings import SETTINGS
+from .statistics import BER_COLUMNS, COUNTS, SE_COLUMNS
+
+Row = dict[str, Any]
+
+_KINDS: dict[str, type] = {
+    **{name: setting.kind for name, setting in SETTINGS.items()},
+    **dict.fromkeys(SE_COLUMNS + BER_COLUMNS, float),
+    **dict.fromkeys(("seed", "num_channels", *COUNTS), int),
+}
+
+# A spreadsheet takes a cell that starts like this for a formula, unless an apostrophe guards it.
+_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
+
+
+def write_results(folder: Path, rows: list[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(
+            f"'{x}" if isinstance(x, str) and _FORMULA.match(x) else x for x in row.values()
+        )
+    write_atomically(folder / "results.csv", text.getvalue().encode(errors="replace"))
+
+
+def results_file(path: str | os.PathLike[str]) -> Path:
+    file = Path(path) / "results.csv" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise ValueError(
+            f"{file} does not exist: give the folder of a finished study. To finish one that was "
+            "interrupted, repeat its command."
+        )
+    return file
+
+
+def load_results(path: str | os.PathLike[str]) -> list[Row]:
+    """The rows of a study's folder or its results.csv, as dicts; an empty cell is None.
+
+    The file may have been saved again by a spreadsheet, with a byte-order mark, semicolons or tabs,
+    and decimal commas.
+    """
+    file = results_file(path)
+    header, lines = _split(file)
+    cells = [(name, cell) for _, line in lines for name, cell in zip(header, line, strict=False)]
+    comma = any("," in cell for name, cell in cells if _KINDS.get(name) is float)
+    rows = []
+    for number, line in lines:
+        if any(line[len(header) :]) or len(line) < len(header) and not _complete(header, line):
+            raise ValueError(
+                f"{file}, line {number}, has {len(line)} cells under {len(header)} column names: "
+                "repair it, or repeat the study's command to write the file again."
+            )
+        row = {}
+        for name, cell in zip(header, [*line, *[""] * len(header)], strict=False):
+            try:
+                row[name] = _parse(cell, _KINDS.get(name, str), comma)
+            except ValueError:
+                raise ValueError(
+                    f"{file}, line {number}: {name} is {cell!r}. Write a plain number, with a "
+                    f"decimal {'comma' if comma else 'point'} as elsewhere and no grouped digits."
+                ) from None
+        if row["scheme"] is None or row["se"] is None:
+            raise ValueError(
+                f"{file}, line {number}, lacks its scheme or se: fill it or delete it."
+            )
+        row.pop("", None)
+        rows.append(row)
+    if not rows:
+        raise ValueError(f"{file} has no rows: repeat the study's command to write it again.")
+    return rows
+
+
+def _complete(header: list[str], line: list[str]) -> bool:
+    """Whether a short line has only lost empty cells at its end, as the bound's may."""
+    return "se_high" in header[: len(line)]
+
+
+def _split(file: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The column names, and the numbered lines below them that are not empty."""
+    text = _decode(file.read_bytes())
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in line]) for line in reader]
+        except csv.Error:
+            continue
+        for at, (_, line) in enumerate(lines):
+            header = [name.lower() for name in line]
+            if {"scheme", "se"} <= set(header):
+                if twice := [name for name in _KINDS if header.count(name) > 1]:
+                    raise ValueError(f"{file} has two columns named {twice[0]}: rename one.")
+                return header, [entry for entry in lines[at + 1 :] if any(entry[1])]
+    raise ValueError(
+        f"{file} has no line that names the columns scheme and se: give a results.csv."
+    )
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:  # only labels can be affected by a wrong code page
+        return content.decode("cp1252", "replace")
+
+
+def _parse(cell: str, kind: type, comma: bool) -> Any:
+    if not cell:
+        return None
+    if kind is str:
+        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    cell = cell.replace("\N{MINUS SIGN}", "-")
+    if (comma and "." in cell) or (kind is int and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)):
+        raise ValueError
+    if kind is int and cell.isdecimal():
+        return int(cell)
+    value = float(cell.replace(",", "."))
+    if not math.isfinite(value) or (kind is int and not value.is_integer()):
+        raise ValueError
+    return kind(value)
+
+
+def varying(rows: list[Row]) -> list[str]:
+    """The settings that tell the rows apart, without those that merely follow from others."""
+    derived = set()
+    if any(row.get("ebno_db") is not None or row.get("p_user_dbm") is not None for row in rows):
+        derived.add("snr_db")
+    if any(row.get("p_user_dbm") is not None for row in rows):
+        derived.add("relay_power_db")
+    chosen: list[str] = []
+
+    def count(names: list[str]) -> int:
+        return len({tuple(row.get(name) for name in names) for row in rows})
+
+    for name in [*SETTINGS, "channels", "precision", "seed"]:
+        if name not in derived and count([*chosen, name]) > count(chosen):
+            chosen.append(name)
+    return chosen

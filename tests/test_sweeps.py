@@ -1,0 +1,206 @@
+"""Sweeps, their statistics, their CSV and their plots."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import keras
+import numpy as np
+import pytest
+from helpers import literal_se, rayleigh, se_of
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.special import erfc
+from sionna.phy import config
+
+import sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli.arguments import parse
+from sionna_hbd_relay.cli.main import main
+from sionna_hbd_relay.studies.progress import GroupProgress
+from sionna_hbd_relay.studies.statistics import Moments, error_rate_interval
+
+SMALL = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1}
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def run(kind="se", out=None, **settings):
+    return hbd.Sweep(kind, **settings).run(out, progress=False)
+
+
+def test_a_file_in_physical_units_gives_the_literal_models_mean_and_interval(tmp_path):
+    h = rayleigh(6, 12, 8)
+    np.save(tmp_path / "=cost $1 $.npy", 1e-5 * h)
+    powers = {"p_user_dbm": [10, 20], "p_relay_dbm": 30, "noise_dbm": -100}
+    rows = run(out=tmp_path / "out", channels=tmp_path / "=cost $1 $.npy", **powers)
+    for row, p in zip(rows, (10.0, 100.0), strict=True):
+        se = literal_se(h, 2, 2, p, 1000.0).sum(-1)
+        expected = [se.mean(), *stats.t.interval(0.95, 5, se.mean(), stats.sem(se))]
+        np.testing.assert_allclose([row["se"], row["se_low"], row["se_high"]], expected, rtol=1e-4)
+    assert "'=cost $1 $.npy" in (tmp_path / "out" / "results.csv").read_text()
+    assert hbd.load_results(tmp_path / "out") == rows
+    assert r"=cost \$1 \$.npy" in hbd.plot_results(tmp_path / "out").get_suptitle()
+
+
+def test_ber_equals_the_closed_form_and_stops_at_its_target(tmp_path):
+    h = rayleigh(600, 8, 4)
+    np.save(tmp_path / "h.npy", h)
+    noisy, clean = run("ber", channels=tmp_path / "h.npy", num_user_ant=1, ebno_db=[0, 40])
+    sinr = hbd.stream_sinr(h[:250], hbd.TwoWayRelay(1).design(h[:250], 2.0, 2.0))
+    np.testing.assert_allclose(noisy["ber"], np.mean(erfc(np.sqrt(sinr / 2))) / 2, rtol=0.03)
+    assert noisy["ber_low"] < noisy["ber"] < noisy["ber_high"]
+    assert (noisy["num_channels"], clean["num_channels"]) == (250, 600)
+    assert (clean["ber"], clean["ber_high"]) == (0, pytest.approx(3 / 600, rel=0.01))
+
+
+def test_schemes_share_their_draws_and_the_seed_alone_sets_them():
+    # With a chain an antenna, aligned is its full-RF form on every single draw.
+    settings = {
+        **SMALL,
+        "scheme": ["aligned", "aligned-frr"],
+        "num_rf_chains": 8,
+        "num_channels": 9,
+    }
+    state = config.tf_rng.state.numpy()
+    hybrid, full = run(**settings)
+    np.testing.assert_array_equal(config.tf_rng.state, state)
+    assert hybrid["se"] == pytest.approx(full["se"], rel=1e-4)
+    assert full["num_rf_chains"] is None
+    config.seed = 77
+    assert run(**settings) == [hybrid, full]
+    assert run(**settings, seed=1)[0]["se"] != pytest.approx(hybrid["se"], rel=1e-4)
+
+
+def test_impairments_and_channel_models_are_settings():
+    settings = {**SMALL, "scheme": "aligned", "num_channels": 4}
+    clean, noisy = run(**settings, error_variance=[0, 0.1])
+    plain, correlated = run(**settings, antenna_correlation=[0, 0.99])
+    assert noisy["se"] < clean["se"] == plain["se"] > correlated["se"]
+    models = ["umi", "umi-pathloss", "cdl-c"]
+    unit, lossy, cdl = run(**settings, channel_model=models, num_subcarriers=3)
+    assert lossy["se"] < 0.01 < 1 < min(unit["se"], cdl["se"])
+    (band,) = run("ber", **settings, channel_model="tdl-a", num_subcarriers=3, snr_db=50)
+    assert (band["ber"], band["num_bits"]) == (0, 4 * 4 * 102 * 2)
+
+
+@given(st.lists(st.integers(0, 30), min_size=2, max_size=12), st.randoms())
+def test_the_order_in_which_chunks_finish_does_not_matter(errors, random):
+    progress = GroupProgress(1, 2 * len(errors), 2, 40)
+    for chunk in random.sample(range(len(errors)), len(errors)):
+        progress.add(chunk, [{"bit_errors": Moments.of([errors[chunk], 1])}])
+    used = [x for count in errors for x in (count, 1)]
+    used = used[: 2 * (np.searchsorted(np.cumsum(used)[1::2], 40) + 1)]
+    assert progress.finished
+    np.testing.assert_allclose(progress.tallies[0]["bit_errors"], Moments.of(used), atol=1e-9)
+
+
+def test_the_ber_interval_covers_errors_that_come_in_clusters():
+    rng = np.random.default_rng(0)
+    errors = rng.binomial(1000, rng.beta(0.5, 49.5, (1000, 200)))
+    low, high = np.array([error_rate_interval(Moments.of(x), 200_000) for x in errors]).T
+    assert 0.92 < np.mean((low < 0.01) & (high > 0.01)) < 0.98
+
+
+def test_ranges_and_negative_numbers_work_as_typed():
+    given = parse(
+        ["se", "--snr-db", "-10:5:0", "-1e1", "0.1:0.1:0.3", "--phase-bits", "none", "1:2"]
+    )
+    assert given["snr_db"] == [-10, -5, 0, -10, 0.1, 0.2, 0.3]
+    assert given["phase_bits"] == [None, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("se --num-relay-ant 64 8", "--num-relay-ant 8 is too few"),
+        ("se --num-streams 1 3", "--num-streams 3 exceeds"),
+        ("se --scheme hpr best", "--scheme 'best'"),
+        ("se --scheme frr --phase-bits 3", "--phase-bits 3 has no effect"),
+        ("se --p-user-dbm 20", "--noise-dbm"),
+        ("se --snr-db 0 --p-user-dbm 20 --noise-dbm -90", "give one of them"),
+        ("se --num-subcarriers 8", "needs a channel with delays"),
+        ("se --num-relay-ant 1e9", "GB, and the limit is 8 GB"),
+        ("se --num-channels 1e13", "chunks over all points"),
+        ("se --snr-db 0:0.01:10 --num-relay-ant 16:200", "points, and the limit"),
+        ("ber --coderate 0.5 0.99", "--coderate 0.99"),
+        ("se --workers 0", "--workers 0"),
+        ("se --channels missing.mat", "--channels 'missing.mat' is not a file"),
+    ],
+)
+def test_a_wrong_setting_anywhere_is_reported_before_any_work(arguments, message, tmp_path, capsys):
+    assert main([*arguments.split(), "--out", str(tmp_path / "out")]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(FIXTURES / "study-format-1", tmp_path / "study")
+
+
+def test_a_folder_of_format_1_opens_and_goes_on(stored):
+    expected = hbd.load_results(stored)
+    settings = {
+        **SMALL,
+        "scheme": ["hpr", "aligned"],
+        "snr_db": [0, 10],
+        "num_channels": 600,
+        "seed": 3,
+    }
+    rows = run(out=stored, **settings)
+    assert [{name: row[name] for name in expected[0]} for row in rows] == expected
+    (stored / "chunks" / "1-1.json").write_text('[{"se": [10')  # damaged, so computed again
+    np.testing.assert_allclose(run(out=stored, **settings)[3]["se"], expected[3]["se"], rtol=1e-4)
+    assert (stored / "plot.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_saved_keras_model_opens():
+    saved, h = np.load(FIXTURES / "saved-0.1.npz"), rayleigh(3, 12, 8).astype(np.complex64)
+    stages = keras.saving.load_model(FIXTURES / "stages-0.1.keras")
+    for name, output in stages(h).items():
+        np.testing.assert_allclose(output, saved[name], atol=1e-3 * np.abs(saved[name]).max())
+    relay = keras.saving.load_model(FIXTURES / "relay-0.1.keras")
+    np.testing.assert_allclose(se_of(relay, h, 10.0, 10.0), saved["se"], rtol=1e-3)
+
+
+def test_other_settings_a_newer_format_and_foreign_files_are_left_alone(stored):
+    def contents():
+        return {path: path.read_bytes() for path in stored.rglob("*") if path.is_file()}
+
+    before = contents()
+    with pytest.raises(ValueError, match=r"snr_db is \[0.0, 10.0\] there, \[20.0\] here"):
+        run(out=stored)
+    assert contents() == before
+    (stored / "study.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(ValueError, match="upgrade"):
+        run(out=stored)
+    (stored / "study.json").unlink()
+    with pytest.raises(ValueError, match="would be overwritten"):
+        run(out=stored)
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "encoding"), [(";", "utf-8-sig"), (",", "cp1252"), ("\t", "utf-16")]
+)
+def test_a_csv_that_a_spreadsheet_saved_again(stored, delimiter, encoding):
+    expected, path = hbd.load_results(stored), stored / "results.csv"
+    lines = list(csv.reader(path.read_text().splitlines()))
+    with path.open("w", encoding=encoding, newline="") as file:
+        cells = [[cell.replace(".", ",") for cell in line] for line in lines]
+        csv.writer(file, delimiter=delimiter).writerows([["Résultats"], *cells, [""] * 5])
+    assert hbd.load_results(stored) == expected
+    axes = hbd.plot_results(stored).axes[0]
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["hpr", "aligned"]
+    drawn = [line.get_ydata().tolist() for line in axes.lines if line.get_linestyle() != "None"]
+    assert drawn == [[row["se"] for row in expected[i : i + 2]] for i in (0, 2)]
+
+
+def test_an_ambiguous_number_in_a_csv_is_refused_and_odd_labels_stay_text(tmp_path):
+    path = tmp_path / "results.csv"
+    path.write_text("scheme;snr_db;se\nhpr;0;1,5\nhpr;10;1.234\n")
+    with pytest.raises(ValueError, match=r"line 3: se is '1\.234'"):
+        hbd.load_results(path)
+    path.write_text("scheme;snr_db;se\n_my $\\x$;0;1,5\n_my $\\x$;10;2\n")
+    (label,) = hbd.plot_results(path).axes[0].get_legend().get_texts()
+    assert label.get_text() == r"_my \$\x\$"
