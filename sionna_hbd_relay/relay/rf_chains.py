@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from ..kernels import linalg
 from ..kernels.elementwise import double
+from ..kernels.precoding import digital_core
 from ..kernels.tracing import under_xla
 from .baseband import Baseband
 
@@ -16,7 +17,7 @@ WHITENING_LOADING = 1e-9
 
 # Single precision serves while each row of F_r, and each column of F_r·H, has this share of its
 # power outside the span of those before it.
-_LEAST_NEW_SHARE_OF_F_R, _LEAST_NEW_SHARE_OF_H_E = 0.05, 0.01
+_LEAST_NEW_SHARE_OF_F_R, _LEAST_NEW_SHARE_OF_H_E = 0.05, 0.003
 
 
 class RFChains:
@@ -34,7 +35,16 @@ class RFChains:
 
     def channel(self) -> tf.Tensor:
         """H_E = F_r·H, as complex128."""
-        return self._accurately(lambda products: double(products.h_e))
+        adjoint = self._accurately(lambda products: double(tf.linalg.adjoint(products.h_e)))
+        return tf.linalg.adjoint(adjoint)  # precoders turn it back, and a graph drops both turns
+
+    def core(self, b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
+        """B_rᵀ·blkdiag(T)·B_r, as complex128."""
+
+        def compute(products: _Products) -> tf.Tensor:
+            return double(digital_core(*(tf.cast(x, products.f_r.dtype) for x in (b, t))))
+
+        return self._accurately(compute)
 
     def whitener(self) -> tf.Tensor:
         """L⁻¹ with F_r·F_rᴴ = L·Lᴴ, as complex128."""

@@ -32,7 +32,7 @@ _PARTS = ("beamformer", "precoder", "amplifier", "user_filter", "optimizer")
 _SETTINGS = ("num_user_ant", "num_streams", "whiten", "balance_pairs", "printed_alpha")
 
 # For ln α² in Algorithm 1. The error that remains in SE is some 20 times smaller.
-_TOLERANCE = {"single": 2e-3, "double": 1e-10}
+_TOLERANCE = {"single": 6e-3, "double": 1e-10}
 
 
 @serializable
@@ -255,7 +255,7 @@ class TwoWayRelay(SignalPath):
         t = scale(t, tf.stop_gradient(tf.square(rsqrt(size_of_core)))[..., None, None, None])
         if self.whiten:
             b = split_rows(merge_rows(b) @ whitener, size)
-        return precoding.digital_core(b, t)
+        return chains.core(b, t)
 
     def _user_filters(self, h_eff: tf.Tensor, noise_cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         n, m = self.num_user_ant, self.num_streams
