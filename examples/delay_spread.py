@@ -2,13 +2,14 @@
 
 import sionna_hbd_relay as hbd
 
-NUM_CHANNELS = 30
+DELAY_SPREADS_NS = [0, 100, 300, 1000]
+NUM_CHANNELS = 20
 
 rows = hbd.Sweep(
     scheme=["aligned", "aligned-frr"],
     num_rf_chains=[16, 24, 32],
     channel_model="cdl-c",
-    delay_spread_ns=[0, 30, 100, 300, 1000],
+    delay_spread_ns=DELAY_SPREADS_NS,
     num_subcarriers=32,
     subcarrier_spacing_khz=120,
     num_channels=NUM_CHANNELS,

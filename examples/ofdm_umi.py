@@ -9,7 +9,7 @@ from sionna.phy.utils import sim_ber
 
 import sionna_hbd_relay as hbd
 
-EBNO_DBS = [-8.0, -4.0, 0.0, 4.0, 8.0, 12.0]
+EBNO_DBS = [-6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0]
 BATCH_SIZE = 16
 CARRIER = 3.5e9
 

@@ -64,13 +64,15 @@ def test_finite_on_singular_and_orthogonal_channels(scheme):
     assert np.isfinite(g).all()
 
 
-@pytest.mark.parametrize(("scheme", "jit_compile"), [("aligned", False), ("hpr", True)])
-def test_compiled_single_precision_gradient_equals_the_eager_double_one(scheme, jit_compile):
+@pytest.mark.parametrize(
+    ("scheme", "batch", "jit_compile"), [("aligned", 3, False), ("hpr", None, True)]
+)
+def test_compiled_single_precision_gradient_equals_the_eager_double_one(scheme, batch, jit_compile):
     def slope(relay, h):
         return gradient(lambda h: hbd.spectral_efficiency(h, relay.design(h, 50.0, 50.0)), h)[0]
 
     relay, h = relay_of(scheme), rayleigh(3, 16, 8)
-    signature = [tf.TensorSpec([None, 16, 8], tf.complex64)]
+    signature = [tf.TensorSpec([batch, 16, 8], tf.complex64)]
     compiled = tf.function(lambda h: slope(relay, h), signature, jit_compile=jit_compile)
     expected = slope(relay_of(scheme, precision="double"), h).numpy()
     np.testing.assert_allclose(

@@ -125,7 +125,7 @@ def generic(shape: list[int]) -> tf.Tensor:
 
 
 def _eigh_2x2(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    first, second, below = tf.math.real(a[..., 0, 0]), tf.math.real(a[..., 1, 1]), a[..., 1, 0]
+    first, second, below = tf.math.real(a[..., 0, :1]), tf.math.real(a[..., 1, 1:]), a[..., 1, :1]
     mean, half, coupling = (first + second) / 2, (first - second) / 2, abs2(below)
     radius = tf.sqrt(tf.square(half) + coupling)
     # Of the two formulas for the top eigenvector, take the one that does not cancel.
@@ -134,8 +134,9 @@ def _eigh_2x2(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     major, minor = as_complex(major * norm), scale(below, norm)
     x = tf.where(half >= 0, major, tf.math.conj(minor))
     y = tf.where(half >= 0, minor, major)
-    vectors = tf.stack([x, -tf.math.conj(y), y, tf.math.conj(x)], -1)
-    return tf.stack([mean + radius, mean - radius], -1), tf.reshape(vectors, tf.shape(a))
+    # Not tf.stack: the graph optimizer rewrites slices of a stack, and drops their new axes.
+    vectors = tf.concat([x, -tf.math.conj(y), y, tf.math.conj(x)], -1)
+    return tf.concat([mean + radius, mean - radius], -1), reshape_last(vectors, 1, [2, 2])
 
 
 def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

@@ -84,7 +84,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
             _text(name, curve[0][name]) for name in others if curve[0][name] is not None
         )
         if x is not None and curve[0][x] is None:
-            label += f", no {SETTINGS[x].label} set" if label else f"no {SETTINGS[x].label} set"
+            label = ", ".join(filter(None, [label, _text(x, "none")]))
         for column, axes in panels.items():
             handle = _curve(axes, curve, x, place, column, style)
         if has_ber and curve[0]["scheme"] == BOUND:
@@ -104,7 +104,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
             axes.xaxis.set_major_locator(
                 MaxNLocator(9, integer=SETTINGS[x].kind is int, steps=[1, 2, 5, 10])
             )
-    panels["se"].set_ylim(bottom=0)
+    panels["se"].set_ylim(0, 1.06 * max(row.get("se_high") or row["se"] for row in rows) or 1)
     if has_ber:
         panels["ber"].set_yscale("log")
     if x is not None:
@@ -156,7 +156,11 @@ def _curve(
     if x is not None and rows[0][x] is None:
         value = rows[0].get(column)
         return (
-            axes.axhline(value, **{**style, "marker": ""}) if value else axes.plot([], **style)[0]
+            axes.axhline(
+                value, **{**style, "marker": "", "linestyle": (0, (6, 2)), "linewidth": 0.8}
+            )
+            if value
+            else axes.plot([], **style)[0]
         )
     rows = sorted(rows, key=lambda row: row[x] if x else 0)
     at = np.array([row[x] if x else place for row in rows], float)

@@ -90,17 +90,8 @@ SETTINGS = {
 # Points that differ only in these share F_r, B_r and T.
 LEVELS = ("ebno_db", "snr_db", "p_user_dbm", "p_relay_dbm", "noise_dbm", "relay_power_db")
 
-# Points that agree in these see the same channel draws.
-CHANNEL = (
-    "channel_model",
-    "num_relay_ant",
-    "num_pairs",
-    "num_user_ant",
-    "antenna_correlation",
-    "delay_spread_ns",
-    "num_subcarriers",
-    "subcarrier_spacing_khz",
-)
+# Points that agree in these draw their channels from the same random numbers.
+CHANNEL = ("channel_model", "num_relay_ant", "num_pairs", "num_user_ant", "num_subcarriers")
 
 
 def settings_of(kind: str) -> dict[str, Setting]:

@@ -1,0 +1,94 @@
+"""The examples, the notebook and the code in the docs run, and show what they say they do."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+
+import sionna_hbd_relay as hbd
+
+ROOT = Path(__file__).parents[1]
+
+# Each example's constants, made small, and what must then hold of its variables.
+EXAMPLES = {
+    "layers": ({}, lambda v: v["leakage"] < 1e-4),
+    "ber": ({"EBNO_DBS": [-2.0], "BATCH_SIZE": 20}, lambda v: v["ber"][0.5] < v["ber"][None]),
+    "own_model": ({}, lambda v: v["ber"][0.0] > 10 * v["ber"][9.0]),
+    "learned_stage": ({"STEPS": 40}, lambda v: v["learned"] > v["egc"] + 0.3),
+    "four_changes": (
+        {"NUM_CHANNELS": 20},
+        lambda v: all(v["se"]["aligned"] > 1.5 * v["se"]["hpr"]),
+    ),
+    "ofdm_umi": (
+        {"EBNO_DBS": [-2.0], "BATCH_SIZE": 2},
+        lambda v: v["ber"]["aligned"] < v["ber"]["hpr"],
+    ),
+    "impairments": ({"NUM_CHANNELS": 10}, lambda v: v["bits"][0]["se"] < v["bits"][4]["se"]),
+    "delay_spread": (
+        {"DELAY_SPREADS_NS": [1000], "NUM_CHANNELS": 2},
+        lambda v: all(np.diff([row["se"] for row in v["rows"]]) > 0),
+    ),
+    "goodput": (
+        {"SNRS_DB": [10.0], "MCS_INDICES": [10], "BATCH_SIZE": 2},
+        lambda v: 0 < v["goodput"] < v["se"],
+    ),
+    "energy": ({}, lambda v: v["efficiency"]["aligned", 0.001] > v["efficiency"]["aligned", 0.02]),
+}
+
+
+def source_of(name, constants):
+    source = (ROOT / "examples" / f"{name}.py").read_text()
+    for constant, value in constants.items():
+        source, count = re.subn(rf"^{constant} = .*", f"{constant} = {value}", source, flags=re.M)
+        assert count == 1
+    return source
+
+
+def test_no_example_is_left_out():
+    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {*EXAMPLES, "ray_tracing"}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    constants, holds = EXAMPLES[name]
+    (tmp_path / "example.py").write_text(source_of(name, constants))
+    assert holds(runpy.run_path("example.py"))
+
+
+def test_ray_tracing_example(tmp_path):
+    # In a process of its own, since the ray tracer loads a second LLVM beside TensorFlow's.
+    if subprocess.run([sys.executable, "-c", "import sionna.rt"], capture_output=True).returncode:
+        pytest.skip("Sionna's ray tracer needs a GPU or LLVM")
+    source = source_of("ray_tracing", {"POWERS_DBM": [0]})
+    source += "assert se['bound'] > se['aligned'] > se['hpr'] > [1]"
+    result = subprocess.run([sys.executable, "-c", source], cwd=tmp_path, capture_output=True)
+    assert result.returncode == 0, result.stderr.decode()
+    assert (tmp_path / "ray_tracing.png").exists()
+
+
+def test_the_tutorial_runs_and_is_stored_without_output(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
+    assert "goodput" in notebook.cells[-2].outputs[-1].text
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
+        exec(block, variables)
+    assert np.isfinite(variables["design"].core).all()
+
+
+def test_the_api_page_names_all_that_is_public():
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in hbd.__all__ if not re.search(rf"\b{name}\b", text)] == []
