@@ -16,6 +16,7 @@ class LearnedBeamformer(keras.layers.Layer):
 
     def build(self, shape):
         self.coefficients = self.add_weight(shape=[4], initializer="zeros")  # keep weights real
+        self.phases = hbd.EGCBeamformer()
 
     def call(self, h):
         g = tf.matmul(h, h, adjoint_a=True) / h.shape[-2] - tf.eye(h.shape[-1], dtype=h.dtype)
@@ -23,7 +24,7 @@ class LearnedBeamformer(keras.layers.Layer):
         for c in tf.unstack(self.coefficients):
             term = term @ g
             mixed += tf.complex(c, 0.0) * term
-        return tf.linalg.adjoint(tf.sign(mixed)) / h.shape[-2] ** 0.5
+        return self.phases(mixed)
 
 
 def sum_se(relay, h):

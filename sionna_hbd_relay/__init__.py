@@ -10,9 +10,12 @@ __version__ = "0.1.0"
 
 # Importing the layers registers them with Keras, which loading a saved model needs. But it takes
 # seconds, so the command line puts it off until it has read its arguments.
-_program = _Path((_sys.argv or [""])[0]).stem
-_module = _sys.orig_argv[-len(_sys.argv)] if _program == "-m" else ""
-if _program != "hbd-relay" and not _module.endswith(__name__):
+_program = _Path((_sys.argv or [""])[0])
+if not (
+    _program.stem == "hbd-relay"
+    or (_program.name == "-m" and _sys.orig_argv[-len(_sys.argv)].endswith(__name__))
+    or _program == _Path(__file__).with_name("__main__.py")  # as its Dask workers see it
+):
     from .requirements import check as _check
 
     _check()

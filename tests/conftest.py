@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")  # several processes share a GPU
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")  # compiles sooner
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
@@ -12,7 +13,8 @@ from sionna.phy import config
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
 )
-tf.config.experimental.enable_tensor_float_32_execution(False)
+# The test processes already fill the cores.
+tf.config.threading.set_intra_op_parallelism_threads(1)
 settings.register_profile(
     "quick",
     max_examples=15,

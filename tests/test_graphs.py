@@ -130,6 +130,16 @@ def test_eager_graph_and_xla_agree(scheme, n):
             )
 
 
+def test_products_are_double_where_a_gpu_would_use_tf32(monkeypatch):
+    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: [kind])
+    link = hbd.RelayLink(hbd.TwoWayRelay(2), 2, 16)
+    graph = tf.function(link.simulate).get_concrete_function(2, 3.0).graph.as_graph_def()
+    nodes = [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
+    assert {node.attr["T"].type for node in nodes if "MatMul" in node.op} == {
+        tf.complex128.as_datatype_enum
+    }
+
+
 def test_the_bound_under_xla():
     h = rayleigh(3, 16, 8)
     compiled = tf.function(lambda h: hbd.cut_set_bound(h, 2, 100.0, 10.0), jit_compile=True)

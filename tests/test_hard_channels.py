@@ -25,7 +25,7 @@ def correlated(count=6):
     """Users at nearly one angle, which makes EGC's rows nearly dependent too."""
     angles = np.random.default_rng(0).uniform(-0.3, 0.3, (count, 1, 40))
     steering = np.exp(1j * np.pi * np.arange(64)[:, None] * angles * 0.3)
-    return (steering @ rayleigh(count, 40, 16) / 6 + 4e-3 * rayleigh(count, 64, 16)).astype(
+    return (steering @ rayleigh(count, 40, 16) / 6 + 2.5e-3 * rayleigh(count, 64, 16)).astype(
         "complex64"
     )
 
@@ -61,9 +61,14 @@ def test_single_precision_holds_from_minus_40_to_60_db(scheme):
     np.testing.assert_allclose(single, double, rtol=2e-3)
 
 
+@pytest.fixture(scope="module")
+def singular_bound():
+    return hbd.cut_set_bound(singular_draws(), 2, 100.0, 100.0).numpy()
+
+
 @pytest.mark.parametrize("precision", ["single", "double"])
 @pytest.mark.parametrize("scheme", hbd.SCHEMES)
-def test_singular_draws_are_finite_honest_and_harmless(scheme, precision, capfd):
+def test_singular_draws_are_finite_honest_and_harmless(scheme, precision, singular_bound, capfd):
     relay, good = relay_of(scheme, precision=precision), rayleigh(2, 16, 8).astype(np.complex64)
     h = np.concatenate([singular_draws(), good])
     design = relay.design(h, 100.0, 100.0)
@@ -74,7 +79,7 @@ def test_singular_draws_are_finite_honest_and_harmless(scheme, precision, capfd)
     assert user_power.max() < 100.01
     assert (se[4] == 0).all()
     assert se[0, :2].max() < 1e-9
-    assert (se.sum(-1) <= hbd.cut_set_bound(h, 2, 100.0, 100.0).numpy()).all()
+    assert (se[:-2].sum(-1) <= singular_bound).all()
     if scheme not in ("mr", "zf"):
         assert se[[0, 1, 3, 6], 2:].min() > 1  # the healthy pair goes on
     np.testing.assert_allclose(se[-2:], se_of(relay, good, 100.0, 100.0), rtol=1e-6)

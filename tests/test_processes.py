@@ -94,6 +94,7 @@ def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(tmp_path
     max(family[1:], key=lambda p: p.memory_info().rss).kill()
     errors = process.communicate()[1]
     assert process.returncode == 0, errors
+    assert "absl" not in errors
     assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
     assert hbd.load_results(tmp_path) == undisturbed
 

@@ -158,7 +158,7 @@ MODELS = {
 def test_every_sionna_channel_carries_codewords(name):
     relay = relay_of("aligned", num_streams=1)
     link = hbd.OFDMRelayLink(relay, grid(), MODELS[name](), coderate=0.5, normalize_channel=True)
-    run = tf.function(link.simulate) if name in ("cdl", "dataset") else link.simulate
+    run = tf.function(link.simulate) if name in ("tdl", "dataset") else link.simulate
     result = run(2, snr_db=50.0)
     np.testing.assert_array_equal(result.b_hat, result.b)
     np.testing.assert_allclose(result.goodput, 24 / (2 * 4 * (12 + 2)))

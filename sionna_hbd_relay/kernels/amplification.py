@@ -6,6 +6,7 @@ from . import linalg
 from .blocks import reshape_last
 from .elementwise import as_complex, double, phase, rsqrt, scale
 from .lanczos import top_eigenvector
+from .runtime import product_dtype
 
 
 def _users(g: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -41,7 +42,7 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
     left = scale(tf.math.conj(overlap), weights * tf.reverse(weights, [0]))
 
     # Single precision would mix the nearly equal top two, unless symmetry rules one out.
-    search_dtype = g.dtype if beta == 0.5 else tf.complex128
+    search_dtype = product_dtype(g.dtype) if beta == 0.5 else tf.complex128
     parts = {
         dtype: [tf.cast(x, dtype) for x in (own, left, overlap)]
         for dtype in {search_dtype, own.dtype}

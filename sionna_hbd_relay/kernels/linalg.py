@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from .blocks import merge_rows, reshape_last, split_rows
 from .elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
-from .tracing import under_xla
+from .runtime import under_xla
 
 # TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
 # multiplications a product. Just above, it runs them one after the other on one core.

@@ -8,7 +8,7 @@ import tensorflow as tf
 from sionna.phy import config, dtypes
 
 from .. import checks
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph
 from .inputs import as_matrices, as_tensor
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")

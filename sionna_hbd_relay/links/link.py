@@ -9,7 +9,7 @@ from sionna.phy import Block
 
 from .. import checks
 from ..kernels.blocks import of_partner
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph
 from ..layers.inputs import as_tensor
 from ..relay.design import Design
 from ..relay.receiver import Receiver
@@ -178,7 +178,7 @@ def _warn_of_error_floor(relay: TwoWayRelay) -> None:
     if relay.optimizer is not None:
         cause, mend = "The optimizer", 'num_streams=1 with objective="proportional"'
     elif water_filling and relay.num_streams > 1:
-        cause, mend = "Water-filling", 'num_streams=1 or power_allocation="equal"'
+        cause, mend = "Water-filling", 'num_streams=1, or power_allocation="equal" on "aligned"'
     else:
         return
     warnings.warn(

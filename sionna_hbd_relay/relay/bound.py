@@ -10,7 +10,7 @@ from .. import checks
 from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, sqrt
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph
 from ..kernels.user_filters import water_fill
 from ..layers.inputs import as_matrices, check_tall, count_pairs
 from .levels import read_levels

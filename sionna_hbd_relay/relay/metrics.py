@@ -5,7 +5,7 @@ from typing import Any
 import tensorflow as tf
 
 from ..kernels.elementwise import abs2, double, is_zero
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph
 from ..layers.inputs import as_matrices
 from .baseband import Baseband, Reception, beams
 from .design import Design, scaled_precoders

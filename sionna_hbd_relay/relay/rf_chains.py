@@ -9,7 +9,7 @@ import tensorflow as tf
 from ..kernels import linalg
 from ..kernels.elementwise import double
 from ..kernels.precoding import digital_core
-from ..kernels.tracing import under_xla
+from ..kernels.runtime import product_dtype, under_xla
 from .baseband import Baseband
 
 # Whitening must not lift a direction that F_r has only through rounding.
@@ -31,7 +31,8 @@ class RFChains:
     def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
         self.f_r, self.h = f_r, h
         # XLA would compile both branches, and fails on their gradient for a batch of unknown size.
-        self._quick = _Products(double(f_r) if under_xla() else f_r, h)
+        dtype = tf.complex128 if under_xla() else product_dtype(f_r.dtype)
+        self._quick = _Products(tf.cast(f_r, dtype), h)
 
     def channel(self) -> tf.Tensor:
         """H_E = F_r·H, as complex128."""

@@ -7,7 +7,7 @@ from sionna.phy.utils import complex_normal
 
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, scale, sqrt
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph, product_dtype
 from ..layers.inputs import as_tensor
 from ..layers.stage import PrecisionLayer
 from .design import Design, scaled_precoders
@@ -40,14 +40,13 @@ class SignalPath(PrecisionLayer):
 
     def precode(self, s: Any, design: Design) -> tf.Tensor:
         """x_k = √(p_k/N_U)·D_k·s_k: [..., 2K, M_D, num_symbols] → [..., 2K, N_U, num_symbols]."""
-        precoders = tf.cast(scaled_precoders(design.d, design.p_user), self.cdtype)
-        return precoders @ self._symbols(s, design)
+        return self._product(scaled_precoders(design.d, design.p_user), self._symbols(s, design))
 
     def multiple_access(self, x: Any, h: Any, design: Design) -> tf.Tensor:
         """Phase 1, y_R = H·x + n_R: [..., 2K, N_U, num_symbols] → [..., N_R, num_symbols]."""
-        h = tf.cast(read_channel("h", h, design), self.cdtype)
+        h = read_channel("h", h, design)
         x = self._signal("x", x, {"2K": design.d.shape[-3], "N_U": design.d.shape[-2]})
-        return self._add_noise(h @ merge_rows(x), design.no_relay)
+        return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
 
     def amplify(self, y_relay: Any, design: Design) -> tf.Tensor:
         """x_R = W·y_R, both [..., N_R, num_symbols]."""
@@ -58,9 +57,9 @@ class SignalPath(PrecisionLayer):
 
     def broadcast(self, x_relay: Any, h: Any, design: Design) -> tf.Tensor:
         """Phase 2, y_k = H_kᵀ·x_R + n_k: [..., N_R, num_symbols] → [..., 2K, N_U, num_symbols]."""
-        h = tf.cast(read_channel("h", h, design), self.cdtype)
+        h = read_channel("h", h, design)
         x = self._signal("x_relay", x_relay, {"N_R": design.h.shape[-2]})
-        y = split_rows(tf.matmul(h, x, transpose_a=True), design.d.shape[-2])
+        y = split_rows(self._product(h, x, transpose_a=True), design.d.shape[-2])
         return self._add_noise(y, design.no_user)
 
     @no_autograph
@@ -84,6 +83,10 @@ class SignalPath(PrecisionLayer):
                 f"{name} has shape {x.shape}, but this design needs [..., {axes}, num_symbols]."
             )
         return x
+
+    def _product(self, a: tf.Tensor, b: tf.Tensor, transpose_a: bool = False) -> tf.Tensor:
+        a, b = (tf.cast(x, product_dtype(self.cdtype)) for x in (a, b))
+        return tf.cast(tf.matmul(a, b, transpose_a=transpose_a), self.cdtype)
 
     def _add_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         deviation = sqrt(double(no))[..., None, None]

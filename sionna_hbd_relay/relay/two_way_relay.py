@@ -10,7 +10,7 @@ from .. import checks
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
-from ..kernels.tracing import no_autograph
+from ..kernels.runtime import no_autograph
 from ..layers.analog import AnalogBeamformer
 from ..layers.anomax import ANOMAXAmplifier
 from ..layers.bd import BDPrecoder

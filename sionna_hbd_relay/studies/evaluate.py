@@ -117,10 +117,8 @@ def _link(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Link:
             sizes = p["num_pairs"], p["num_relay_ant"]
             return RelayLink(relay, *sizes, *code, p["num_symbols"], csi=csi)
         grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], relay.precision)
-        # The link's own channel is never drawn: each chunk brings its own.
-        return OFDMRelayLink(
-            relay, grid, NotImplementedError, *code, group_size=p["group_size"], csi=csi
-        )
+        options = {"group_size": p["group_size"], "csi": csi}
+        return OFDMRelayLink(relay, grid, lambda _: None, *code, **options)  # chunks bring channels
 
 
 def _bit_errors(link: Link, h: tf.Tensor, snr: Any, relay_snr: Any) -> Values:

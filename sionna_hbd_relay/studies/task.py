@@ -49,7 +49,6 @@ def _evaluator() -> Callable[[Task], list[Tally]]:
 
         if fresh:
             tf.get_logger().setLevel("ERROR")
-            tf.config.experimental.enable_tensor_float_32_execution(False)
             tf.config.list_logical_devices()
     return evaluate
 

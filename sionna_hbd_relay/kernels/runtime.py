@@ -1,4 +1,4 @@
-"""How this package behaves while tf.function traces it."""
+"""How this package adapts to where it runs: tf.function, XLA or a GPU."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -19,3 +19,9 @@ def no_autograph(function: Function) -> Function:
 def under_xla() -> bool:
     """Whether the code now being traced will be compiled by XLA."""
     return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None
+
+
+def product_dtype(dtype: tf.DType) -> tf.DType:
+    """``dtype``, or complex128 where a GPU's TF32 would keep only three digits of its products."""
+    tf32 = tf.config.experimental.tensor_float_32_execution_enabled()
+    return tf.complex128 if tf32 and tf.config.get_visible_devices("GPU") else dtype
