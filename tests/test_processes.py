@@ -15,7 +15,7 @@ import sionna_hbd_relay as hbd
 
 COMMAND = [sys.executable, "-m", "sionna_hbd_relay"]
 SWEEP = ["ber", "--num-relay-ant=8", "--num-pairs=2", "--num-user-ant=1", "--num-symbols=20"]
-SWEEP += ["--ebno-db", "3", "40", "--num-channels=6000", "--target-errors=9000"]
+SWEEP += ["--ebno-db", "3", "40", "--num-channels=40000", "--target-errors=9000"]
 QUIET = {name: value for name, value in os.environ.items() if name != "TF_CPP_MIN_LOG_LEVEL"}
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
@@ -47,9 +47,9 @@ def start(out, *more):
 @pytest.fixture(scope="module")
 def undisturbed():
     sizes = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1, "num_symbols": 20}
-    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=6000, target_errors=9000)
+    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=40000, target_errors=9000)
     rows = sweep.run(progress=False)
-    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 6000
+    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 40000
     return rows
 
 

@@ -19,12 +19,15 @@ from ..relay.bound import cut_set_bound
 from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
 from .channel_models import draw_channels, resource_grid
-from .settings import BOUND, LEVELS, Point
+from .settings import BOUND, Point, system_of
 from .statistics import Moments, Tally
 from .task import Task
 
 _RELAY_OPTIONS = ["num_streams", "power_allocation", "num_rf_chains", "phase_bits", "beta"]
 _RELAY_OPTIONS += ["objective", "num_steps"]
+
+# Tracing takes seconds, which many calls pay back, or one with a long loop of small ops.
+_USES_WORTH_A_GRAPH = 12
 
 Values = dict[str, tf.Tensor]  # each quantity, by draw
 
@@ -35,7 +38,7 @@ Measure = Callable[[tf.Tensor, list[tuple[tf.Tensor, tf.Tensor]]], list[Values]]
 def evaluate(task: Task) -> list[Tally]:
     """Run a task, and leave Sionna's random generator as it was."""
     point, state = task.points[0], config.tf_rng.state.numpy()
-    system = json.dumps({name: value for name, value in point.items() if name not in LEVELS})
+    system = json.dumps(system_of(point))
     levels = [
         tuple(
             tf.constant(10 ** (db / 10), tf.float64)
@@ -44,7 +47,7 @@ def evaluate(task: Task) -> list[Tally]:
         for p in task.points
     ]
     try:
-        measure = _measure(system, task.precision)
+        measure = _measure(system, task.precision, task.num_uses >= _USES_WORTH_A_GRAPH)
         config.tf_rng.reset_from_seed(task.channel_seed)
         if task.channels is None:
             h = draw_channels(point, task.size, task.precision)
@@ -60,7 +63,7 @@ def evaluate(task: Task) -> list[Tally]:
 
 
 @functools.lru_cache(maxsize=4)
-def _measure(system: str, precision: str) -> Measure:
+def _measure(system: str, precision: str, often: bool) -> Measure:
     """Cached, so that the chunks and SNRs of one system share its graph."""
     p = json.loads(system)
     if p["scheme"] == BOUND:
@@ -68,35 +71,40 @@ def _measure(system: str, precision: str) -> Measure:
     options = {name: p[name] for name in _RELAY_OPTIONS if p[name] is not None}
     relay = TwoWayRelay.from_scheme(p["scheme"], p["num_user_ant"], **options, precision=precision)
     csi = ImperfectCSI(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
-    # Tracing takes seconds, which only a long loop of small ops pays back.
-    loops = relay.optimizer is not None or p.get("coderate") is not None
+    graph = often or relay.optimizer is not None or p.get("coderate") is not None
     if "num_symbols" in p:
-        return _each_level(functools.partial(_bit_errors, _link(p, relay, csi)), loops)
+        return _each_level(functools.partial(_bit_errors, _link(p, relay, csi)), graph)
 
     design: Callable[..., Design] = relay.design
     if p["num_subcarriers"] > 1:
         design = functools.partial(relay.design_wideband, group_size=p["group_size"])
 
-    def rates(design: Any, h: tf.Tensor, snr: Any, relay_snr: Any) -> tuple[Slot, Values]:
+    def rates(design: Any, h: tf.Tensor, snr: Any, relay_snr: Any) -> tuple[Design, Values]:
         slot = Slot.prepare(design, Channels.static(h), relay.num_user_ant, snr, relay_snr, csi)
-        return slot, _rates(slot.spectral_efficiency())
+        return slot.design, _rates(slot.spectral_efficiency())
 
-    if loops or csi != ImperfectCSI():
-        return _each_level(lambda *inputs: rates(design, *inputs)[1], loops)
+    if relay.optimizer is not None or csi != ImperfectCSI():
+        return _each_level(lambda *inputs: rates(design, *inputs)[1], graph)
+
+    def adapted(old: Design, *level: tf.Tensor) -> Values:
+        return rates(lambda _, *powers: relay.adapt(old, *powers), old.h, *level)[1]
+
+    first = _compiled(functools.partial(rates, design), graph)
+    others = _each_level(adapted, graph)
 
     def reusing_stages(h: tf.Tensor, levels: list[Any]) -> list[Values]:
-        slot, first = rates(design, h, *levels[0])
-
-        def adapt(_: tf.Tensor, *level: tf.Tensor) -> Design:
-            return relay.adapt(slot.design, *level)
-
-        return [first, *(rates(adapt, h, *level)[1] for level in levels[1:])]
+        made, values = first(h, *levels[0])
+        return [values, *others(made, levels[1:])]
 
     return reusing_stages
 
 
-def _each_level(function: Callable[..., Values], compiled: bool) -> Measure:
-    run = tf.function(function, autograph=False) if compiled else function
+def _compiled(function: Callable[..., Any], graph: bool) -> Any:
+    return tf.function(function, autograph=False) if graph else function
+
+
+def _each_level(function: Callable[..., Values], graph: bool) -> Measure:
+    run = _compiled(function, graph)
     return lambda h, levels: [run(h, *level) for level in levels]
 
 

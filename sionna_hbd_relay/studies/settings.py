@@ -94,6 +94,11 @@ LEVELS = ("ebno_db", "snr_db", "p_user_dbm", "p_relay_dbm", "noise_dbm", "relay_
 CHANNEL = ("channel_model", "num_relay_ant", "num_pairs", "num_user_ant", "num_subcarriers")
 
 
+def system_of(point: Point) -> Point:
+    """A point without its powers."""
+    return {name: value for name, value in point.items() if name not in LEVELS}
+
+
 def settings_of(kind: str) -> dict[str, Setting]:
     """The settings of an "se" or a "ber" sweep."""
     return {name: s for name, s in SETTINGS.items() if kind == "ber" or not s.ber_only}

@@ -1,5 +1,6 @@
 """A declared study."""
 
+import collections
 import hashlib
 import json
 import os
@@ -17,7 +18,7 @@ from .executors import Executor, Key, check_executor, open_executor
 from .grid import expand, read_grid
 from .plot import save_plot
 from .progress import GroupProgress
-from .settings import CHANNEL, LEVELS, Point
+from .settings import CHANNEL, Point, system_of
 from .statistics import BER_COLUMNS, SE_COLUMNS, summarize
 from .store import Store, check_folder, open_store
 from .table import Row, write_results
@@ -154,8 +155,10 @@ class Sweep:
     def _tasks(
         self, states: list[GroupProgress], store: Store, bar: Any
     ) -> Iterator[tuple[Key, Task]]:
+        counts = collections.Counter(map(_system, self._points))
         for index, (group, state) in enumerate(zip(self._groups, states, strict=True)):
             points = [self._points[i] for i in group]
+            uses = counts[_system(points[0])] * state.num_chunks
             for chunk in range(state.num_merged, state.num_chunks):
                 if state.finished:
                     break
@@ -167,19 +170,19 @@ class Sweep:
                 h = None if self._file is None else self._file.read(start, stop)
                 yield (
                     (index, chunk),
-                    Task(points, stop - start, next(seeds), next(seeds), self._precision, h),
+                    Task(points, stop - start, next(seeds), next(seeds), self._precision, uses, h),
                 )
 
     def _grouped(self) -> list[list[int]]:
         """Points that one task computes together. BER points stop one by one, so stand alone."""
-        groups: dict[Any, list[int]] = {}
+        systems = collections.defaultdict(list)
         for index, point in enumerate(self._points):
-            shared = tuple(value for name, value in point.items() if name not in LEVELS)
-            alone = self._kind == "ber" or point["scheme"] == "optimized"
-            groups.setdefault((shared, index if alone else None), []).append(index)
-        systems = {shared: None for shared, _ in groups}
-        order = {shared: rank for rank, shared in enumerate(systems)}
-        return [groups[key] for key in sorted(groups, key=lambda key: order[key[0]])]
+            systems[_system(point)].append(index)
+        groups = []
+        for indices in systems.values():
+            alone = self._kind == "ber" or self._points[indices[0]]["scheme"] == "optimized"
+            groups += [[index] for index in indices] if alone else [indices]
+        return groups
 
     def _sized(self) -> list[int]:
         """Each group's chunk size. Groups that share a channel share it, and so their draws."""
@@ -221,6 +224,10 @@ def run_sweeps(
     with open_executor(workers, scheduler) as executor:
         for out, sweep in sweeps.items():
             yield out, sweep._run(out, executor, progress, out.name)
+
+
+def _system(point: Point) -> tuple[Any, ...]:
+    return tuple(system_of(point).values())
 
 
 def _channel(point: Point) -> tuple[Any, ...]:

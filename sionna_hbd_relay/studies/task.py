@@ -27,6 +27,7 @@ class Task(NamedTuple):
     channel_seed: int
     signal_seed: int
     precision: str
+    num_uses: int  # how often the whole sweep computes this system, at any power
     channels: NDArray[np.complex128] | None  # the draws themselves, if they come from a file
 
 
