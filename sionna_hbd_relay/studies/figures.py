@@ -19,7 +19,7 @@ FIGURES: dict[str, dict[str, Any]] = {
         "num_relay_ant": [64, 128, 256],
         "num_user_ant": [2, 4, 8],
     },
-    "fig3-pairs": {**_PUBLISHED, "snr_db": [10, 20], "num_pairs": [1, 2, 4, 8, 12, 14, 16]},
+    "fig3-pairs": {**_PUBLISHED, "snr_db": [10, 20], "num_pairs": [1, 2, 4, 8, 12, 16]},
     "fig4-streams": {
         **_PUBLISHED,
         "snr_db": range(0, 31, 10),
