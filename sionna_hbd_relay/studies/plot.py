@@ -18,6 +18,7 @@ from .table import Row, load_results, results_file, varying
 
 # Okabe and Ito's colours, which readers with colour blindness tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
+_MOST_LABELS = 48
 _MARKERS = "os^vDPX"
 _DASHES = ("-", "--", "-.", ":")
 _AXIS_NAMES = {
@@ -57,7 +58,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
     names = varying(rows)
     numeric = [name for name in names if name in SETTINGS and SETTINGS[name].kind is not str]
     if x is None:
-        x = max(numeric, key=lambda name: len({row[name] for row in rows}), default=None)
+        x = max(numeric, key=lambda name: len({row[name] for row in rows} - {None}), default=None)
     else:
         checks.choice("x", x, numeric or [None])
     others = [name for name in names if name != x]
@@ -68,7 +69,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
         curves.setdefault(key, []).append(row)
 
     has_ber = any(row.get("ber") is not None for row in rows)
-    figure = Figure(figsize=(8.4 if has_ber else 5.6, 3.5), layout="constrained")
+    figure = Figure(figsize=(7.4 if has_ber else 4.4, 3.5), layout="constrained")
     panels = dict(
         zip(
             ["ber", "se"][not has_ber :],
@@ -108,20 +109,20 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
     if has_ber:
         panels["ber"].set_yscale("log")
     if x is not None:
-        shown = slice(0, 40)  # a longer legend would leave no room for the curves
-        legend = panels["se"].legend(
-            handles[shown],
-            ["-"] * len(labels[shown]),
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            fontsize=8,
-        )
-        legend.set_in_layout(len(labels) <= 16)
-        for text, label in zip(legend.get_texts(), labels, strict=False):
-            text.set_text(label)  # set afterwards, or Matplotlib would hide one that starts with _
+        _add_legend(figure, panels["se"], handles, labels)
     figure.suptitle(_title(rows, names), fontsize=9, wrap=True)
     return figure
+
+
+def _add_legend(figure: Figure, axes: Axes, handles: list[Any], labels: list[str]) -> None:
+    """Beside the axes, with the figure widened by as much as it takes."""
+    handles, labels = handles[:_MOST_LABELS], labels[:_MOST_LABELS]
+    columns = -(-len(labels) // 16)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+    legend = axes.legend(handles, ["-"] * len(labels), ncols=columns, fontsize=8, **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # set afterwards, or Matplotlib would hide one that starts with _
+    figure.set_figwidth(figure.get_figwidth() + columns * (0.6 + 0.055 * max(map(len, labels))))
 
 
 def _styles(curves: dict[tuple[Any, ...], list[Row]], others: list[str]) -> list[dict[str, Any]]:
