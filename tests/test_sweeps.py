@@ -180,6 +180,7 @@ def test_other_settings_a_newer_format_and_foreign_files_are_left_alone(stored):
         run(out=stored)
 
 
+@pytest.mark.filterwarnings("ignore:The CSV file is not UTF-8")
 @pytest.mark.parametrize(
     ("delimiter", "encoding"), [(";", "utf-8-sig"), (",", "cp1252"), ("\t", "utf-16")]
 )

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .. import checks
 from .files import write_atomically
 from .settings import BOUND, SETTINGS
 from .table import Row, load_results, results_file, varying
@@ -59,8 +58,11 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
     numeric = [name for name in names if name in SETTINGS and SETTINGS[name].kind is not str]
     if x is None:
         x = max(numeric, key=lambda name: len({row[name] for row in rows} - {None}), default=None)
-    else:
-        checks.choice("x", x, numeric or [None])
+    elif x not in numeric:
+        raise ValueError(
+            f"x={x!r} is not a number that these results vary. They vary: "
+            f"{', '.join(numeric) or 'none'}."
+        )
     others = [name for name in names if name != x]
     curves: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:

@@ -6,6 +6,7 @@ import io
 import math
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,8 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
             raise ValueError(
                 f"{file}, line {number}, lacks its scheme or se: fill it or delete it."
             )
+        if row["scheme"].lower() in ("total", "sum", "average"):
+            raise ValueError(f"{file}, line {number}, is a total and not a result: delete it.")
         row.pop("", None)
         rows.append(row)
     if not rows:
@@ -100,7 +103,7 @@ def _split(file: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         except csv.Error:
             continue
         for at, (_, line) in enumerate(lines):
-            header = [name.lower() for name in line]
+            header = [re.sub(r"[ -]", "_", name.lower()) for name in line]
             if {"scheme", "se"} <= set(header):
                 if twice := [name for name in _KINDS if header.count(name) > 1]:
                     raise ValueError(f"{file} has two columns named {twice[0]}: rename one.")
@@ -115,7 +118,12 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-16", "replace")
     try:
         return content.decode("utf-8-sig")
-    except UnicodeDecodeError:  # only labels can be affected by a wrong code page
+    except UnicodeDecodeError:
+        warnings.warn(
+            "The CSV file is not UTF-8 and is read as Windows-1252. Numbers are not affected; if "
+            "a label looks wrong, save the file as UTF-8.",
+            stacklevel=4,
+        )
         return content.decode("cp1252", "replace")
 
 
