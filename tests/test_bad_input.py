@@ -45,6 +45,7 @@ CASES = {
     "is not a layer": lambda: relay(amplifier=hbd.ANOMAXAmplifier),
     "one weight a user": lambda: design(optimizer=hbd.RelayOptimizer(weights=[1, 2])),
     "design was made for shape": lambda: hbd.spectral_efficiency(H[:2], design()),
+    "no core to adapt": lambda: relay().adapt(design(H, 1.0, 0.0), 1.0, 1.0),
     "design is a ndarray": lambda: hbd.spectral_efficiency(design(), H),
     r"s has shape .* 2K=4, M_D=2": lambda: relay()(qpsk(3, 4, 1, 5), H, design()),
     "num_relay_ant=8 is too few": lambda: hbd.RelayLink(relay(1), 4, 8),

@@ -80,6 +80,7 @@ def test_an_error_floor_is_announced_with_its_mend():
     with warnings.catch_warnings():
         warnings.simplefilter("error", hbd.ErrorFloorWarning)
         hbd.RelayLink(hbd.TwoWayRelay(2, 1), 2, 16)
+        hbd.RelayLink(relay_of("optimized", num_streams=1, objective="proportional"), 2, 16)
         hbd.RelayLink(relay_of("aligned", power_allocation="equal"), 2, 16)
 
 

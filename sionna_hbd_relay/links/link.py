@@ -176,6 +176,8 @@ def check_batch_size(batch_size: Any) -> None:
 def _warn_of_error_floor(relay: TwoWayRelay) -> None:
     water_filling = getattr(relay.user_filter, "power_allocation", None) == "water-filling"
     if relay.optimizer is not None:
+        if relay.num_streams == 1 and relay.optimizer.objective != "sum":
+            return
         cause, mend = "The optimizer", 'num_streams=1 with objective="proportional"'
     elif water_filling and relay.num_streams > 1:
         cause, mend = "Water-filling", 'num_streams=1, or power_allocation="equal" on "aligned"'

@@ -57,7 +57,7 @@ class RelayOptimizer:
     def from_config(cls, config: dict[str, Any]) -> "RelayOptimizer":
         return cls(**config)
 
-    def refine(
+    def _refine(
         self, design: Design, groups: Groups | None, hybrid: bool, phase_bits: int | None
     ) -> Design:
         """Called by :class:`TwoWayRelay` with its design; ``groups`` is None on a narrow band."""
@@ -72,7 +72,7 @@ class RelayOptimizer:
         if groups is None:  # a band of one subcarrier
             axis = design.h.shape.rank - 2
             band = _map(lambda x: tf.expand_dims(x, axis), design)
-            band = self.refine(band, Groups(1, 1), hybrid, phase_bits)
+            band = self._refine(band, Groups(1, 1), hybrid, phase_bits)
             return _map(lambda x: tf.squeeze(x, axis), band)._replace(h=design.h)
 
         start = _map(tf.stop_gradient, design)

@@ -202,6 +202,8 @@ class TwoWayRelay(SignalPath):
             raise ValueError(
                 "An optimized design depends on the powers throughout: call design(), not adapt()."
             )
+        if tf.executing_eagerly() and tf.reduce_any(design.p_relay == 0):
+            raise ValueError("design has p_relay=0, so it keeps no core to adapt: call design().")
         h, num_users = design.h, design.d.shape[-3]
         levels = read_levels(h, num_users, p_user, p_relay, no_relay, no_user, design.err_var)
         return self._finish(RFChains(design.f_r, h), double(design.core), levels, None)
@@ -279,7 +281,7 @@ class TwoWayRelay(SignalPath):
         if self.optimizer is None:
             return design
         phase_bits = getattr(self.beamformer, "phase_bits", None)
-        return self.optimizer.refine(design, groups, self.is_hybrid, phase_bits)
+        return self.optimizer._refine(design, groups, self.is_hybrid, phase_bits)
 
     def get_config(self) -> dict[str, Any]:
         parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in _PARTS}

@@ -243,6 +243,7 @@ def _notes(points: list[Point]) -> list[str]:
         "num_symbols" in p
         and (
             p["objective"] == "sum"
+            or (p["objective"] is not None and p["num_streams"] > 1)
             or (p["power_allocation"] == "water-filling" and p["num_streams"] > 1)
         )
         for p in points
