@@ -51,14 +51,14 @@ def streams(num_streams: Any, num_user_ant: int) -> int:
     return int(num_streams)
 
 
-def relay_size(num_relay_ant: int, num_pairs: int, num_user_ant: int, mend: str = "") -> None:
+def relay_size(num_relay_ant: int, num_pairs: int, num_user_ant: int) -> None:
     """The relay needs an antenna for every antenna of every user."""
     needed = 2 * num_pairs * num_user_ant
     if num_relay_ant < needed:
         raise ValueError(
             f"num_relay_ant={num_relay_ant} is too few for num_pairs={num_pairs} with "
             f"num_user_ant={num_user_ant}: the relay needs N_R >= 2·K·N_U = {needed} antennas. "
-            f"Use more relay antennas or fewer users.{mend}"
+            "Use more relay antennas or fewer users."
         )
 
 
@@ -103,3 +103,12 @@ def code(num_symbols: Any, num_bits_per_symbol: Any, coderate: Any) -> tuple[int
             "but 5G LDPC needs 12: send more symbols."
         )
     return count, num_symbols // count, k
+
+
+def may_switch_streams_off(
+    num_streams: int, power_allocation: str | None, objective: str | None
+) -> bool:
+    """Whether a fixed modulation risks an error floor. ``objective`` is None with no optimizer."""
+    if objective is not None:
+        return objective == "sum" or num_streams > 1
+    return power_allocation == "water-filling" and num_streams > 1

@@ -4,8 +4,15 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from sionna.phy import config
 
+from .. import checks
 from ..kernels.elementwise import as_complex
+
+
+def read_precision(precision: str | None) -> str:
+    """A checked ``precision``, which defaults to Sionna's."""
+    return str(checks.choice("precision", precision or config.precision, ("single", "double")))
 
 
 def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:

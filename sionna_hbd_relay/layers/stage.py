@@ -5,11 +5,10 @@ from typing import Any
 
 import keras
 import tensorflow as tf
-from sionna.phy import config, dtypes
+from sionna.phy import dtypes
 
-from .. import checks
 from ..kernels.runtime import no_autograph
-from .inputs import as_matrices, as_tensor
+from .inputs import as_matrices, as_tensor, read_precision
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")
 
@@ -18,7 +17,7 @@ class PrecisionLayer(keras.layers.Layer):
     """A Keras layer with Sionna's ``precision``, ``cdtype`` and ``rdtype``."""
 
     def __init__(self, *, precision: str | None = None, **kwargs: Any) -> None:
-        precision = checks.choice("precision", precision or config.precision, ("single", "double"))
+        precision = read_precision(precision)
         kwargs.setdefault("dtype", dtypes[precision]["tf"]["rdtype"].name)
         kwargs.setdefault("autocast", False)
         super().__init__(**kwargs)

@@ -83,6 +83,11 @@ def user_gains(h: tf.Tensor, num_user_ant: int) -> tf.Tensor:
     return tf.reduce_mean(power, [*range(1, h.shape.rank - 1), -1])
 
 
+def with_unit_gains(h: tf.Tensor, num_user_ant: int) -> tf.Tensor:
+    """``h`` with each user's mean |h|² scaled to 1."""
+    return scale(h, per_column(rsqrt(user_gains(h, num_user_ant)), h))
+
+
 def per_column(values: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
     """Users' values [batch, 2K], shaped to multiply the columns of ``h``."""
     columns = tf.repeat(values, h.shape[-1] // values.shape[-1], -1)

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy import config, dtypes
+from sionna.phy import dtypes
 
-from .. import checks
 from ..kernels.blocks import reshape_last, take
-from ..layers.inputs import as_tensor
+from ..layers.inputs import as_tensor, read_precision
 
 _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
 
@@ -34,7 +33,7 @@ def ofdm_to_relay_channel(
     >>> ofdm_to_relay_channel(tf.zeros([5, 1, 64, 8, 2, 14, 128], tf.complex64)).shape
     TensorShape([5, 14, 128, 64, 16])
     """
-    precision = checks.choice("precision", precision or config.precision, ("single", "double"))
+    precision = read_precision(precision)
     if isinstance(h_freq, tuple) and len(h_freq) == 2:  # the ray tracer's real and imaginary parts
         h_freq = np.asarray(h_freq[0]) + 1j * np.asarray(h_freq[1])
     h = as_tensor("h_freq", h_freq, dtypes[precision]["tf"]["cdtype"])

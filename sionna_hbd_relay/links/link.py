@@ -174,15 +174,14 @@ def check_batch_size(batch_size: Any) -> None:
 
 
 def _warn_of_error_floor(relay: TwoWayRelay) -> None:
-    water_filling = getattr(relay.user_filter, "power_allocation", None) == "water-filling"
-    if relay.optimizer is not None:
-        if relay.num_streams == 1 and relay.optimizer.objective != "sum":
-            return
-        cause, mend = "The optimizer", 'num_streams=1 with objective="proportional"'
-    elif water_filling and relay.num_streams > 1:
-        cause, mend = "Water-filling", 'num_streams=1, or power_allocation="equal" on "aligned"'
-    else:
+    allocation = getattr(relay.user_filter, "power_allocation", None)
+    objective = None if relay.optimizer is None else relay.optimizer.objective
+    if not checks.may_switch_streams_off(relay.num_streams, allocation, objective):
         return
+    if objective is not None:
+        cause, mend = "The optimizer", 'num_streams=1 with objective="proportional"'
+    else:
+        cause, mend = "Water-filling", 'num_streams=1, or power_allocation="equal" on "aligned"'
     warnings.warn(
         f"{cause} may switch streams off, and the bits on them are lost, which gives an error "
         f"floor. To avoid it, build the relay with {mend}, or give the link "

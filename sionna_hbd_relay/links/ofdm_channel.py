@@ -10,8 +10,7 @@ from sionna.phy.channel.tr38901 import CDL, TDL
 from sionna.phy.ofdm import ResourceGrid
 
 from ..kernels.blocks import take
-from ..kernels.elementwise import rsqrt, scale
-from .csi import per_column, user_gains
+from .csi import with_unit_gains
 from .independent_users import IndependentUsers
 from .layout import ofdm_to_relay_channel
 from .slot import Channels
@@ -54,7 +53,7 @@ class OFDMChannelSource:
         h = self._checked(h if h.shape.rank > 4 else h[None], h_freq, sampled)
         h = take(h, list(grid.effective_subcarrier_ind), -3)
         if self._normalize:
-            h = scale(h, per_column(rsqrt(user_gains(h, self._num_user_ant)), h))
+            h = with_unit_gains(h, self._num_user_ant)
         h = self._fill_batch(h, batch_size)
 
         steps = h.shape[1]

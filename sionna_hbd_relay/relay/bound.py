@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy import config, dtypes
+from sionna.phy import dtypes
 
 from .. import checks
 from ..kernels import linalg
@@ -12,7 +12,7 @@ from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, sqrt
 from ..kernels.runtime import no_autograph
 from ..kernels.user_filters import water_fill
-from ..layers.inputs import as_matrices, check_tall, count_pairs
+from ..layers.inputs import as_matrices, check_tall, count_pairs, read_precision
 from .levels import read_levels
 
 _MAX_ITERATIONS = 300
@@ -44,7 +44,7 @@ def cut_set_bound(
     >>> float(cut_set_bound([[1.0, 0.0], [0.0, 1.0]], 1, p_user=3.0, p_relay=100.0))
     2.0
     """
-    precision = checks.choice("precision", precision or config.precision, ("single", "double"))
+    precision = read_precision(precision)
     h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], "N_R, 2·K·N_U")
     check_tall("h", h, "N_R")
     n = checks.integer("num_user_ant", num_user_ant)

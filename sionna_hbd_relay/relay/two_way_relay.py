@@ -101,7 +101,7 @@ class TwoWayRelay(SignalPath):
             )
         if printed_alpha and optimizer is not None:
             raise ValueError("printed_alpha=True does not go with an optimizer, which meets P_R.")
-        own = {"precision": self.precision}
+        own: dict[str, Any] = {"precision": self.precision}
         self.beamformer = beamformer or EGCBeamformer(**own)
         self.precoder = precoder or BDPrecoder(num_user_ant, **own)
         self.amplifier = amplifier or ANOMAXAmplifier(**own)

@@ -13,8 +13,7 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
-from ..kernels.elementwise import rsqrt, scale
-from ..links.csi import per_column, user_gains
+from ..links.csi import with_unit_gains
 from ..links.independent_users import IndependentUsers
 from ..links.layout import ofdm_to_relay_channel
 from .settings import Point
@@ -39,7 +38,7 @@ def draw_channels(point: Point, size: int, precision: str) -> tf.Tensor:
     h_freq = GenerateOFDMChannel(model, grid, precision=precision)(size)
     h = ofdm_to_relay_channel(h_freq, precision=precision)
     if point["channel_model"] in _SCENARIOS:
-        h = scale(h, per_column(rsqrt(user_gains(h, n)), h))
+        h = with_unit_gains(h, n)
     return h if point["num_subcarriers"] > 1 else h[:, 0, 0]
 
 

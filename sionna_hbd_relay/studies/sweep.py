@@ -116,8 +116,8 @@ class Sweep:
             scheduler: Or use the Dask scheduler at this address.
             progress: Show a progress bar.
         """
-        check_executor(workers, scheduler)
         if out is None:
+            check_executor(workers, scheduler)
             with (
                 tempfile.TemporaryDirectory() as scratch,
                 open_executor(workers, scheduler) as executor,
@@ -241,11 +241,7 @@ def _seed(*parts: Any) -> int:
 def _notes(points: list[Point]) -> list[str]:
     floors = any(
         "num_symbols" in p
-        and (
-            p["objective"] == "sum"
-            or (p["objective"] is not None and p["num_streams"] > 1)
-            or (p["power_allocation"] == "water-filling" and p["num_streams"] > 1)
-        )
+        and checks.may_switch_streams_off(p["num_streams"], p["power_allocation"], p["objective"])
         for p in points
     )
     if not floors:
