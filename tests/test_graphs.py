@@ -24,11 +24,14 @@ def ops_without_gpu_kernel(function):
     graph = function.graph.as_graph_def()
     nodes = [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
 
+    def allows(values, attr):
+        if values.s:
+            return attr.s in values.s
+        return set(attr.list.type or [attr.type]) <= set(values.type)
+
     def fits(kernel, node):
         return kernel.device_type in ("GPU", "DEFAULT") and all(
-            set(node.attr[c.name].list.type or [node.attr[c.name].type])
-            <= set(c.allowed_values.list.type)
-            for c in kernel.constraint
+            allows(c.allowed_values.list, node.attr[c.name]) for c in kernel.constraint
         )
 
     def types(node):

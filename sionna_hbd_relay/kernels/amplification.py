@@ -52,7 +52,7 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
         own, left, overlap = parts[vector.dtype]
         z = reshape_last(vector, 1, shape)
         opposite = z if beta == 0.5 else tf.reverse(z, [-3])
-        image = own * z + tf.matmul(left, opposite, transpose_b=True) @ overlap
+        image = own * z + left @ linalg.transpose(opposite) @ overlap
         return reshape_last(image, 3, [vector.shape[-1]])
 
     start = reshape_last(own * own * linalg.generic(shape), 3, [shape[0] * n * n])
@@ -76,7 +76,8 @@ def full_rank(g: tf.Tensor) -> tf.Tensor:
     overlap = tf.matmul(u_1, u_2, adjoint_a=True)
     turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
     t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
-    return _finish(linalg.polar(t + linalg.transpose(t)), g_1, g_2)
+    t = linalg.polar(t + linalg.transpose(t))
+    return _finish(t + linalg.transpose(t), g_1, g_2)  # symmetric to the last digit
 
 
 def swap(g: tf.Tensor) -> tf.Tensor:

@@ -11,7 +11,7 @@ from .elementwise import double, phase, scale, sqrt
 
 def phases_of(columns: tf.Tensor) -> tf.Tensor:
     """The phase-only rows [..., c, N_R] that are matched to ``columns`` [..., N_R, c]."""
-    return tf.linalg.adjoint(phase(columns, columns.shape[-2] ** -0.5))
+    return linalg.transpose(phase(columns, columns.shape[-2] ** -0.5, conjugate=True))
 
 
 def quantize(f_r: tf.Tensor, phase_bits: int | None) -> tf.Tensor:

@@ -46,7 +46,7 @@ def blocks(x: tf.Tensor, columns: NDArray[np.int_]) -> tf.Tensor:
     return take(rows, np.arange(n * r).reshape(n, r) * n + columns[:, None], -2)
 
 
-def other_pairs(num_users: int, size: int) -> NDArray[np.float64]:
-    """Mask [2K, 1, 2K·size] of the columns that belong neither to user k nor to its partner."""
-    pair = np.arange(num_users) // 2
-    return (pair[:, None, None] != np.repeat(pair, size)).astype(np.float64)
+def other_pairs(num_users: int, num_rows: int, num_columns: int) -> NDArray[np.float64]:
+    """Mask of the entries whose row and column belong to different pairs."""
+    row, column = (np.arange(size) * num_users // (2 * size) for size in (num_rows, num_columns))
+    return (row[:, None] != column).astype(np.float64)

@@ -40,10 +40,10 @@ def rsqrt(x: tf.Tensor) -> tf.Tensor:
     return tf.math.rsqrt(x + zero) * (1 - zero)
 
 
-def phase(z: tf.Tensor, modulus: float = 1.0) -> tf.Tensor:
-    """``modulus``·exp(j·arg z), with arg 0 = 0."""
+def phase(z: tf.Tensor, modulus: float = 1.0, conjugate: bool = False) -> tf.Tensor:
+    """``modulus``·exp(j·arg z), or its conjugate, with arg 0 = 0."""
     re, im = tf.math.real(z), tf.math.imag(z)
     power = tf.square(re) + tf.square(im)
     zero = is_zero(power)
     factor = tf.math.rsqrt(power + zero) * modulus
-    return tf.complex((re + zero) * factor, im * factor)
+    return tf.complex((re + zero) * factor, im * (-factor if conjugate else factor))

@@ -1,28 +1,53 @@
 """Fixed points of many scalar maps at once."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import tensorflow as tf
+
+from .runtime import under_xla
+
+Operands = TypeVar("Operands")
 
 _MAX_ITERATIONS = 24
 
 
 def fixed_point(
-    function: Callable[[tf.Tensor], tf.Tensor], start: tf.Tensor, tolerance: float
+    function: Callable[[tf.Tensor, Operands], tf.Tensor],
+    start: tf.Tensor,
+    operands: Operands,
+    tolerance: float,
+    any_batch: bool,
 ) -> tf.Tensor:
-    """Solve x = function(x) entry by entry, by a safeguarded secant method.
+    """Solve x = function(x, operands) entry by entry, by a safeguarded secant method.
 
     The error after a secant step is about the product of the last two steps. An entry stops when
     that is below ``tolerance``, whatever the rest of the batch does.
     The slopes are constants to the gradient, which then converges as fast as the value.
+
+    The leading axes of all ``operands`` are those of ``start``. With ``any_batch``, the function
+    takes any selection of entries, and is spared those that have stopped.
     """
+
+    def image(x: tf.Tensor, moving: tf.Tensor) -> tf.Tensor:
+        if not any_batch or under_xla():  # XLA needs sizes that do not depend on values
+            return function(x, operands)
+        # Two index columns, or the gradient would be sparse; and one of them serves a scalar too.
+        needed = tf.reshape(moving, [1, -1])
+        index = tf.where(needed)
+
+        def select(value: tf.Tensor) -> tf.Tensor:
+            return tf.gather_nd(tf.reshape(value, [1, -1, *value.shape[x.shape.rank :]]), index)
+
+        values = function(*tf.nest.map_structure(select, (x, operands)))
+        return tf.reshape(tf.scatter_nd(index, values, tf.shape(needed, tf.int64)), tf.shape(x))
 
     def step(
         x: tf.Tensor, last_x: tf.Tensor, last_error: tf.Tensor, moving: tf.Tensor
     ) -> list[tf.Tensor]:
-        error = function(x) - x
+        error = image(x, moving) - x
         moved, gained = tf.stop_gradient(x - last_x), tf.stop_gradient(last_error - error)
-        secant = (moved * gained > 0) & (last_error != 0)  # 0 before the first step
+        secant = (moved * gained > 0) & tf.not_equal(last_error, 0)  # 0 before the first step
         gain = tf.where(secant, tf.clip_by_value(moved / gained, 0.2, 10.0), 1.0)
         move = tf.where(moving, gain * error, 0.0)
         state = [x + move, x, error, tf.abs(move * moved) > tolerance]

@@ -44,9 +44,14 @@ def top_eigenvector(apply: Operator, start: tf.Tensor) -> tf.Tensor:
     return _attach_gradient(apply, _unit(double(tf.stop_gradient(vector))))
 
 
+def _overlap(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """xᴴ·y, [..., 1]."""
+    return tf.reduce_sum(tf.math.conj(x) * y, -1, keepdims=True)
+
+
 def _dot(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
     """Re(xᴴ·y), [..., 1]."""
-    return linalg.inner(*(reshape_last(z, 1, [1, 1, z.shape[-1]]) for z in (x, y)))
+    return tf.math.real(_overlap(x, y))
 
 
 def _unit(x: tf.Tensor) -> tf.Tensor:
@@ -68,7 +73,7 @@ def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         power = _dot(w, w)
         # An entry ends where its basis stops being orthogonal. That happens as it converges, and
         # going on would spoil the result again.
-        drift = abs2(tf.matmul(w[..., None, :], start[..., None, :], adjoint_b=True))[..., 0]
+        drift = abs2(_overlap(start, w))
         power *= tf.cast((power > rounding) & (drift < 1e-3 * power), power.dtype)
         betas.append(tf.sqrt(power))
         basis.append(scale(w, rsqrt(power)))

@@ -46,7 +46,7 @@ def diagonal(a: tf.Tensor) -> tf.Tensor:
 
 def add_diagonal(a: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
     """a + diag(values), where real ``values`` [..., n or 1] has no batch axes beyond a's."""
-    if a.shape.is_fully_defined():
+    if a.shape.is_fully_defined() or not under_xla():
         return tf.linalg.set_diag(a, as_complex(diagonal(a) + values))
     # Slower, but XLA cannot compile set_diag's gradient for a batch of unknown size.
     return a + tf.linalg.diag(as_complex(values + tf.zeros(a.shape[-1], a.dtype.real_dtype)))
@@ -54,6 +54,8 @@ def add_diagonal(a: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
 
 def inner(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
     """Re tr(x·yᴴ): [..., r, c] → [...]."""
+    if x.shape[-2] * x.shape[-1] <= 64:  # where a product's overhead outweighs a temporary
+        return tf.math.real(tf.reduce_sum(x * tf.math.conj(y), [-2, -1]))
     x, y = (reshape_last(z, 2, [1, z.shape[-2] * z.shape[-1]]) for z in (x, y))
     return reshape_last(tf.math.real(tf.matmul(x, y, adjoint_b=True)), 2, [])
 

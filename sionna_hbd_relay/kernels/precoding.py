@@ -20,10 +20,26 @@ def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     return split_rows(linalg.matmul(merge_rows(rows), linalg.solve(lower, adjoint)), pair_size)
 
 
+def block_diagonalize_from(inverse: tf.Tensor, h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
+    """The same null spaces from a rough pseudo-inverse Z, for a well-conditioned H_E.
+
+    With E = Z·H_E − I, the correction (I − E + E²)·Z leaves an error of E³, so that single
+    precision is enough.
+    """
+    error = linalg.add_diagonal(linalg.matmul(inverse, h_e), -1.0)
+    step = linalg.add_diagonal(linalg.matmul(error, error) - error, 1.0)
+    return linalg.orthonormal_rows(split_rows(linalg.matmul(step, inverse), pair_size))
+
+
+def pseudo_inverse(h_e: tf.Tensor) -> tf.Tensor:
+    """(H_Eᴴ·H_E)⁻¹·H_Eᴴ, loaded as in :func:`linalg.cholesky`."""
+    adjoint = tf.linalg.adjoint(h_e)
+    return linalg.divide(linalg.outer(adjoint), adjoint)
+
+
 def zero_force(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     """Each pair's rows of the pseudo-inverse of H_E."""
-    adjoint = tf.linalg.adjoint(h_e)
-    return split_rows(linalg.divide(linalg.outer(adjoint), adjoint), pair_size)
+    return split_rows(pseudo_inverse(h_e), pair_size)
 
 
 def match(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:

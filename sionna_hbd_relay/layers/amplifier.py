@@ -1,5 +1,7 @@
 """What the amplifiers share."""
 
+from typing import Any
+
 import tensorflow as tf
 
 from .stage import Stage
@@ -18,3 +20,8 @@ class Amplifier(Stage):
                 "rows of B_r times its own columns of F_r·H, as pair_channels(b_r, h_e) does."
             )
         return self.matrix(g)
+
+
+def is_symmetric(amplifier: Any) -> bool:
+    """Whether T is sure to equal Tᵀ. A subclass may change T, so it inherits no such promise."""
+    return "_symmetric" in vars(type(amplifier)) and amplifier._symmetric

@@ -35,6 +35,10 @@ class ANOMAXAmplifier(Amplifier):
         super().__init__(**kwargs)
         self.beta = checks.number("beta", beta, 0, 1)
 
+    @property
+    def _symmetric(self) -> bool:
+        return self.beta == 0.5
+
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
         return amplification.anomax(g, self.beta)
 

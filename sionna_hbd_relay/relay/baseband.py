@@ -1,7 +1,7 @@
-"""The relay seen in an orthonormal basis of F_r's rows, where nothing has size N_R.
+"""The relay seen from its RF chains, where nothing has size N_R.
 
-Noise is white there and power is a plain norm. A channel is held as its adjoint, with a row for
-each user antenna, so that a user's part is a band of rows and needs no copy.
+A channel is F_r·H, held as its adjoint: with a row for each user antenna, a user's part is a band
+of rows and needs no copy.
 """
 
 from typing import NamedTuple
@@ -38,25 +38,41 @@ class Reception(NamedTuple):
 
 
 class Baseband(NamedTuple):
-    """The relay's matrix in that basis."""
+    """W = F_rᵀ·core·F_r. Without ``gram`` and ``lower``, F_r's rows are orthonormal."""
 
-    w: tf.Tensor
+    core: tf.Tensor
+    gram: tf.Tensor | None = None  # F_r·F_rᴴ
+    lower: tf.Tensor | None = None  # its Cholesky factor
+
+    def transposed(self) -> "Baseband":
+        """Wᵀ, whose rows are the columns of W·H."""
+        return self._replace(core=linalg.transpose(self.core))
 
     def rows(self, channel: tf.Tensor, size: int) -> tf.Tensor:
-        """H_kᵀ·W, from the relay's input to each user: [..., 2K, size, M_R]."""
-        return split_rows(linalg.matmul(tf.math.conj(channel), self.w), size)
+        """H_kᵀ·F_rᵀ·core, from the RF chains' outputs to each user: [..., 2K, size, M_R]."""
+        return split_rows(linalg.matmul(tf.math.conj(channel), self.core), size)
 
-    def outputs(self, channel: tf.Tensor) -> tf.Tensor:
-        """(W·H)ᴴ, what the relay sends for each row of a channel or of its beams."""
-        return linalg.matmul(channel, self.w, adjoint_b=True)
+    def white(self, rows: tf.Tensor) -> tf.Tensor:
+        """``rows``·F_r, in an orthonormal basis: noise is white there, and power a plain norm."""
+        if self.lower is None:
+            return rows
+        return split_rows(linalg.matmul(merge_rows(rows), self.lower), rows.shape[-2])
+
+    def inner_transposed(self, other: "Baseband") -> tf.Tensor:
+        """Re tr(W·conj(V)) for the ``other`` relay V behind the same F_r, [...]."""
+        a, b = (x.core if x.gram is None else linalg.matmul(x.core, x.gram) for x in (self, other))
+        return double(linalg.inner(a, linalg.transpose(b)))
 
     def squared_norm(self) -> tf.Tensor:
         """‖W‖², [...]."""
-        return double(linalg.squared_norm(self.w))
+        if self.gram is None:
+            return double(linalg.squared_norm(self.core))
+        return self.inner_transposed(self.transposed())
 
     def power(self, arriving: tf.Tensor, no_relay: tf.Tensor) -> tf.Tensor:
         """What the relay sends for the ``arriving`` beams, [...]."""
-        return double(linalg.squared_norm(self.outputs(arriving))) + no_relay * self.squared_norm()
+        sent = merge_rows(self.white(self.transposed().rows(arriving, 1)))
+        return double(linalg.squared_norm(sent)) + no_relay * self.squared_norm()
 
     def echo(self, channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
         """From a user's symbols back to its own antennas, [..., 2K, N_U, M_D]."""
@@ -85,11 +101,12 @@ class Baseband(NamedTuple):
         else:
             rows, own_noise = tf.cast(q, rows.dtype) @ rows, linalg.outer(q)
         paths = linalg.matmul(merge_rows(rows), arriving, adjoint_b=True)
+        leakage = split_rows(paths * other_pairs(num_users, *paths.shape[-2:]), rows.shape[-2])
         paths = split_rows(paths, rows.shape[-2])
         disturbance = (
-            scale(covariance(rows), no_relay[..., None, None, None])
+            scale(covariance(self.white(rows)), no_relay[..., None, None, None])
             + scale(own_noise, no_user[..., None, None])
-            + covariance(paths * other_pairs(num_users, paths.shape[-1] // num_users))
+            + covariance(leakage)
         )
         if expected_echo is not None:
             expected = expected_echo if q is None else q @ expected_echo

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from ..kernels import linalg
-from ..kernels.blocks import of_partner, split_rows
+from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2, double, is_zero, scale
 from .baseband import Baseband, beams
 from .design import Design, scaled_precoders
@@ -69,9 +69,9 @@ def _coherent_echo_error(
     Δᵀ·W·H + Hᵀ·W·Δ + Δᵀ·W·Δ add in amplitude, not only in power.
     """
     n, err_var = precoders.shape[-2], err_var[..., None, None]
-    down, up = relay.rows(channel, n), tf.math.conj(split_rows(relay.outputs(channel), n))
+    down, up = (relay.white(x.rows(channel, n)) for x in (relay, relay.transposed()))
     sent = linalg.transpose(linalg.outer(precoders))
     cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
-    symmetry = double(linalg.inner(relay.w, linalg.transpose(relay.w)))
+    symmetry = relay.inner_transposed(relay)
     twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
     return cross + tf.linalg.adjoint(cross) + twice

@@ -6,18 +6,17 @@ from typing import Any
 
 import tensorflow as tf
 
-from ..kernels import linalg
+from ..kernels import linalg, precoding
 from ..kernels.elementwise import double
-from ..kernels.precoding import digital_core
 from ..kernels.runtime import product_dtype, under_xla
 from .baseband import Baseband
 
 # Whitening must not lift a direction that F_r has only through rounding.
 WHITENING_LOADING = 1e-9
 
-# Single precision serves while each row of F_r, and each column of F_r·H, has this share of its
-# power outside the span of those before it.
-_LEAST_NEW_SHARE_OF_F_R, _LEAST_NEW_SHARE_OF_H_E = 0.05, 0.003
+# Single precision serves while each row of F_r has this share of its power outside the span of
+# those before it, and while H_E's loaded pseudo-inverse Z leaves at most this tr(I − Z·H_E).
+_LEAST_NEW_SHARE, _MOST_INVERSE_ERROR = 0.05, 0.03
 
 
 class RFChains:
@@ -39,11 +38,24 @@ class RFChains:
         adjoint = self._accurately(lambda products: double(tf.linalg.adjoint(products.h_e)))
         return tf.linalg.adjoint(adjoint)  # precoders turn it back, and a graph drops both turns
 
+    def block_diagonalize(self, pair_size: int) -> tuple[tf.Tensor, tf.Tensor]:
+        """BD's rows for H_E and each pair's channel behind them, as complex128."""
+
+        def compute(products: _Products) -> tuple[tf.Tensor, tf.Tensor]:
+            h_e = products.h_e
+            if h_e.dtype == tf.complex128:
+                b = precoding.block_diagonalize(h_e, pair_size)
+            else:
+                b = precoding.block_diagonalize_from(products.inverse, h_e, pair_size)
+            return double(b), double(precoding.pair_channels(b, h_e))
+
+        return self._accurately(compute)
+
     def core(self, b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
         """B_rᵀ·blkdiag(T)·B_r, as complex128."""
 
         def compute(products: _Products) -> tf.Tensor:
-            return double(digital_core(*(tf.cast(x, products.f_r.dtype) for x in (b, t))))
+            return double(precoding.digital_core(*(tf.cast(x, products.f_r.dtype) for x in (b, t))))
 
         return self._accurately(compute)
 
@@ -55,26 +67,22 @@ class RFChains:
     def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *others: tf.Tensor) -> Any:
         """``function(relay, channel, *other channels)``, whose results must be in double precision.
 
-        Its arguments are in the form of :mod:`.baseband`: with F_r·F_rᴴ = L·Lᴴ, they are
-        Lᵀ·core·L and (L⁻¹·F_r·H)ᴴ.
+        Its arguments are in the form of :mod:`.baseband`.
         """
 
         def compute(products: _Products) -> Any:
-            lower = products.lower
-            right = linalg.matmul(tf.cast(core, lower.dtype), lower)
+            relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
             channels = products.h_e, *map(products.behind, others)
-            white = (tf.linalg.adjoint(linalg.solve(lower, h_e)) for h_e in channels)
-            return function(Baseband(linalg.matmul(linalg.transpose(lower), right)), *white)
+            return function(relay, *map(tf.linalg.adjoint, channels))
 
         return self._accurately(compute, *others)
 
     @cached_property
     def _hard(self) -> tf.Tensor:
         quick = self._quick
-        columns = linalg.outer(tf.linalg.adjoint(quick.h_e))
-        hard_f_r = _nearly_dependent(quick.gram, quick.lower, _LEAST_NEW_SHARE_OF_F_R)
-        hard_h_e = _nearly_dependent(columns, linalg.cholesky(columns), _LEAST_NEW_SHARE_OF_H_E)
-        return hard_f_r | hard_h_e
+        new, whole = tf.square(linalg.diagonal(quick.lower)), linalg.diagonal(quick.gram)
+        error = quick.h_e.shape[-1] - linalg.inner(quick.inverse, tf.linalg.adjoint(quick.h_e))
+        return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 
     def _accurately(self, compute: Callable[["_Products"], Any], *others: tf.Tensor) -> Any:
         quick = compute(self._quick)
@@ -106,15 +114,13 @@ class _Products:
         return self.behind(self._h)
 
     @cached_property
+    def inverse(self) -> tf.Tensor:
+        return precoding.pseudo_inverse(self.h_e)
+
+    @cached_property
     def gram(self) -> tf.Tensor:
         return linalg.outer(self.f_r)
 
     @cached_property
     def lower(self) -> tf.Tensor:
         return linalg.cholesky(self.gram)
-
-
-def _nearly_dependent(gram: tf.Tensor, lower: tf.Tensor, least_share: float) -> tf.Tensor:
-    return tf.reduce_any(
-        tf.square(linalg.diagonal(lower)) < least_share * linalg.diagonal(gram), -1
-    )

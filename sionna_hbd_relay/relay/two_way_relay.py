@@ -11,6 +11,7 @@ from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
 from ..kernels.runtime import no_autograph
+from ..layers.amplifier import is_symmetric
 from ..layers.analog import AnalogBeamformer
 from ..layers.anomax import ANOMAXAmplifier
 from ..layers.bd import BDPrecoder
@@ -154,7 +155,9 @@ class TwoWayRelay(SignalPath):
         h = self._read(h, "N_R, 2·K·N_U")
         levels = read_levels(h, self._count_users(h), p_user, p_relay, no_relay, no_user, err_var)
         chains = RFChains(self._analog_stage(h), h)
-        return self._finish(chains, self._digital_stages(chains), levels, None)
+        return self._finish(
+            chains, self._digital_stages(chains), levels, symmetric=is_symmetric(self.amplifier)
+        )
 
     @no_autograph
     def design_wideband(
@@ -186,7 +189,7 @@ class TwoWayRelay(SignalPath):
             f_r = self._analog_stage(middles)
         core = groups.spread(self._digital_stages(RFChains(f_r, middles)))
         chains = RFChains(f_r if self.is_hybrid else groups.spread(f_r), h)
-        return self._finish(chains, core, levels, groups)
+        return self._finish(chains, core, levels, groups, symmetric=is_symmetric(self.amplifier))
 
     @no_autograph
     def adapt(
@@ -206,7 +209,7 @@ class TwoWayRelay(SignalPath):
             raise ValueError("design has p_relay=0, so it keeps no core to adapt: call design().")
         h, num_users = design.h, design.d.shape[-3]
         levels = read_levels(h, num_users, p_user, p_relay, no_relay, no_user, design.err_var)
-        return self._finish(RFChains(design.f_r, h), double(design.core), levels, None)
+        return self._finish(RFChains(design.f_r, h), double(design.core), levels, symmetric=False)
 
     def _read(self, h: Any, axes: str) -> tf.Tensor:
         h = as_matrices("h", h, self.cdtype, axes)
@@ -235,16 +238,28 @@ class TwoWayRelay(SignalPath):
         # F_r is rounded to the relay's precision once, and is exact from here on.
         return tf.cast(self._run("beamformer", [[None, h.shape[-2]]], *inputs), self.cdtype)
 
+    def _is_plain_bd(self, num_rf_chains: int, num_columns: int) -> bool:
+        """Whether the precoder would do what the RF chains do faster, and raise no error."""
+        return (
+            type(self.precoder) is BDPrecoder
+            and self.precoder.num_user_ant == self.num_user_ant
+            and num_rf_chains >= num_columns
+            and not self.whiten
+        )
+
     def _digital_stages(self, chains: RFChains) -> tf.Tensor:
         """B_rᵀ·T·B_r."""
         size = 2 * self.num_user_ant
-        h_e = chains.channel()
-        if self.whiten:
-            whitener = chains.whitener()
-            h_e = whitener @ h_e
-        num_pairs = h_e.shape[-1] // size
-        b = double(self._run("precoder", [[num_pairs, size, h_e.shape[-2]]], h_e))
-        g = precoding.pair_channels(b, h_e)
+        num_pairs = chains.h.shape[-1] // size
+        if self._is_plain_bd(chains.f_r.shape[-2], chains.h.shape[-1]):
+            b, g = chains.block_diagonalize(size)
+        else:
+            h_e = chains.channel()
+            if self.whiten:
+                whitener = chains.whitener()
+                h_e = whitener @ h_e
+            b = double(self._run("precoder", [[num_pairs, size, h_e.shape[-2]]], h_e))
+            g = precoding.pair_channels(b, h_e)
         t = double(
             self._run(
                 "amplifier", [[num_pairs, size, size]], tf.cast(linalg.normalize(g), self.cdtype)
@@ -265,15 +280,22 @@ class TwoWayRelay(SignalPath):
         return double(d), double(q)
 
     def _finish(
-        self, chains: RFChains, core: tf.Tensor, levels: Levels, groups: Groups | None
+        self,
+        chains: RFChains,
+        core: tf.Tensor,
+        levels: Levels,
+        groups: Groups | None = None,
+        *,
+        symmetric: bool,
     ) -> Design:
-        couplings = chains.evaluate(partial(Couplings.of, self.num_user_ant), core)
+        couplings = chains.evaluate(partial(Couplings.of, self.num_user_ant, symmetric), core)
         alpha, d, q = find_gain_and_filters(
             couplings,
             levels,
             self._user_filters,
-            self.printed_alpha,
-            _TOLERANCE[self.precision],
+            any_batch=type(self.user_filter) is WhiteningSVD,
+            printed_alpha=self.printed_alpha,
+            tolerance=_TOLERANCE[self.precision],
         )
         rounded = (None if x is None else tf.cast(x, self.rdtype) for x in levels)
         d, q = tf.cast(d, self.cdtype), tf.cast(q, self.cdtype)
