@@ -43,20 +43,18 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
 
     # Single precision would mix the nearly equal top two, unless symmetry rules one out.
     search_dtype = product_dtype(g.dtype) if beta == 0.5 else tf.complex128
-    parts = {
-        dtype: [tf.cast(x, dtype) for x in (own, left, overlap)]
-        for dtype in {search_dtype, own.dtype}
-    }
 
-    def apply(vector: tf.Tensor) -> tf.Tensor:
-        own, left, overlap = parts[vector.dtype]
+    def apply(operands: list[tf.Tensor], vector: tf.Tensor) -> tf.Tensor:
+        own, left, overlap = operands
         z = reshape_last(vector, 1, shape)
         opposite = z if beta == 0.5 else tf.reverse(z, [-3])
         image = own * z + left @ linalg.transpose(opposite) @ overlap
         return reshape_last(image, 3, [vector.shape[-1]])
 
     start = reshape_last(own * own * linalg.generic(shape), 3, [shape[0] * n * n])
-    top = top_eigenvector(apply, tf.stop_gradient(tf.cast(start, search_dtype)))
+    top = top_eigenvector(
+        apply, [own, left, overlap], tf.stop_gradient(tf.cast(start, search_dtype))
+    )
     z = scale(reshape_last(top, 1, shape), weights)
     terms = [
         tf.matmul(tf.math.conj(modes_1) @ x, modes_2, adjoint_b=True)

@@ -5,13 +5,18 @@ import tensorflow as tf
 from numpy.typing import NDArray
 
 
+def reshape_like(x: tf.Tensor, model: tf.Tensor, num_axes: int, shape: list[int]) -> tf.Tensor:
+    """Give ``x`` the shape of ``model``, with ``shape`` in place of its last ``num_axes`` axes."""
+    kept = model.shape[: model.shape.rank - num_axes]
+    if kept.is_fully_defined():
+        return tf.reshape(x, [*kept, *shape])
+    sizes = tf.concat([tf.shape(model)[: kept.rank], tf.constant(shape, tf.int32)], 0)
+    return tf.ensure_shape(tf.reshape(x, sizes), [*kept, *shape])
+
+
 def reshape_last(x: tf.Tensor, num_axes: int, shape: list[int]) -> tf.Tensor:
     """Give the last ``num_axes`` axes a new ``shape``."""
-    kept = x.shape.rank - num_axes
-    if x.shape[:kept].is_fully_defined():
-        return tf.reshape(x, [*x.shape[:kept], *shape])
-    reshaped = tf.reshape(x, tf.concat([tf.shape(x)[:kept], tf.constant(shape, tf.int32)], 0))
-    return tf.ensure_shape(reshaped, [*x.shape[:kept], *shape])
+    return reshape_like(x, x, num_axes, shape)
 
 
 def split_rows(x: tf.Tensor, size: int) -> tf.Tensor:

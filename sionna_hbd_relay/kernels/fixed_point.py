@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import tensorflow as tf
 
-from .runtime import under_xla
+from .selection import on_selected
 
 Operands = TypeVar("Operands")
 
@@ -29,23 +29,11 @@ def fixed_point(
     takes any selection of entries, and is spared those that have stopped.
     """
 
-    def image(x: tf.Tensor, moving: tf.Tensor) -> tf.Tensor:
-        if not any_batch or under_xla():  # XLA needs sizes that do not depend on values
-            return function(x, operands)
-        # Two index columns, or the gradient would be sparse; and one of them serves a scalar too.
-        needed = tf.reshape(moving, [1, -1])
-        index = tf.where(needed)
-
-        def select(value: tf.Tensor) -> tf.Tensor:
-            return tf.gather_nd(tf.reshape(value, [1, -1, *value.shape[x.shape.rank :]]), index)
-
-        values = function(*tf.nest.map_structure(select, (x, operands)))
-        return tf.reshape(tf.scatter_nd(index, values, tf.shape(needed, tf.int64)), tf.shape(x))
-
     def step(
         x: tf.Tensor, last_x: tf.Tensor, last_error: tf.Tensor, moving: tf.Tensor
     ) -> list[tf.Tensor]:
-        error = image(x, moving) - x
+        image = on_selected(moving, function, x, operands) if any_batch else function(x, operands)
+        error = tf.ensure_shape(image, x.shape) - x
         moved, gained = tf.stop_gradient(x - last_x), tf.stop_gradient(last_error - error)
         secant = (moved * gained > 0) & tf.not_equal(last_error, 0)  # 0 before the first step
         gain = tf.where(secant, tf.clip_by_value(moved / gained, 0.2, 10.0), 1.0)

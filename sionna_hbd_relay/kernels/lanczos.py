@@ -1,35 +1,44 @@
 """The top eigenvector of many Hermitian operators that are cheaper to apply than to decompose."""
 
 from collections.abc import Callable
+from functools import partial
 
 import tensorflow as tf
 
 from . import linalg
 from .blocks import reshape_last
 from .elementwise import abs2, double, is_zero, rsqrt, scale
+from .selection import on_selected
 from .tridiagonal import top_of_tridiagonal
 
 Operator = Callable[[tf.Tensor], tf.Tensor]
 
-_MAX_RESTARTS = 16
+_MAX_RESTARTS = 32
 _TOLERANCE = {tf.complex64: 2e-5, tf.complex128: 1e-10}  # of the residual
 
 
-def top_eigenvector(apply: Operator, start: tf.Tensor) -> tf.Tensor:
+def top_eigenvector(
+    apply: Callable[[list[tf.Tensor], tf.Tensor], tf.Tensor],
+    operands: list[tf.Tensor],
+    start: tf.Tensor,
+) -> tf.Tensor:
     """Unit eigenvector of the largest eigenvalue, with an arbitrary phase, as complex128.
 
     Args:
-        apply: A positive semi-definite operator of norm near 1, on [..., n] and on [n, ..., n], of
-            either complex dtype.
-        start: [..., n] with the full batch shape, not orthogonal to the answer. Its dtype sets
-            the precision of the search.
+        apply: ``apply(operands, vector)``, a positive semi-definite operator of norm near 1, on
+            [..., n] and on [n, ..., n].
+        operands: complex128, all with the full batch shape.
+        start: [..., n], not orthogonal to the answer. Its dtype sets the precision of the search.
     """
     tolerance = _TOLERANCE[start.dtype]
+    rounded = [tf.cast(x, start.dtype) for x in operands]
 
     def restart(vector: tf.Tensor, residual: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         # Finished entries stay as they are, so that none depends on the rest of its batch.
         unfinished = residual > tolerance
-        better, smaller = _lanczos(apply, vector)
+        better, smaller = on_selected(
+            unfinished[..., 0], lambda x, v: _lanczos(partial(apply, x), v), rounded, vector
+        )
         return (
             tf.ensure_shape(tf.where(unfinished, better, vector), start.shape),
             tf.ensure_shape(tf.where(unfinished, smaller, residual), [*start.shape[:-1], 1]),
@@ -41,7 +50,7 @@ def top_eigenvector(apply: Operator, start: tf.Tensor) -> tf.Tensor:
         (_unit(start), tf.ones_like(start[..., :1], tf.float64)),
         maximum_iterations=_MAX_RESTARTS,
     )
-    return _attach_gradient(apply, _unit(double(tf.stop_gradient(vector))))
+    return _attach_gradient(partial(apply, operands), _unit(double(tf.stop_gradient(vector))))
 
 
 def _overlap(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
@@ -64,7 +73,7 @@ def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     rounding = (_TOLERANCE[start.dtype] / 100) ** 2
     basis, alphas = [start], []
     betas: list[tf.Tensor] = []
-    for _ in range(min(n, 4 + round((2.5 if single else 3.5) * n**0.5))):
+    for _ in range(min(n, round(2 + 2 * n**0.5 if single else 4 + 3.5 * n**0.5))):
         w = apply(basis[-1])
         if betas:
             w -= scale(basis[-2], betas[-1])

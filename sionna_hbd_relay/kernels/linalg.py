@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-from .blocks import merge_rows, reshape_last, split_rows
+from .blocks import merge_rows, reshape_last, reshape_like, split_rows
 from .elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
 from .runtime import under_xla
 
@@ -36,7 +36,15 @@ def outer(x: tf.Tensor) -> tf.Tensor:
 
 def transpose(x: tf.Tensor) -> tf.Tensor:
     """xᵀ, without conjugation."""
-    return tf.linalg.matrix_transpose(x)
+    # The CPU kernel is twice as fast on large matrices if an axis of length 1 comes last.
+    rows, columns = x.shape[-2:]
+    turned = tf.transpose(tf.reshape(x, [-1, rows, columns, 1]), [0, 2, 1, 3])
+    return reshape_like(turned, x, 2, [columns, rows])
+
+
+def adjoint(x: tf.Tensor) -> tf.Tensor:
+    """xᴴ. On a CPU, ``tf.linalg.adjoint`` takes five times as long."""
+    return tf.math.conj(transpose(x))
 
 
 def diagonal(a: tf.Tensor) -> tf.Tensor:

@@ -14,7 +14,7 @@ def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     orthonormalizing the pseudo-inverse itself, this sends a row that a singular channel lacks
     to zero and does not blow rounding noise up into leakage.
     """
-    adjoint = tf.linalg.adjoint(h_e)
+    adjoint = linalg.adjoint(h_e)
     lower = linalg.cholesky(linalg.outer(adjoint))
     rows = linalg.orthonormal_rows(split_rows(linalg.invert(lower, adjoint=True), pair_size))
     return split_rows(linalg.matmul(merge_rows(rows), linalg.solve(lower, adjoint)), pair_size)
@@ -33,7 +33,7 @@ def block_diagonalize_from(inverse: tf.Tensor, h_e: tf.Tensor, pair_size: int) -
 
 def pseudo_inverse(h_e: tf.Tensor) -> tf.Tensor:
     """(H_Eᴴ·H_E)⁻¹·H_Eᴴ, loaded as in :func:`linalg.cholesky`."""
-    adjoint = tf.linalg.adjoint(h_e)
+    adjoint = linalg.adjoint(h_e)
     return linalg.divide(linalg.outer(adjoint), adjoint)
 
 
@@ -44,7 +44,7 @@ def zero_force(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
 
 def match(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     """Each pair's rows of H_Eᴴ."""
-    return split_rows(tf.linalg.adjoint(h_e), pair_size)
+    return split_rows(linalg.adjoint(h_e), pair_size)
 
 
 def pair_channels(b: tf.Tensor, h_e: tf.Tensor) -> tf.Tensor:

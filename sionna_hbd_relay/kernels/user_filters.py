@@ -35,7 +35,7 @@ def singular_modes(
     power = tf.reduce_sum(abs2(u), -2, keepdims=True)
     missing = tf.cast(power <= 1e-24 * gains[..., None, :1], tf.float64)
     u += scale(linalg.generic(u.shape[-2:]), missing)
-    u_h = linalg.orthonormal_rows(tf.linalg.adjoint(u))
+    u_h = linalg.orthonormal_rows(linalg.adjoint(u))
     return gains, v, u_h @ linalg.invert(lower)
 
 

@@ -35,8 +35,7 @@ class RFChains:
 
     def channel(self) -> tf.Tensor:
         """H_E = F_r·H, as complex128."""
-        adjoint = self._accurately(lambda products: double(tf.linalg.adjoint(products.h_e)))
-        return tf.linalg.adjoint(adjoint)  # precoders turn it back, and a graph drops both turns
+        return self._accurately(lambda products: double(products.h_e))
 
     def block_diagonalize(self, pair_size: int) -> tuple[tf.Tensor, tf.Tensor]:
         """BD's rows for H_E and each pair's channel behind them, as complex128."""
@@ -73,7 +72,7 @@ class RFChains:
         def compute(products: _Products) -> Any:
             relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
             channels = products.h_e, *map(products.behind, others)
-            return function(relay, *map(tf.linalg.adjoint, channels))
+            return function(relay, *map(linalg.adjoint, channels))
 
         return self._accurately(compute, *others)
 
@@ -81,7 +80,7 @@ class RFChains:
     def _hard(self) -> tf.Tensor:
         quick = self._quick
         new, whole = tf.square(linalg.diagonal(quick.lower)), linalg.diagonal(quick.gram)
-        error = quick.h_e.shape[-1] - linalg.inner(quick.inverse, tf.linalg.adjoint(quick.h_e))
+        error = quick.h_e.shape[-1] - linalg.inner(quick.inverse, linalg.adjoint(quick.h_e))
         return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 
     def _accurately(self, compute: Callable[["_Products"], Any], *others: tf.Tensor) -> Any:

@@ -1,0 +1,30 @@
+"""Work on only those entries of a batch that still need it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import tensorflow as tf
+
+from .runtime import under_xla
+
+
+def on_selected(needed: tf.Tensor, function: Callable[..., Any], *inputs: Any) -> Any:
+    """``function(*inputs)`` where ``needed`` [...] is true; other entries hold any value.
+
+    All inputs and results lead with the axes of ``needed``, and the function takes any batch.
+    """
+    if under_xla():  # which needs sizes that do not depend on values
+        return function(*inputs)
+    # Two index columns, or the gradient would be sparse; and one of them serves a scalar too.
+    flat = tf.reshape(needed, [1, -1])
+    index = tf.where(flat)
+
+    def select(x: tf.Tensor) -> tf.Tensor:
+        return tf.gather_nd(tf.reshape(x, [1, -1, *x.shape[needed.shape.rank :]]), index)
+
+    def spread(x: tf.Tensor) -> tf.Tensor:
+        rest = tf.constant(x.shape[1:].as_list(), tf.int64)
+        whole = tf.scatter_nd(index, x, tf.concat([tf.shape(flat, tf.int64), rest], 0))
+        return tf.reshape(whole, tf.concat([tf.shape(needed, tf.int64), rest], 0))
+
+    return tf.nest.map_structure(spread, function(*tf.nest.map_structure(select, inputs)))
