@@ -61,6 +61,14 @@ def test_single_precision_holds_from_minus_40_to_60_db(scheme):
     np.testing.assert_allclose(single, double, rtol=2e-3)
 
 
+def test_single_precision_holds_on_the_worst_of_many_draws():
+    h = rayleigh(1000, 64, 32).astype(np.complex64)
+    single, double = (
+        se_of(relay_of("hpr", 4, precision=x), h, 100.0, 100.0) for x in ("single", "double")
+    )
+    np.testing.assert_allclose(single, double, rtol=3e-4)
+
+
 @pytest.fixture(scope="module")
 def singular_bound():
     return hbd.cut_set_bound(singular_draws(), 2, 100.0, 100.0).numpy()

@@ -32,8 +32,8 @@ from .signals import SignalPath
 _PARTS = ("beamformer", "precoder", "amplifier", "user_filter", "optimizer")
 _SETTINGS = ("num_user_ant", "num_streams", "whiten", "balance_pairs", "printed_alpha")
 
-# For ln α² in Algorithm 1. The error that remains in SE is some 20 times smaller.
-_TOLERANCE = {"single": 6e-3, "double": 1e-10}
+# For ln α² in Algorithm 1. SE keeps an error of up to a quarter of this, and mostly far less.
+_TOLERANCE = {"single": 5e-4, "double": 1e-10}
 
 
 @serializable
