@@ -37,7 +37,7 @@ def rotate_toward_phases(basis: tf.Tensor, num_iterations: int) -> tf.Tensor:
     """
     for _ in range(num_iterations):
         overlap = tf.matmul(basis, phase(basis, basis.shape[-2] ** -0.5), adjoint_a=True)
-        step = linalg.add_diagonal(overlap - tf.linalg.adjoint(overlap), 1.0)
+        step = linalg.add_diagonal(overlap - linalg.adjoint(overlap), 1.0)
         basis @= linalg.orthonormal_rows(step)
     return basis
 
@@ -72,7 +72,7 @@ def summarize_band(h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     num_subcarriers, num_ant, width = h.shape[-3:]
     wide = double(h)
     # The loading drops directions that a singular channel has only through rounding.
-    rows = linalg.orthonormal_rows(tf.linalg.adjoint(wide), 1e-11)
+    rows = linalg.orthonormal_rows(linalg.adjoint(wide), 1e-11)
     projector = linalg.gram(reshape_last(rows, 3, [num_subcarriers * width, num_ant]))
     values, vectors = linalg.eigh(projector / num_subcarriers)
     strongest = tf.argmax(linalg.squared_norm(wide), -1, tf.int32)

@@ -33,7 +33,7 @@ def fixed_point(
         x: tf.Tensor, last_x: tf.Tensor, last_error: tf.Tensor, moving: tf.Tensor
     ) -> list[tf.Tensor]:
         image = on_selected(moving, function, x, operands) if any_batch else function(x, operands)
-        error = tf.ensure_shape(image, x.shape) - x
+        error = image - x
         moved, gained = tf.stop_gradient(x - last_x), tf.stop_gradient(last_error - error)
         secant = (moved * gained > 0) & tf.not_equal(last_error, 0)  # 0 before the first step
         gain = tf.where(secant, tf.clip_by_value(moved / gained, 0.2, 10.0), 1.0)

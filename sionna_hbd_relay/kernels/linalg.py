@@ -178,7 +178,7 @@ def eigh(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Te
         mixed = scale(
             tf.matmul(vectors, d_vectors, adjoint_a=True), gaps / (tf.square(gaps) + 1e-26) / top
         )
-        mixed = add_diagonal((mixed + tf.linalg.adjoint(mixed)) / 2, d_values)
+        mixed = add_diagonal((mixed + adjoint(mixed)) / 2, d_values)
         return tf.matmul(vectors @ mixed, vectors, adjoint_b=True)
 
     return (values, vectors), gradient

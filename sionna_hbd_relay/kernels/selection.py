@@ -5,6 +5,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from .blocks import reshape_like
 from .runtime import under_xla
 
 
@@ -23,8 +24,8 @@ def on_selected(needed: tf.Tensor, function: Callable[..., Any], *inputs: Any) -
         return tf.gather_nd(tf.reshape(x, [1, -1, *x.shape[needed.shape.rank :]]), index)
 
     def spread(x: tf.Tensor) -> tf.Tensor:
-        rest = tf.constant(x.shape[1:].as_list(), tf.int64)
-        whole = tf.scatter_nd(index, x, tf.concat([tf.shape(flat, tf.int64), rest], 0))
-        return tf.reshape(whole, tf.concat([tf.shape(needed, tf.int64), rest], 0))
+        rest = x.shape[1:].as_list()
+        whole = tf.scatter_nd(index, x, [1, tf.size(needed, tf.int64), *rest])
+        return reshape_like(whole, needed, 0, rest)
 
     return tf.nest.map_structure(spread, function(*tf.nest.map_structure(select, inputs)))

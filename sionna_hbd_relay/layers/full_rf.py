@@ -23,4 +23,4 @@ class FullRFBeamformer(Stage):
 
     def compute(self, h: tf.Tensor) -> tf.Tensor:
         check_tall("h", h, "N_R")
-        return linalg.orthonormal_rows(tf.linalg.adjoint(double(h)))
+        return linalg.orthonormal_rows(linalg.adjoint(double(h)))

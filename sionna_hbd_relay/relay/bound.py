@@ -92,7 +92,7 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor) -> tf.Tensor:
         values, vectors = linalg.eigh(slope)
         gap = values[..., 0] - tf.reduce_sum(linalg.diagonal(slope @ cov), -1)
         bound = tf.where(open_, tf.minimum(bound, rate + gap), bound)
-        root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ tf.linalg.adjoint(vectors)
+        root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ linalg.adjoint(vectors)
         new = root @ cov @ root
         trace = tf.reduce_sum(linalg.diagonal(new), -1)[..., None, None]
         new = tf.ensure_shape(scale(new, 1 / (trace + is_zero(trace))), cov.shape)

@@ -74,4 +74,4 @@ def _coherent_echo_error(
     cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
     symmetry = relay.inner_transposed(relay)
     twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
-    return cross + tf.linalg.adjoint(cross) + twice
+    return cross + linalg.adjoint(cross) + twice

@@ -100,7 +100,7 @@ class SearchSpace:
     def _whiten(self, f_r: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """L with F_r·F_rᴴ = L·Lᴴ, and the channel behind the orthonormal rows L⁻¹·F_r."""
         lower = linalg.cholesky(linalg.outer(double(f_r)), WHITENING_LOADING)
-        return lower, tf.linalg.adjoint(linalg.solve(lower, linalg.matmul(double(f_r), self._h)))
+        return lower, linalg.adjoint(linalg.solve(lower, linalg.matmul(double(f_r), self._h)))
 
     def _combiner(self, channel: tf.Tensor) -> tf.Tensor:
         """Z, [..., num_groups, 2·K·N_U, M_R]."""
