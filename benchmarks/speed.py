@@ -114,7 +114,7 @@ def ofdm(fft_size: int) -> None:
 
     relay = hbd.TwoWayRelay.from_scheme("aligned", 2, power_allocation="equal")
     channel = TDL("A", 100e-9, 3.5e9, num_rx_ant=64, num_tx_ant=2)
-    grid = ResourceGrid(14, fft_size, 30e3, num_tx=8, num_streams_per_tx=2)
+    grid = ResourceGrid(14, fft_size, 30e3, 8, 2, cyclic_prefix_length=fft_size // 14)
     for coderate in (None, 0.5) if fft_size <= 128 else (None,):
         run = compiled(hbd.OFDMRelayLink(relay, grid, channel, coderate=coderate), 16, 5.0)
         report(f"OFDM link, {fft_size} subcarriers, batch 16, code rate {coderate or 1}", run)

@@ -6,7 +6,7 @@ The names below are the public interface. The modules behind them are not.
 import sys as _sys
 from pathlib import Path as _Path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Importing the layers registers them with Keras, which loading a saved model needs. But it takes
 # seconds, so the command line puts it off until it has read its arguments.
@@ -20,21 +20,21 @@ if not (
 
     _check()
 
-    from .kernels.precoding import pair_channels
+    from .channels.csi import ImperfectCSI
+    from .channels.independent_users import IndependentUsers
+    from .channels.layout import ofdm_to_relay_channel
     from .layers.anomax import ANOMAXAmplifier
     from .layers.bd import BDPrecoder
     from .layers.egc import EGCBeamformer
     from .layers.full_rank import FullRankAmplifier
     from .layers.full_rf import FullRFBeamformer
     from .layers.mr import MRPrecoder
+    from .layers.pairs import pair_channels
     from .layers.subspace import SubspaceBeamformer
     from .layers.swap import SwapAmplifier
     from .layers.whitening_svd import WhiteningSVD
     from .layers.zf import ZFPrecoder
     from .links.adaptation import LinkAdaptation
-    from .links.csi import ImperfectCSI
-    from .links.independent_users import IndependentUsers
-    from .links.layout import ofdm_to_relay_channel
     from .links.link import ErrorFloorWarning, LinkResult
     from .links.ofdm_link import OFDMRelayLink
     from .links.relay_link import RelayLink

@@ -1,11 +1,31 @@
-"""Checks of plain arguments. Each error names the argument, its value and the mend."""
+"""Checks of plain arguments. Each error names the argument, its value and the fix."""
 
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 from .names import QAM_ORDERS
+
+# A warning points at the first caller outside these packages.
+_LIBRARIES = (__package__, "sionna", "keras", "tensorflow")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however deep the call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def instance(name: str, value: Any, kind: type, optional: bool = False) -> None:
+    """Refuse a value of another type."""
+    if not (isinstance(value, kind) or (optional and value is None)):
+        shown = repr(value) if len(repr(value)) < 40 else f"<{type(value).__name__}>"
+        raise ValueError(f"{name}={shown} is not valid: give a {kind.__name__}.")
 
 
 def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
@@ -105,10 +125,21 @@ def code(num_symbols: Any, num_bits_per_symbol: Any, coderate: Any) -> tuple[int
     return count, num_symbols // count, k
 
 
-def may_switch_streams_off(
-    num_streams: int, power_allocation: str | None, objective: str | None
-) -> bool:
-    """Whether a fixed modulation risks an error floor. ``objective`` is None with no optimizer."""
+def error_floor(
+    num_streams: int, power_allocation: str | None, objective: str | None, anomax: bool
+) -> str | None:
+    """Why a fixed modulation risks an error floor, and the fix. None if it does not.
+
+    ``objective`` is the optimizer's, and None without one.
+    """
+    lost = "may switch streams off, and the bits on them are lost, which gives an error floor."
     if objective is not None:
-        return objective == "sum" or num_streams > 1
-    return power_allocation == "water-filling" and num_streams > 1
+        fix = "To avoid it, give num_streams=1 with objective=proportional."
+        return f"The optimizer {lost} {fix}" if objective == "sum" or num_streams > 1 else None
+    fix = "To avoid it, give num_streams=1, or scheme=aligned with power_allocation=equal."
+    if num_streams > 1 and power_allocation == "water-filling":
+        return f"Water-filling {lost} {fix}"
+    if num_streams > 1 and anomax:
+        weak = "leaves all streams but the first very weak at any power allocation"
+        return f"ANOMAX {weak}, which gives an error floor. {fix}"
+    return None

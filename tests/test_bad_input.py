@@ -54,6 +54,8 @@ CASES = {
     "send more symbols": lambda: hbd.RelayLink(relay(1), 2, 16, coderate=0.5, num_symbols=4),
     "batch_size=0": lambda: hbd.RelayLink(relay(1), 2, 16)(0, 1.0),
     "channel returned shape": lambda: hbd.RelayLink(relay(1), 2, 32, channel=lambda _: H)(3, 1.0),
+    "power_allocation='equal' is a setting": lambda: setattr(relay(), "power_allocation", "equal"),
+    "dtype='float16'": lambda: relay(dtype="float16"),
     "two ways": lambda: hbd.ImperfectCSI(error_variance=0.1, pilot_repetitions=1),
     "amplifier_efficiency=0": lambda: hbd.PowerModel(0.1, 0.01, 0),
 }

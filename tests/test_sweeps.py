@@ -18,6 +18,7 @@ from sionna.phy import config
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.cli.arguments import parse
 from sionna_hbd_relay.cli.main import main
+from sionna_hbd_relay.studies.channel_models import draw_channels
 from sionna_hbd_relay.studies.progress import GroupProgress
 from sionna_hbd_relay.studies.statistics import Moments, error_rate_interval
 
@@ -84,6 +85,12 @@ def test_impairments_and_channel_models_are_settings():
     assert (band["ber"], band["num_bits"]) == (0, 4 * 4 * 102 * 2)
 
 
+def test_cdl_users_have_unit_gain():
+    (point,) = hbd.Sweep(channel_model="cdl-c", num_relay_ant=16)._points
+    gains = np.mean(np.abs(draw_channels(point, 2, "single").sounded) ** 2, -2)
+    np.testing.assert_allclose(gains.reshape(2, 8, 2).mean(-1), 1, rtol=1e-5)
+
+
 @given(st.lists(st.integers(0, 30), min_size=2, max_size=12), st.randoms())
 def test_the_order_in_which_chunks_finish_does_not_matter(errors, random):
     progress = GroupProgress(1, 2 * len(errors), 2, 40)
@@ -108,6 +115,8 @@ def test_ranges_and_negative_numbers_work_as_typed():
     )
     assert given["snr_db"] == [-10, -5, 0, -10, 0.1, 0.2, 0.3]
     assert given["phase_bits"] == [None, 1, 2]
+    with pytest.raises(SystemExit, match="2"):
+        parse(["se", "--snr-db", "0:1e-999999:10"])
 
 
 @pytest.mark.parametrize(
@@ -153,6 +162,16 @@ def test_a_folder_of_format_1_opens_and_goes_on(stored):
     (stored / "chunks" / "1-1.json").write_text('[{"se": [10')  # damaged, so computed again
     np.testing.assert_allclose(run(out=stored, **settings)[3]["se"], expected[3]["se"], rtol=1e-4)
     assert (stored / "plot.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_results_that_were_wrong_are_kept_but_computed_again(tmp_path):
+    folder = shutil.copytree(FIXTURES / "study-format-1-cdl", tmp_path / "study")
+    (old,) = hbd.load_results(folder)
+    settings = {**SMALL, "channel_model": "cdl-c", "num_channels": 4}
+    with pytest.warns(UserWarning, match="computed again"):
+        rows = run(out=folder, **settings)
+    assert rows == run(**settings) != [old]
+    assert hbd.load_results(folder / "results-0.1.csv") == [old]
 
 
 def test_a_saved_keras_model_opens():

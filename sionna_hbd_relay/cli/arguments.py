@@ -106,8 +106,13 @@ def _number(kind: type, word: str) -> Decimal:
         number = Decimal(word)
     except InvalidOperation:
         number = Decimal("nan")
-    if not number.is_finite() or number.adjusted() > 30 or (kind is int and number != int(number)):
+    if (
+        not number.is_finite()
+        or abs(number.adjusted()) > 30
+        or (kind is int and number != int(number))
+    ):
         wanted = "a whole number" if kind is int else "a number with a decimal point"
+        wanted += ", of a size from 1e-30 to 1e30" * (number.is_finite() and kind is not int)
         raise argparse.ArgumentTypeError(f"{word.strip()!r} is not valid: give {wanted}")
     return number
 

@@ -16,6 +16,17 @@ def no_autograph(function: Function) -> Function:
     return cast(Function, tf.autograph.experimental.do_not_convert(function))
 
 
+def call_with_autograph(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's or Sionna's code, which may branch on tensors, from code without AutoGraph."""
+    if tf.executing_eagerly():
+        return function(*arguments)
+    return tf.autograph.to_graph(_call)(function, arguments)
+
+
+def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    return function(*arguments)
+
+
 def under_xla() -> bool:
     """Whether the code now being traced will be compiled by XLA."""
     return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None
@@ -25,3 +36,20 @@ def product_dtype(dtype: tf.DType) -> tf.DType:
     """``dtype``, or complex128 where a GPU's TF32 would keep only three digits of its products."""
     tf32 = tf.config.experimental.tensor_float_32_execution_enabled()
     return tf.complex128 if tf32 and tf.config.get_visible_devices("GPU") else dtype
+
+
+def require(holds: tf.Tensor | bool, message: str, x: tf.Tensor) -> tf.Tensor:
+    """``x``, if a condition on values holds.
+
+    If not, eager code raises ValueError and a graph InvalidArgumentError. XLA cannot raise, so
+    there all of ``x`` becomes NaN.
+    """
+    known = tf.get_static_value(holds)
+    if known is not None:
+        if not known:
+            raise ValueError(message)
+        return x
+    if under_xla():
+        return tf.where(holds, x, tf.constant(float("nan"), x.dtype))
+    with tf.control_dependencies([tf.debugging.Assert(holds, [message])]):
+        return tf.identity(x)

@@ -15,8 +15,41 @@ def read_precision(precision: str | None) -> str:
     return str(checks.choice("precision", precision or config.precision, ("single", "double")))
 
 
+def dtype_of(value: Any) -> tf.DType:
+    """The complex dtype that keeps all of ``value``'s digits."""
+    single = getattr(value, "dtype", None) in ("complex64", "float32")
+    return tf.complex64 if single else tf.complex128
+
+
+def is_array_pair(value: Any) -> bool:
+    """Whether ``value`` is a tuple or list of two arrays, as Sionna returns several things."""
+    return (
+        isinstance(value, tuple | list)
+        and len(value) == 2
+        and all(len(getattr(x, "shape", ())) >= 2 for x in value)
+    )
+
+
+def are_real_and_imaginary(value: Any) -> bool:
+    """Whether ``value`` is two real arrays of one shape, as the ray tracer gives a complex one."""
+    return is_array_pair(value) and _are_alike(*value) and not any(map(_is_complex, value))
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    return tuple(first.shape) == tuple(second.shape)
+
+
+def _is_complex(x: Any) -> bool:
+    return "complex" in str(getattr(x, "dtype", ""))
+
+
 def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
     """A number, list, array, tensor or variable as a tensor of ``dtype``."""
+    if is_array_pair(value) and not _are_alike(*value):
+        raise ValueError(
+            f"{name} is a pair of arrays of shapes {value[0].shape} and {value[1].shape}: give one "
+            "array. Path gains and delays (a, tau) become one through Sionna's cir_to_ofdm_channel."
+        )
     if any(tf.is_tensor(leaf) or hasattr(leaf, "__tf_tensor__") for leaf in tf.nest.flatten(value)):
         tensor = tf.convert_to_tensor(value)
     else:  # by way of NumPy, because TensorFlow would round a Python float to 32 bits
@@ -34,6 +67,11 @@ def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
 
 def as_matrices(name: str, value: Any, dtype: tf.DType, axes: str = "rows, columns") -> tf.Tensor:
     """A batch of matrices of known size. NaN and Inf are refused where the values are at hand."""
+    if isinstance(value, tuple) and are_real_and_imaginary(value):
+        raise ValueError(
+            f"{name} is a tuple of two real arrays: give {name}[0] + 1j * {name}[1] if they are "
+            "its real and imaginary parts, or stack them if they are a batch."
+        )
     tensor = as_tensor(name, value, dtype)
     rank = axes.count(",") + 1
     if (tensor.shape.rank or 0) < rank or not all(tensor.shape[-rank:]):

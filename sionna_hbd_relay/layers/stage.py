@@ -7,18 +7,36 @@ import keras
 import tensorflow as tf
 from sionna.phy import dtypes
 
+from .. import checks
 from ..kernels.runtime import no_autograph
+from .batch_axes import align
+from .foreign import call_foreign
 from .inputs import as_matrices, as_tensor, read_precision
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")
+
+
+_PRECISIONS = {"float32": "single", "complex64": "single"}
+_PRECISIONS |= {"float64": "double", "complex128": "double"}
+
+
+def _precision_of(dtype: Any, precision: str | None) -> str:
+    """Keras's ``dtype`` and Sionna's ``precision`` are two names for one setting."""
+    if dtype is None or isinstance(dtype, dict):  # a saved policy comes with its precision
+        return read_precision(precision)
+    name = getattr(dtype, "name", None) or getattr(dtype, "__name__", None) or str(dtype)
+    implied = _PRECISIONS[checks.choice("dtype", name, _PRECISIONS)]
+    if precision not in (None, implied):
+        raise ValueError(f"dtype={name} contradicts precision={precision!r}: give one of them.")
+    return implied
 
 
 class PrecisionLayer(keras.layers.Layer):
     """A Keras layer with Sionna's ``precision``, ``cdtype`` and ``rdtype``."""
 
     def __init__(self, *, precision: str | None = None, **kwargs: Any) -> None:
-        precision = read_precision(precision)
-        kwargs.setdefault("dtype", dtypes[precision]["tf"]["rdtype"].name)
+        precision = _precision_of(kwargs.pop("dtype", None), precision)
+        kwargs["dtype"] = dtypes[precision]["tf"]["rdtype"].name
         kwargs.setdefault("autocast", False)
         super().__init__(**kwargs)
         self.precision = precision
@@ -60,13 +78,21 @@ class Stage(PrecisionLayer):
             x if isinstance(x, keras.KerasTensor) else as_matrices(name, x, self.cdtype)
             for name, x in zip(names, inputs, strict=True)
         ]
+        for name, x in zip(names, tensors, strict=True):
+            if "complex" not in str(x.dtype):
+                checks.warn(
+                    f"{type(self).__name__} gets {name} from a Keras model as {x.dtype}, without "
+                    f"an imaginary part: start the model with keras.Input(shape, dtype="
+                    f"'{self.cdtype.name}')."
+                )
         return super().__call__(*tensors, **kwargs)
 
     def build(self, *shapes: Any) -> None:
         """Stages have no weights."""
 
     def call(self, *inputs: tf.Tensor) -> Any:
-        outputs = self.compute(*(as_tensor("input", x, self.cdtype) for x in inputs))
+        named = zip(self._input_names(), inputs, strict=True)
+        outputs = self.compute(*align(**{n: (as_tensor(n, x, self.cdtype), 2) for n, x in named}))
         return tf.nest.map_structure(lambda x: tf.cast(x, self.cdtype), outputs)
 
 
@@ -79,5 +105,5 @@ def run_stage(stage: Any, cdtype: tf.DType, *inputs: tf.Tensor) -> Any:
     """Run one of our stages without rounding, or any other layer at ``cdtype``."""
     if is_builtin(stage):
         return stage.compute(*inputs)
-    outputs = stage(*(tf.cast(x, cdtype) for x in inputs))
+    outputs = call_foreign(stage, *(tf.cast(x, cdtype) for x in inputs))
     return tf.nest.map_structure(lambda x: as_tensor("output", x, tf.complex128), outputs)

@@ -8,12 +8,11 @@ import tensorflow as tf
 from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
 
 from .. import checks
+from ..channels.ofdm_source import OFDMSource
 from ..kernels.blocks import reshape_last, take
 from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
-from .link import Link, check_batch_size
-from .ofdm_channel import OFDMChannelSource
-from .slot import Channels
+from .link import Link
 
 
 class OFDMRelayLink(Link):
@@ -26,11 +25,11 @@ class OFDMRelayLink(Link):
     Args:
         relay: A :class:`TwoWayRelay`.
         resource_grid: With ``num_tx`` = 2K and ``num_streams_per_tx`` = M_D.
-        channel: A Sionna channel model (UMi, UMa, RMa, CDL, TDL, ``CIRDataset``), or a function
-            from batch_size to a frequency response in Sionna's order, such as
-            ``GenerateOFDMChannel``. A model is sampled once a phase. A response or data set
-            has 1 time step, one for each OFDM symbol, or one for each symbol of both phases.
-            The design knows the first.
+        channel: A Sionna channel model (UMi, UMa, RMa, CDL, TDL, ``CIRDataset``), its
+            ``GenerateOFDMChannel`` or ``OFDMChannel``, a frequency response in Sionna's order,
+            path gains and delays ``(a, tau)``, or a function from batch_size to either. A model
+            is sampled at each symbol of both phases, and anything else that moves needs as many
+            time steps. The design knows the first.
         num_bits_per_symbol, coderate: As for :class:`RelayLink`. A long stream is cut into
             several codewords.
         pairs: Who talks to whom, as for :func:`ofdm_to_relay_channel`.
@@ -54,9 +53,17 @@ class OFDMRelayLink(Link):
         normalize_channel: bool = False,
         **options: Any,
     ) -> None:
-        grid = self.resource_grid = resource_grid
+        settings = {"resource_grid": resource_grid, "channel": channel, "pairs": pairs}
+        settings |= {"num_bits_per_symbol": num_bits_per_symbol, "coderate": coderate}
+        settings |= {"group_size": group_size, "normalize_channel": normalize_channel}
+        super().__init__(relay, settings, **options)
+
+    def _set_up_channel(self) -> tuple[OFDMSource, int]:
+        grid, relay = self.resource_grid, self.relay
+        if isinstance(self.channel, ResourceGrid):
+            raise ValueError("resource_grid and channel are swapped: give the grid first.")
+        checks.instance("resource_grid", grid, ResourceGrid)
         num_data = int(grid.num_data_symbols)
-        super().__init__(relay, num_data, num_bits_per_symbol, coderate, **options)
         if grid.num_tx % 2 or grid.num_streams_per_tx != relay.num_streams:
             raise ValueError(
                 f"resource_grid has num_tx={grid.num_tx} and num_streams_per_tx="
@@ -68,10 +75,7 @@ class OFDMRelayLink(Link):
                 f"resource_grid has precision={grid.precision!r}: give it the relay's, "
                 f"{self.precision!r}."
             )
-        self.group_size = checks.integer("group_size", group_size)
-        self._draw_channels = OFDMChannelSource(
-            channel, grid, relay.num_user_ant, pairs, normalize_channel, self.precision
-        )
+        checks.integer("group_size", self.group_size)
         self._mapper = ResourceGridMapper(grid, precision=self.precision)
         is_data = np.asarray(grid.pilot_pattern.mask) == 0  # [2K, M_D, symbols, subcarriers]
         self._data = np.flatnonzero(is_data).reshape(grid.num_tx, relay.num_streams, num_data)
@@ -79,10 +83,8 @@ class OFDMRelayLink(Link):
         duration = grid.num_ofdm_symbols * (1 + grid.cyclic_prefix_length / grid.fft_size)
         self._energy_overhead = duration * int(grid.num_effective_subcarriers) / num_data
         self._num_channel_uses = duration * grid.fft_size
-
-    def _draw(self, batch_size: Any) -> Channels:
-        check_batch_size(batch_size)
-        return self._draw_channels(batch_size)
+        options = relay.num_user_ant, self.pairs, self.normalize_channel, self.precision
+        return OFDMSource(self.channel, grid, *options), num_data
 
     def _design(self, *arguments: Any, **options: Any) -> Design:
         return self.relay.design_wideband(*arguments, **options, group_size=self.group_size)

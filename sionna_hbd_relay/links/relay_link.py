@@ -1,17 +1,15 @@
 """The narrowband link."""
 
-from collections.abc import Callable
 from typing import Any
 
 import tensorflow as tf
 from sionna.phy.channel import GenerateFlatFadingChannel
 
 from .. import checks
-from ..layers.inputs import as_matrices
+from ..channels.flat_source import FlatSource
 from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
-from .link import Link, check_batch_size
-from .slot import Channels
+from .link import Link
 
 
 class RelayLink(Link):
@@ -27,7 +25,8 @@ class RelayLink(Link):
         coderate: Of Sionna's 5G LDPC code, a codeword a stream; None for no code.
         num_symbols: The symbols of each stream that share one channel draw.
         spatial_corr: A Sionna ``SpatialCorrelation`` for the [N_R, 2·K·N_U] Rayleigh channel.
-        channel: Replaces Rayleigh fading: batch_size → [batch_size, N_R, 2·K·N_U].
+        channel: Replaces Rayleigh fading: a function from batch_size to [batch_size, N_R,
+            2·K·N_U], such an array, one matrix to repeat, or Sionna's ``FlatFadingChannel``.
         csi: An :class:`ImperfectCSI`; perfect by default.
         link_adaptation: A :class:`LinkAdaptation`, in place of a fixed modulation and code.
         relay_power_db: P_R/p_k in dB; 0 by default.
@@ -57,33 +56,30 @@ class RelayLink(Link):
         num_symbols: int = 100,
         *,
         spatial_corr: Any = None,
-        channel: Callable[[Any], Any] | None = None,
+        channel: Any = None,
         **options: Any,
     ) -> None:
-        super().__init__(relay, num_symbols, num_bits_per_symbol, coderate, **options)
-        self.num_pairs = checks.integer("num_pairs", num_pairs)
-        self.num_relay_ant = checks.integer("num_relay_ant", num_relay_ant)
-        checks.relay_size(num_relay_ant, num_pairs, relay.num_user_ant)
-        if spatial_corr is not None and channel is not None:
-            raise ValueError("spatial_corr shapes the default channel: with channel, leave it out.")
-        self._num_channel_uses = num_symbols
-        self._shape = [self.num_relay_ant, 2 * self.num_pairs * relay.num_user_ant]
-        self._channel = channel or GenerateFlatFadingChannel(
-            *self._shape[::-1], spatial_corr, precision=self.precision
-        )
+        settings = {"num_pairs": num_pairs, "num_relay_ant": num_relay_ant}
+        settings |= {"num_bits_per_symbol": num_bits_per_symbol, "num_symbols": num_symbols}
+        more = {"coderate": coderate, "spatial_corr": spatial_corr, "channel": channel}
+        super().__init__(relay, {**settings, **more}, **options)
 
-    def _draw(self, batch_size: Any) -> Channels:
-        check_batch_size(batch_size)
-        h = self._channel(batch_size)
-        if tf.is_tensor(h) and h.shape.is_compatible_with([None, *self._shape]):
-            h = tf.ensure_shape(h, [None, *self._shape])
-        h = as_matrices("channel", h, self.cdtype)
-        if h.shape[1:].as_list() != self._shape:
-            raise ValueError(
-                f"channel returned shape {h.shape}, but [batch_size, N_R={self._shape[0]}, "
-                f"2·K·N_U={self._shape[1]}] is expected."
-            )
-        return Channels.static(h)
+    def _set_up_channel(self) -> tuple[FlatSource, int]:
+        n, num_pairs = self.relay.num_user_ant, checks.integer("num_pairs", self.num_pairs)
+        shape = [checks.integer("num_relay_ant", self.num_relay_ant), 2 * num_pairs * n]
+        checks.relay_size(self.num_relay_ant, num_pairs, n)
+        channel = self.channel
+        if channel is None:
+            if not (self.spatial_corr is None or callable(self.spatial_corr)):
+                raise ValueError(
+                    f"spatial_corr is a {type(self.spatial_corr).__name__}: give a Sionna "
+                    "SpatialCorrelation, such as KroneckerModel(r_rx=matrix)."
+                )
+            channel = GenerateFlatFadingChannel(*shape[::-1], self.spatial_corr, self.precision)
+        elif self.spatial_corr is not None:
+            raise ValueError("spatial_corr shapes the default channel: with channel, leave it out.")
+        self._num_channel_uses = checks.integer("num_symbols", self.num_symbols)
+        return FlatSource(channel, shape, n, self.precision), self.num_symbols
 
     def _design(self, *arguments: Any, **options: Any) -> Design:
         return self.relay.design(*arguments, **options)

@@ -5,21 +5,16 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from ..channels.ageing import innovation
+from ..channels.csi import ImperfectCSI
+from ..channels.gains import user_gains
+from ..channels.source import Channels
+from ..kernels.elementwise import scale
 from ..relay.design import Design
 from ..relay.metrics import spectral_efficiency
-from .csi import ImperfectCSI, noise_like, user_gains
 
-
-class Channels(NamedTuple):
-    """The true channel when it is estimated, in phase 1 and in phase 2."""
-
-    sounded: tf.Tensor
-    up: tf.Tensor
-    down: tf.Tensor
-
-    @classmethod
-    def static(cls, h: tf.Tensor) -> "Channels":
-        return cls(h, h, h)
+# (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
+MakeDesign = Callable[..., Design]
 
 
 class Slot(NamedTuple):
@@ -33,24 +28,26 @@ class Slot(NamedTuple):
     @classmethod
     def prepare(
         cls,
-        make_design: Callable[..., Design],
+        make_design: MakeDesign,
         channels: Channels,
         num_user_ant: int,
         snr: tf.Tensor,
         relay_snr: tf.Tensor,
         csi: ImperfectCSI | None,
     ) -> "Slot":
-        """Estimate, design and age, at unit noise."""
-        sounded, up, down = channels
+        """Estimate, design and age, at unit noise. The design takes the error for white."""
+        sounded, up, down = channels.sounded, channels.up, channels.down
         if csi is None or csi == ImperfectCSI():
             design = make_design(sounded, snr, relay_snr)
             return cls(design, design, up, down)
 
-        h_hat, err_var = csi.estimate(sounded, num_user_ant, snr)
+        h_hat, err_var = csi._estimate(sounded, num_user_ant, snr)
         rho, no_user = csi.correlation, 1.0
         if rho < 1:
-            fresh = (1 - rho**2) * user_gains(sounded, num_user_ant)
-            first, second = noise_like(sounded, fresh), noise_like(sounded, fresh)
+            first, second = (
+                (1 - rho**2) ** 0.5 * innovation(sounded, other, num_user_ant)
+                for other in channels.others or (None, None)
+            )
             # Phase 2 fades by another ρ, which the users undo: it scales their noise instead.
             up, down = rho * up + first, rho * down + first + second / rho
             expected = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
@@ -58,6 +55,12 @@ class Slot(NamedTuple):
             no_user = (1 + expected * tf.cast(relay_snr, expected.dtype)) / rho**2
         design = make_design(h_hat, snr, relay_snr, 1.0, no_user, err_var=err_var)
         return cls(design, design._replace(no_user=tf.ones_like(design.no_user) / rho**2), up, down)
+
+    def with_gain(self, factor: tf.Tensor) -> "Slot":
+        """The same with the relay's gain α times a real ``factor``."""
+        core = scale(self.design.core, factor)
+        design, actual = (x._replace(core=core) for x in (self.design, self.actual))
+        return self._replace(design=design, actual=actual)
 
     def spectral_efficiency(self) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""

@@ -1,10 +1,17 @@
 """The value that says how a relay and its users are set for a channel."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
 from ..kernels.elementwise import double, scale, sqrt
+from ..layers.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
+from ..layers.inputs import as_matrices, as_tensor, dtype_of
+
+# The number of axes that follow the batch axes.
+_MATRICES = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}
+_LEVELS = {"p_user": 1, "p_relay": 0, "no_relay": 0, "no_user": 1, "err_var": 1}
 
 
 class Design(NamedTuple):
@@ -37,8 +44,107 @@ class Design(NamedTuple):
 
     def relay_matrix(self) -> tf.Tensor:
         """W, [..., N_R, N_R]."""
-        f_r = double(self.f_r)
-        return tf.cast(tf.matmul(f_r, double(self.core) @ f_r, transpose_a=True), self.h.dtype)
+        design = read_design(self)
+        f_r = double(design.f_r)
+        return tf.cast(tf.matmul(f_r, design.core @ f_r, transpose_a=True), design.h.dtype)
+
+
+class WidebandDesign(Design):
+    """A design whose last batch axis holds the subcarriers of one band."""
+
+    __slots__ = ()
+
+
+def map_fields(function: Callable[[tf.Tensor], tf.Tensor], design: Design) -> Design:
+    """``design`` with ``function`` applied to each of its tensors."""
+    return type(design)(*(None if x is None else function(x) for x in design))
+
+
+def read_design(design: Any) -> Design:
+    """A design whose fields may be arrays or numbers, as checked tensors."""
+    if not isinstance(design, Design):
+        raise ValueError(
+            f"design is a {type(design).__name__}: give the result of TwoWayRelay.design, after h."
+        )
+    cdtype = dtype_of(design.h)
+    fields = {
+        name: as_tensor(name, getattr(design, name), tf.complex128 if name == "core" else cdtype)
+        for name in _MATRICES
+    }
+    _check_sizes(fields)
+    aligned = align(**{f"design.{name}": (fields[name], n) for name, n in _MATRICES.items()})
+    fields = dict(zip(_MATRICES, aligned, strict=True))
+    h, num_users = fields["h"], fields["d"].shape[-3]
+    for name, per_user in _LEVELS.items():
+        level = getattr(design, name)
+        if tf.is_tensor(level) and level.shape.rank == h.shape.rank - 2 + per_user:
+            fields[name] = as_tensor(name, level, cdtype.real_dtype)
+        elif level is not None:
+            spread = spread_level(name, level, h, num_users if per_user else None)
+            fields[name] = tf.cast(spread, cdtype.real_dtype)
+    return design._replace(**fields)
+
+
+def _check_sizes(fields: dict[str, tf.Tensor]) -> None:
+    found = {name: list(fields[name].shape[-count:]) for name, count in _MATRICES.items()}
+    if all(len(found[name]) == count for name, count in _MATRICES.items()):
+        (chains, ant), (users, n, m) = found["f_r"], found["d"]
+        if [found[x] for x in ("core", "q", "h")] == [
+            [chains] * 2,
+            [users, m, n],
+            [ant, users * n],
+        ]:
+            return
+    shapes = ", ".join(f"{name} {x.shape}" for name, x in fields.items())
+    raise ValueError(
+        f"The design's shapes do not fit together: {shapes}. Give f_r [..., M_R, N_R], core [..., "
+        "M_R, M_R], d [..., 2K, N_U, M_D], q [..., 2K, M_D, N_U] and h [..., N_R, 2·K·N_U]."
+    )
+
+
+def meet(design: Any, **given: Any) -> list[Any]:
+    """A design, and the channels and signals that it is used with, checked and on common axes.
+
+    Arguments are named as in the public functions. The result is ``[design, *given.values()]``.
+    """
+    own_channel, design = getattr(design, "h", None), read_design(design)
+    num_users, n, m = design.d.shape[-3:]
+    users, relay = {"2K": num_users, "N_U": n}, {"N_R": design.h.shape[-2]}
+    signals = {"s": {"2K": num_users, "M_D": m}, "x": users, "y": users}
+    signals |= {"x_relay": relay, "y_relay": relay}
+    arrays, shapes = {}, {"the design": batch_shape(design.h, 2)}
+    for name, value in given.items():
+        if name in signals:
+            arrays[name] = _read_signal(name, value, design.h.dtype, signals[name])
+            shapes[name] = batch_shape(arrays[name], len(signals[name]) + 1)
+        elif value is not None and value is not own_channel:
+            arrays[name] = _read_channel(name, value, design.h)
+            shapes[name] = batch_shape(arrays[name], 2)
+    missing = missing_axes(shapes)
+    design = map_fields(lambda x: insert_axes(x, missing["the design"]), design)
+    found = {name: insert_axes(x, missing[name]) for name, x in arrays.items()}
+    # The design's own channel stays the same object, which spares the metrics some products.
+    return [design, *(found.get(name, x if x is None else design.h) for name, x in given.items())]
+
+
+def _read_channel(name: str, value: Any, known: tf.Tensor) -> tf.Tensor:
+    h = as_matrices(name, value, known.dtype, "N_R, 2·K·N_U")
+    if h.shape[-2:] != known.shape[-2:]:
+        raise ValueError(
+            f"{name} has shape {h.shape}, but the design was made for shape {known.shape}: give a "
+            "channel of that shape."
+        )
+    return h
+
+
+def _read_signal(name: str, value: Any, dtype: tf.DType, sizes: dict[str, int]) -> tf.Tensor:
+    x = as_tensor(name, value, dtype)
+    if x.shape[-len(sizes) - 1 : -1].as_list() != list(sizes.values()):
+        axes = ", ".join(f"{axis}={size}" for axis, size in sizes.items())
+        raise ValueError(
+            f"{name} has shape {x.shape}, but this design needs [..., {axes}, num_symbols]."
+        )
+    return x
 
 
 def scaled_precoders(d: tf.Tensor, p_user: tf.Tensor) -> tf.Tensor:

@@ -9,8 +9,9 @@ import tensorflow as tf
 from .. import checks
 from ..kernels import linalg
 from ..kernels.elementwise import double
+from ..layers.batch_axes import align
 from ..layers.inputs import as_tensor
-from .design import Design, scaled_precoders
+from .design import Design, WidebandDesign, meet, read_design, scaled_precoders
 from .metrics import relay_power, spectral_efficiency
 from .two_way_relay import TwoWayRelay
 
@@ -57,14 +58,17 @@ def energy_efficiency(
         relay: Says whether there are M_R chains and M_R·N_R phase shifters, or N_R chains.
         power_model: The hardware's figures.
         bandwidth: In Hz; of one subcarrier if ``wideband``.
-        wideband: The last batch axis holds subcarriers, whose rates and powers add up.
+        wideband: The last batch axis holds subcarriers, whose rates and powers add up. A design
+            from ``design_wideband`` needs it, to confirm what ``bandwidth`` means.
 
     Returns:
         [...], without the subcarrier axis.
     """
+    checks.instance("relay", relay, TwoWayRelay)
+    checks.instance("power_model", power_model, PowerModel)
+    _check_band(read_design(design), relay, wideband)
+    design, h = meet(design, h=h)
     num_chains, num_ant = design.f_r.shape[-2:]
-    if not wideband and design.f_r.shape[:-2].as_list() != design.core.shape[:-2].as_list():
-        raise ValueError("This design shares one analog matrix over a band: pass wideband=True.")
     circuits = power_model.p_static + power_model.p_user_chain * design.h.shape[-1]
     if relay.is_hybrid:
         circuits += num_chains * (power_model.p_rf_chain + num_ant * power_model.p_phase_shifter)
@@ -78,4 +82,26 @@ def energy_efficiency(
     if wideband:
         se, radiated = tf.reduce_sum(se, -1), tf.reduce_sum(radiated, -1)
     drawn = radiated / (2 * power_model.amplifier_efficiency) + circuits
-    return tf.cast(as_tensor("bandwidth", bandwidth, tf.float64) * se / drawn, relay.rdtype)
+    bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
+    return tf.cast(bandwidth * se / drawn, relay.rdtype)
+
+
+def _check_band(design: Design, relay: TwoWayRelay, wideband: bool) -> None:
+    """Circuits count once for a band, but once for each entry of a batch."""
+    last = design.core.shape[-3] if design.core.shape.rank > 2 else 1
+    shared = design.f_r.shape.rank == 2 or design.f_r.shape[-3] == 1
+    is_band = isinstance(design, WidebandDesign) or shared
+    if last == 1 or wideband == is_band:
+        return
+    if is_band:
+        raise ValueError(
+            f"design is for a band of {last} subcarriers: pass wideband=True, with the bandwidth "
+            "of one subcarrier."
+        )
+    message = f"wideband=True takes the design's last {last} entries for the subcarriers of a band"
+    if relay.is_hybrid:
+        raise ValueError(
+            f"{message}, but each has its own analog matrix: use design_wideband for a band, or "
+            "leave wideband out for a batch."
+        )
+    checks.warn(f"{message}, but it is not from design_wideband: leave it out for a batch.")

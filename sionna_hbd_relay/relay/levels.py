@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import tensorflow as tf
 
 from ..kernels.elementwise import double
-from ..layers.inputs import as_tensor
+from ..layers.batch_axes import spread_level
 from .design import Design
 
 
@@ -43,11 +42,11 @@ def read_levels(
     err_var: Any = None,
 ) -> Levels:
     """The levels for every entry of h's batch. ``no_user`` defaults to ``no_relay``."""
-    at_relay = _spread("no_relay", no_relay, h)
+    at_relay = spread_level("no_relay", no_relay, h)
     if no_user is None:
         at_users = at_relay[..., None] + tf.zeros(num_users, tf.float64)
     else:
-        at_users = _spread("no_user", no_user, h, num_users)
+        at_users = spread_level("no_user", no_user, h, num_users)
     if tf.executing_eagerly():
         silent = bool(tf.reduce_any(at_relay[..., None] + at_users == 0))
     else:
@@ -59,43 +58,9 @@ def read_levels(
             "a positive noise power to at least one."
         )
     return Levels(
-        _spread("p_user", p_user, h, num_users),
-        _spread("p_relay", p_relay, h),
+        spread_level("p_user", p_user, h, num_users),
+        spread_level("p_relay", p_relay, h),
         at_relay,
         at_users,
-        None if err_var is None else _spread("err_var", err_var, h, num_users),
+        None if err_var is None else spread_level("err_var", err_var, h, num_users),
     )
-
-
-def _spread(name: str, value: Any, h: tf.Tensor, num_users: int | None = None) -> tf.Tensor:
-    """Broadcast to [...] or [..., 2K]. As in Sionna, given batch axes are the leading ones."""
-    x = as_tensor(name, value, h.dtype.real_dtype)
-    known = tf.get_static_value(x) if tf.is_tensor(value) or tf.executing_eagerly() else value
-    if isinstance(known, int | float | np.ndarray | np.generic):
-        bad = np.extract(~(np.isfinite(known) & (np.asarray(known) >= 0)), known)
-        if bad.size:
-            raise ValueError(
-                f"{name}={bad[0]:g} is not valid: a power cannot be negative, NaN or infinite. "
-                "Give it on a linear scale, not in dB."
-            )
-    given, batch = x.shape, h.shape[:-2]
-    if given.rank == 0 or (num_users is None and (given.rank <= batch.rank or given[-1] != 1)):
-        x = x[..., None]
-    expected = [*batch, num_users or 1]
-    sizes = [*x.shape[:-1], *[1] * (len(expected) - x.shape.rank), x.shape[-1]]
-    if len(sizes) != len(expected) or any(
-        a not in (1, b, None) and b is not None for a, b in zip(sizes, expected, strict=True)
-    ):
-        shapes = f"{batch}" if num_users is None else f"({num_users},) or {tuple(expected)}"
-        hint = "" if num_users is None else f" For one value a batch entry, pass {name}[..., None]."
-        raise ValueError(
-            f"{name} has shape {given}, but h has batch shape {batch}: give a scalar or shape "
-            f"{shapes}.{hint}"
-        )
-    while x.shape.rank < len(expected):
-        x = x[..., None, :]
-    x = double(x)
-    x = tf.where(x >= 0, x, tf.constant(np.nan, tf.float64))  # a graph cannot raise for one entry
-    x = tf.broadcast_to(x, tf.concat([tf.shape(h)[:-2], expected[-1:]], 0))
-    x = tf.ensure_shape(x, expected)
-    return x[..., 0] if num_users is None else x

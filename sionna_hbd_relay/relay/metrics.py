@@ -6,45 +6,27 @@ import tensorflow as tf
 
 from ..kernels.elementwise import abs2, double, is_zero
 from ..kernels.runtime import no_autograph
-from ..layers.inputs import as_matrices
 from .baseband import Baseband, Reception, beams
-from .design import Design, scaled_precoders
+from .design import Design, meet, read_design, scaled_precoders
 from .rf_chains import RFChains
 
 
-def read_channel(name: str, h: Any, design: Design) -> tf.Tensor:
-    """A true channel, checked against the one that ``design`` was made for."""
-    if not isinstance(design, Design):
-        raise ValueError(
-            f"design is a {type(design).__name__}: give the result of TwoWayRelay.design, after h."
-        )
-    if h is design.h:
-        return h
-    h = as_matrices(name, h, design.h.dtype, "N_R, 2·K·N_U")
-    sizes = zip(h.shape[:-2][::-1], design.h.shape[:-2][::-1], strict=False)
-    if h.shape[-2:] != design.h.shape[-2:] or any(len({a, b} - {1, None}) > 1 for a, b in sizes):
-        raise ValueError(
-            f"{name} has shape {h.shape}, but the design was made for shape {design.h.shape}: "
-            "give a channel of that shape."
-        )
-    return h
-
-
-def _reception(h: Any, design: Design, h_down: Any) -> Reception:
-    h = read_channel("h", h, design)
+def receive(h: Any, design: Design, h_down: Any = None) -> Reception:
+    """What each user's decoder gives on the true channels."""
+    design, h, h_down = meet(design, h=h, h_down=h_down)
     others = [] if h is design.h and h_down is None else [h]
     if h_down is not None:
-        others.append(read_channel("h_down", h_down, design))
+        others.append(h_down)
     precoders = scaled_precoders(design.d, design.p_user)
     rest = double(design.no_relay), double(design.no_user), double(design.q)
 
-    def receive(relay: Baseband, known: tf.Tensor, *true: tf.Tensor) -> Reception:
+    def follow(relay: Baseband, known: tf.Tensor, *true: tf.Tensor) -> Reception:
         if not true:
             return relay.receive(beams(known, precoders), known, *rest)
         echo = relay.echo(known, precoders)
         return relay.receive(beams(true[0], precoders), true[-1], *rest, echo)
 
-    return RFChains(design.f_r, design.h).evaluate(receive, design.core, *others)
+    return RFChains(design.f_r, design.h).evaluate(follow, design.core, *others)
 
 
 @no_autograph
@@ -63,8 +45,8 @@ def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor
     Returns:
         [..., 2K], by receiving user.
     """
-    rates = _reception(h, design, h_down).rates()
-    return tf.cast(rates, design.h.dtype.real_dtype)
+    rates = receive(h, design, h_down).rates()
+    return tf.cast(rates, read_design(design).h.dtype.real_dtype)
 
 
 @no_autograph
@@ -73,16 +55,16 @@ def stream_sinr(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
 
     The user's other streams count as noise. Arguments are as for :func:`spectral_efficiency`.
     """
-    reception = _reception(h, design, h_down)
+    reception = receive(h, design, h_down)
     noise = reception.stream_noise()
     sinr = abs2(tf.linalg.diag_part(reception.wanted)) / (noise + is_zero(noise))
-    return tf.cast(sinr, design.h.dtype.real_dtype)
+    return tf.cast(sinr, read_design(design).h.dtype.real_dtype)
 
 
 @no_autograph
 def relay_power(h: Any, design: Design) -> tf.Tensor:
     """The mean power [...] that the relay sends on the true channel ``h``."""
-    h = read_channel("h", h, design)
+    design, h = meet(design, h=h)
     precoders, no_relay = scaled_precoders(design.d, design.p_user), double(design.no_relay)
     power = RFChains(design.f_r, design.h).evaluate(
         lambda relay, _, true: relay.power(beams(true, precoders), no_relay), design.core, h

@@ -11,7 +11,7 @@ from ..kernels import lbfgs
 from ..kernels.elementwise import double
 from ..layers.stage import serializable
 from ..names import OBJECTIVES
-from .design import Design
+from .design import Design, map_fields
 from .groups import Groups
 from .levels import Levels
 from .metrics import spectral_efficiency
@@ -71,11 +71,11 @@ class RelayOptimizer:
             return design
         if groups is None:  # a band of one subcarrier
             axis = design.h.shape.rank - 2
-            band = _map(lambda x: tf.expand_dims(x, axis), design)
+            band = map_fields(lambda x: tf.expand_dims(x, axis), design)
             band = self._refine(band, Groups(1, 1), hybrid, phase_bits)
-            return _map(lambda x: tf.squeeze(x, axis), band)._replace(h=design.h)
+            return map_fields(lambda x: tf.squeeze(x, axis), band)._replace(h=design.h)
 
-        start = _map(tf.stop_gradient, design)
+        start = map_fields(tf.stop_gradient, design)
         if hybrid and phase_bits is not None:
             # Move the phases freely, round them, and let the digital part make up for it.
             space = SearchSpace(start, groups, free_phases=True)
@@ -116,7 +116,3 @@ class RelayOptimizer:
         if smooth:
             return tf.reduce_logsumexp(_MIN_EXPONENT * logs, -1) / _MIN_EXPONENT
         return tf.reduce_min(logs, -1)
-
-
-def _map(function: Any, design: Design) -> Design:
-    return Design(*(None if x is None else function(x) for x in design))

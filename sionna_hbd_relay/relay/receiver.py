@@ -11,6 +11,7 @@ from ..kernels.elementwise import abs2, double, is_zero, scale
 from .baseband import Baseband, beams
 from .design import Design, scaled_precoders
 from .levels import Levels
+from .metrics import relay_power
 from .rf_chains import RFChains
 
 # Reported for a stream that is off: it gives LLRs of zero, and still fits single precision.
@@ -27,6 +28,18 @@ class Receiver(NamedTuple):
     @classmethod
     def of(cls, design: Design) -> "Receiver":
         return RFChains(design.f_r, design.h).evaluate(partial(cls._derive, design), design.core)
+
+    @property
+    def is_on(self) -> tf.Tensor:
+        """Whether each stream has any power, shaped like ``no_eff``."""
+        return self.no_eff < _NO_EFF_OFF
+
+    @staticmethod
+    def expected_power(design: Design) -> tf.Tensor:
+        """What the relay means to send, as float64, if the error in ``design.h`` is white."""
+        sent = linalg.squared_norm(scaled_precoders(design.d, design.p_user))
+        no_relay = Levels.of(design)._replace(p_user=sent).with_error_as_noise().no_relay
+        return double(relay_power(design.h, design._replace(no_relay=no_relay)))
 
     @classmethod
     def _derive(cls, design: Design, relay: Baseband, channel: tf.Tensor) -> "Receiver":

@@ -33,6 +33,7 @@ _STAGE_OPTIONS = {
     "amplifier": ("beta",),
     "optimizer": ("num_steps", "objective", "weights"),
 }
+STAGE_SETTINGS = {"power_allocation", *(x for names in _STAGE_OPTIONS.values() for x in names)}
 
 
 def scheme_arguments(scheme: str, num_user_ant: int, options: dict[str, Any]) -> dict[str, Any]:

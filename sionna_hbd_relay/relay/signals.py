@@ -8,10 +8,8 @@ from sionna.phy.utils import complex_normal
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import no_autograph, product_dtype
-from ..layers.inputs import as_tensor
 from ..layers.stage import PrecisionLayer
-from .design import Design, scaled_precoders
-from .metrics import read_channel
+from .design import Design, meet, scaled_precoders
 from .receiver import Receiver
 
 
@@ -20,10 +18,10 @@ class SignalPath(PrecisionLayer):
 
     @no_autograph
     def __call__(self, s: Any, h: Any, design: Design, h_down: Any = None, **kwargs: Any) -> Any:
-        h = read_channel("h", h, design)
+        design, s, h, h_down = meet(design, s=s, h=h, h_down=h_down)
         if h_down is not None:
-            kwargs["h_down"] = read_channel("h_down", h_down, design)
-        return super().__call__(self._symbols(s, design), h, design=design, **kwargs)
+            kwargs["h_down"] = h_down
+        return super().__call__(s, h, design=design, **kwargs)
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -40,25 +38,24 @@ class SignalPath(PrecisionLayer):
 
     def precode(self, s: Any, design: Design) -> tf.Tensor:
         """x_k = √(p_k/N_U)·D_k·s_k: [..., 2K, M_D, num_symbols] → [..., 2K, N_U, num_symbols]."""
-        return self._product(scaled_precoders(design.d, design.p_user), self._symbols(s, design))
+        design, s = meet(design, s=s)
+        return self._product(scaled_precoders(design.d, design.p_user), s)
 
     def multiple_access(self, x: Any, h: Any, design: Design) -> tf.Tensor:
         """Phase 1, y_R = H·x + n_R: [..., 2K, N_U, num_symbols] → [..., N_R, num_symbols]."""
-        h = read_channel("h", h, design)
-        x = self._signal("x", x, {"2K": design.d.shape[-3], "N_U": design.d.shape[-2]})
+        design, x, h = meet(design, x=x, h=h)
         return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
 
     def amplify(self, y_relay: Any, design: Design) -> tf.Tensor:
         """x_R = W·y_R, both [..., N_R, num_symbols]."""
-        y = double(self._signal("y_relay", y_relay, {"N_R": design.h.shape[-2]}))
+        design, y = meet(design, y_relay=y_relay)
         f_r = double(design.f_r)
-        x = tf.matmul(f_r, double(design.core) @ (f_r @ y), transpose_a=True)
+        x = tf.matmul(f_r, design.core @ (f_r @ double(y)), transpose_a=True)
         return tf.cast(x, self.cdtype)
 
     def broadcast(self, x_relay: Any, h: Any, design: Design) -> tf.Tensor:
         """Phase 2, y_k = H_kᵀ·x_R + n_k: [..., N_R, num_symbols] → [..., 2K, N_U, num_symbols]."""
-        h = read_channel("h", h, design)
-        x = self._signal("x_relay", x_relay, {"N_R": design.h.shape[-2]})
+        design, x, h = meet(design, x_relay=x_relay, h=h)
         y = split_rows(self._product(h, x, transpose_a=True), design.d.shape[-2])
         return self._add_noise(y, design.no_user)
 
@@ -69,20 +66,8 @@ class SignalPath(PrecisionLayer):
         Returns:
             ``s_hat`` and ``no_eff``, as calling the relay does.
         """
-        y = self._signal("y", y, {"2K": design.d.shape[-3], "N_U": design.d.shape[-2]})
-        return Receiver.of(design).soft_outputs(y, self._symbols(s, design))
-
-    def _symbols(self, s: Any, design: Design) -> tf.Tensor:
-        return self._signal("s", s, {"2K": design.d.shape[-3], "M_D": design.d.shape[-1]})
-
-    def _signal(self, name: str, value: Any, sizes: dict[str, int]) -> tf.Tensor:
-        x = as_tensor(name, value, self.cdtype)
-        if x.shape[-len(sizes) - 1 : -1].as_list() != list(sizes.values()):
-            axes = ", ".join(f"{axis}={size}" for axis, size in sizes.items())
-            raise ValueError(
-                f"{name} has shape {x.shape}, but this design needs [..., {axes}, num_symbols]."
-            )
-        return x
+        design, y, s = meet(design, y=y, s=s)
+        return Receiver.of(design).soft_outputs(tf.cast(y, self.cdtype), s)
 
     def _product(self, a: tf.Tensor, b: tf.Tensor, transpose_a: bool = False) -> tf.Tensor:
         a, b = (tf.cast(x, product_dtype(self.cdtype)) for x in (a, b))
@@ -90,5 +75,6 @@ class SignalPath(PrecisionLayer):
 
     def _add_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         deviation = sqrt(double(no))[..., None, None]
+        y += tf.zeros_like(deviation, y.dtype)  # so that no two entries share their noise
         noise = complex_normal(tf.shape(y), precision=self.precision)
         return y + scale(tf.ensure_shape(noise, y.shape), deviation)

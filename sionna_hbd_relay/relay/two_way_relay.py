@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from .. import checks
@@ -14,19 +15,21 @@ from ..kernels.runtime import no_autograph
 from ..layers.amplifier import is_symmetric
 from ..layers.analog import AnalogBeamformer
 from ..layers.anomax import ANOMAXAmplifier
+from ..layers.batch_axes import batch_shape, insert_axes, missing_axes
 from ..layers.bd import BDPrecoder
 from ..layers.egc import EGCBeamformer
+from ..layers.foreign import check_stage
 from ..layers.full_rf import FullRFBeamformer
 from ..layers.inputs import as_matrices, check_tall, count_pairs
 from ..layers.stage import is_builtin, run_stage, serializable
 from ..layers.whitening_svd import WhiteningSVD
 from .algorithm_one import Couplings, find_gain_and_filters
-from .design import Design
+from .design import Design, WidebandDesign, read_design
 from .groups import Groups
 from .levels import Levels, read_levels
 from .optimizer import RelayOptimizer
 from .rf_chains import RFChains
-from .schemes import scheme_arguments
+from .schemes import STAGE_SETTINGS, scheme_arguments
 from .signals import SignalPath
 
 _PARTS = ("beamformer", "precoder", "amplifier", "user_filter", "optimizer")
@@ -113,8 +116,16 @@ class TwoWayRelay(SignalPath):
         self.whiten, self.balance_pairs = bool(whiten), bool(balance_pairs)
         self.printed_alpha = bool(printed_alpha)
         for role in _PARTS[:-1]:
-            if isinstance(stage := getattr(self, role), type) or not callable(stage):
-                raise ValueError(f"{role}={stage!r} is not a layer: give an instance of one.")
+            check_stage(role, getattr(self, role))
+        self._channel_shape = np.zeros(0, int)  # of the first design, which builds the stages
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in STAGE_SETTINGS and type(self) is TwoWayRelay:
+            raise ValueError(
+                f"{name}={value!r} is a setting of one of the relay's stages: set it there, or "
+                "pass it to TwoWayRelay.from_scheme."
+            )
+        super().__setattr__(name, value)
 
     @classmethod
     def from_scheme(cls, scheme: str, num_user_ant: int, **options: Any) -> "TwoWayRelay":
@@ -189,7 +200,8 @@ class TwoWayRelay(SignalPath):
             f_r = self._analog_stage(middles)
         core = groups.spread(self._digital_stages(RFChains(f_r, middles)))
         chains = RFChains(f_r if self.is_hybrid else groups.spread(f_r), h)
-        return self._finish(chains, core, levels, groups, symmetric=is_symmetric(self.amplifier))
+        symmetric = is_symmetric(self.amplifier)
+        return WidebandDesign(*self._finish(chains, core, levels, groups, symmetric=symmetric))
 
     @no_autograph
     def adapt(
@@ -197,23 +209,68 @@ class TwoWayRelay(SignalPath):
         design: Design,
         p_user: Any,
         p_relay: Any,
-        no_relay: Any = 1.0,
+        no_relay: Any = None,
         no_user: Any = None,
     ) -> Design:
-        """``design`` at other powers, at a fraction of the cost: F_r, B_r and T are kept."""
+        """``design`` at other powers, at a fraction of the cost: F_r, B_r and T are kept.
+
+        The noise levels are kept too, unless they are given. As in :meth:`design`, ``no_relay``
+        alone sets both.
+        """
+        design = read_design(design)
         if self.optimizer is not None:
             raise ValueError(
                 "An optimized design depends on the powers throughout: call design(), not adapt()."
             )
         if tf.executing_eagerly() and tf.reduce_any(design.p_relay == 0):
             raise ValueError("design has p_relay=0, so it keeps no core to adapt: call design().")
+        if no_relay is None:
+            no_relay, no_user = design.no_relay, design.no_user if no_user is None else no_user
+        elif no_user is None and tf.get_static_value(
+            tf.reduce_any(design.no_user != design.no_relay[..., None])
+        ):
+            checks.warn("no_relay alone replaces the design's own no_user too: give both.")
         h, num_users = design.h, design.d.shape[-3]
         levels = read_levels(h, num_users, p_user, p_relay, no_relay, no_user, design.err_var)
-        return self._finish(RFChains(design.f_r, h), double(design.core), levels, symmetric=False)
+        chains = RFChains(design.f_r, h)
+        return type(design)(*self._finish(chains, design.core, levels, symmetric=False))
+
+    def build(self, input_shape: Any) -> None:
+        """Create the stages' weights for channels of shape [..., N_R, 2·K·N_U]."""
+        shape = [size or 1 for size in input_shape]
+        if len(shape) > 1 and shape[-2] >= shape[-1] and shape[-1] % (2 * self.num_user_ant) == 0:
+            h = tf.zeros(shape, self.cdtype) + tf.eye(*shape[-2:], dtype=self.cdtype)
+            self._digital_stages(RFChains(self._analog_stage(h), h))
+            eye = tf.eye(self.num_user_ant, None, [*shape[:-2], self._count_users(h)], self.cdtype)
+            self._user_filters(eye, eye)
+
+    def save_own_variables(self, store: Any) -> None:
+        super().save_own_variables(store)
+        if self._channel_shape.size:
+            store["channel_shape"] = self._channel_shape
+
+    def load_own_variables(self, store: Any) -> None:
+        """Build the stages first, or Keras would pass over their weights without a word."""
+        entries = {key: store[key] for key in list(store.keys())}
+        shape = entries.pop("channel_shape", None)
+        super().load_own_variables(entries)
+        stages = {role: getattr(self, role) for role in _PARTS[:-1]}
+        unbuilt = [r for r, x in stages.items() if not (is_builtin(x) or getattr(x, "built", True))]
+        if shape is not None:
+            self._channel_shape = np.array(shape)
+        if unbuilt and shape is not None:
+            TwoWayRelay.build(self, self._channel_shape.tolist())
+        elif unbuilt:
+            checks.warn(
+                f"The relay's {unbuilt[0]} is not built, so no weights are loaded into it: call "
+                "relay.build(h.shape) or relay.design first."
+            )
 
     def _read(self, h: Any, axes: str) -> tf.Tensor:
         h = as_matrices("h", h, self.cdtype, axes)
         check_tall("h", h, "N_R")
+        if not self._channel_shape.size:
+            self._channel_shape = np.array([1] * (h.shape.rank - 2) + list(h.shape[-2:]))
         return h
 
     def _count_users(self, h: tf.Tensor) -> int:
@@ -230,7 +287,14 @@ class TwoWayRelay(SignalPath):
                 f"must be {', '.join(map(str, shapes))} at num_user_ant={self.num_user_ant} and "
                 f"num_streams={self.num_streams}: give the {role} the same sizes as the relay."
             )
-        return outputs
+        batch = batch_shape(inputs[0], 3 if role == "amplifier" else 2)
+
+        def on_batch_axes(x: tf.Tensor, shape: list[int | None]) -> tf.Tensor:
+            shapes = {"h": batch, f"the {role}'s output": batch_shape(x, len(shape))}
+            return insert_axes(x, missing_axes(shapes)[f"the {role}'s output"])
+
+        aligned = list(map(on_batch_axes, tf.nest.flatten(outputs), shapes))
+        return aligned if len(aligned) > 1 else aligned[0]
 
     def _analog_stage(self, h: tf.Tensor, band: tf.Tensor | None = None) -> tf.Tensor:
         takes_band = isinstance(self.beamformer, AnalogBeamformer) and is_builtin(self.beamformer)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import tensorflow as tf
 from sionna.phy.channel import (
     GenerateFlatFadingChannel,
-    GenerateOFDMChannel,
     KroneckerModel,
     exp_corr_mat,
     gen_single_sector_topology,
@@ -13,33 +11,41 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
-from ..links.csi import with_unit_gains
-from ..links.independent_users import IndependentUsers
-from ..links.layout import ofdm_to_relay_channel
+from ..channels.flat_source import FlatSource
+from ..channels.ofdm_source import OFDMSource
+from ..channels.source import Channels, Source
 from .settings import Point
 
 _CARRIER = 3.5e9
 _SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}
 
 
-def draw_channels(point: Point, size: int, precision: str) -> tf.Tensor:
-    """[size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
-    num_ant, n = point["num_relay_ant"], point["num_user_ant"]
-    if point["channel_model"] == "rayleigh":
+def draw_channels(point: Point, size: int, precision: str, stored: Any = None) -> Channels:
+    """Of shape [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
+    source = _source(point, size, precision, stored)
+    source.gain_db = 0.0  # a sweep has notes of its own, and takes the prefix as long enough
+    channels = source(size, ageing=(point["time_correlation"] or 1) < 1)
+    if channels.sounded.shape.rank == 3 or point["num_subcarriers"] > 1:
+        return channels
+    h, *others = (x[:, 0, 0] for x in (channels.sounded, *channels.others))
+    return Channels(h, h, h, tuple(others))
+
+
+def _source(point: Point, size: int, precision: str, stored: Any) -> Source:
+    num_ant, n, name = point["num_relay_ant"], point["num_user_ant"], point["channel_model"]
+    width = 2 * point["num_pairs"] * n
+    if name == "rayleigh":
         correlation = None
         if point["antenna_correlation"]:
             matrix = exp_corr_mat(point["antenna_correlation"], num_ant, precision)
             correlation = KroneckerModel(r_rx=matrix, precision=precision)
-        width = 2 * point["num_pairs"] * n
-        return GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)(size)
-
-    model = _model(point, size, precision)
+        stored = GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)
+    if stored is not None:
+        return FlatSource(stored, [num_ant, width], n, precision)
+    # The antenna pattern would set these users' gains apart. TDL has none, and a mean gain of 1.
+    normalize = name in _SCENARIOS or name.startswith("cdl")
     grid = resource_grid(point, 1, precision)
-    h_freq = GenerateOFDMChannel(model, grid, precision=precision)(size)
-    h = ofdm_to_relay_channel(h_freq, precision=precision)
-    if point["channel_model"] in _SCENARIOS:
-        h = with_unit_gains(h, n)
-    return h if point["num_subcarriers"] > 1 else h[:, 0, 0]
+    return OFDMSource(_model(point, size, precision), grid, n, None, normalize, precision)
 
 
 def resource_grid(point: Point, num_ofdm_symbols: int, precision: str) -> ResourceGrid:
@@ -67,8 +73,8 @@ def _model(point: Point, size: int, precision: str) -> Any:
         return model
     profile = variant.upper(), 1e-9 * point["delay_spread_ns"], _CARRIER
     if family == "cdl":
-        return IndependentUsers(CDL(*profile, *arrays, "uplink", **own), num_users)
-    return IndependentUsers(TDL(*profile, num_rx_ant=num_ant, num_tx_ant=n, **own), num_users)
+        return CDL(*profile, *arrays, "uplink", **own)
+    return TDL(*profile, num_rx_ant=num_ant, num_tx_ant=n, **own)
 
 
 def _array(num_ant: int, pattern: str, precision: str) -> AntennaArray:

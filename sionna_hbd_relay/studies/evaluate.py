@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy import config, dtypes
+from sionna.phy import config
 
-from ..links.csi import ImperfectCSI
+from ..channels.csi import ImperfectCSI
+from ..channels.source import Channels
+from ..links.history import prepare_with_history
 from ..links.link import ErrorFloorWarning, Link
 from ..links.ofdm_link import OFDMRelayLink
 from ..links.relay_link import RelayLink
-from ..links.slot import Channels, Slot
 from ..relay.bound import cut_set_bound
 from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
@@ -32,7 +33,7 @@ _USES_WORTH_A_GRAPH = 12
 Values = dict[str, tf.Tensor]  # each quantity, by draw
 
 # From the channels and each point's (p_k, P_R) to each point's values.
-Measure = Callable[[tf.Tensor, list[tuple[tf.Tensor, tf.Tensor]]], list[Values]]
+Measure = Callable[[Any, list[tuple[tf.Tensor, tf.Tensor]]], list[Values]]
 
 
 def evaluate(task: Task) -> list[Tally]:
@@ -49,10 +50,7 @@ def evaluate(task: Task) -> list[Tally]:
     try:
         measure = _measure(system, task.precision, task.num_uses >= _USES_WORTH_A_GRAPH)
         config.tf_rng.reset_from_seed(task.channel_seed)
-        if task.channels is None:
-            h = draw_channels(point, task.size, task.precision)
-        else:
-            h = tf.constant(task.channels, dtypes[task.precision]["tf"]["cdtype"])
+        h = draw_channels(point, task.size, task.precision, task.channels)
         config.tf_rng.reset_from_seed(task.signal_seed)
         results = measure(h, levels)
     finally:
@@ -79,20 +77,22 @@ def _measure(system: str, precision: str, often: bool) -> Measure:
     if p["num_subcarriers"] > 1:
         design = functools.partial(relay.design_wideband, group_size=p["group_size"])
 
-    def rates(design: Any, h: tf.Tensor, snr: Any, relay_snr: Any) -> tuple[Design, Values]:
-        slot = Slot.prepare(design, Channels.static(h), relay.num_user_ant, snr, relay_snr, csi)
+    def rates(design: Any, h: Channels, snr: Any, relay_snr: Any) -> tuple[Design, Values]:
+        slot, _ = prepare_with_history(design, h, relay.num_user_ant, snr, relay_snr, csi)
         return slot.design, _rates(slot.spectral_efficiency())
 
     if relay.optimizer is not None or csi != ImperfectCSI():
         return _each_level(lambda *inputs: rates(design, *inputs)[1], graph)
 
     def adapted(old: Design, *level: tf.Tensor) -> Values:
-        return rates(lambda _, *powers: relay.adapt(old, *powers), old.h, *level)[1]
+        return rates(lambda _, *powers: relay.adapt(old, *powers), Channels(*[old.h] * 3), *level)[
+            1
+        ]
 
     first = _compiled(functools.partial(rates, design), graph)
     others = _each_level(adapted, graph)
 
-    def reusing_stages(h: tf.Tensor, levels: list[Any]) -> list[Values]:
+    def reusing_stages(h: Channels, levels: list[Any]) -> list[Values]:
         made, values = first(h, *levels[0])
         return [values, *others(made, levels[1:])]
 
@@ -112,8 +112,8 @@ def _rates(se: tf.Tensor) -> Values:
     return {"se": tf.reduce_sum(se, -1), "se_min_user": tf.reduce_min(se, -1)}
 
 
-def _bound(n: int, precision: str, h: tf.Tensor, snr: Any, relay_snr: Any) -> Values:
-    bound = cut_set_bound(h, n, snr, relay_snr, precision=precision)
+def _bound(n: int, precision: str, h: Channels, snr: Any, relay_snr: Any) -> Values:
+    bound = cut_set_bound(h.sounded, n, snr, relay_snr, precision=precision)
     return {"se": tf.reduce_mean(bound, list(range(1, bound.shape.rank)))}
 
 
@@ -129,8 +129,8 @@ def _link(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Link:
         return OFDMRelayLink(relay, grid, lambda _: None, *code, **options)  # chunks bring channels
 
 
-def _bit_errors(link: Link, h: tf.Tensor, snr: Any, relay_snr: Any) -> Values:
-    result = link._run(Channels.static(h), snr, relay_snr, with_se=True)
+def _bit_errors(link: Link, h: Channels, snr: Any, relay_snr: Any) -> Values:
+    result = link._run(h, snr, relay_snr, with_se=True)
     wrong = tf.cast(result.b != result.b_hat, tf.float64)
     return {
         **_rates(result.se),

@@ -102,3 +102,10 @@ def system_of(point: Point) -> Point:
 def settings_of(kind: str) -> dict[str, Setting]:
     """The settings of an "se" or a "ber" sweep."""
     return {name: s for name, s in SETTINGS.items() if kind == "ber" or not s.ber_only}
+
+
+def was_wrong_in_0_1(p: Point) -> bool:
+    """Whether version 0.1 gave CDL users unequal gains here, or took a CSI error for white."""
+    imperfect = p["error_variance"] or p["pilot_repetitions"] or (p["time_correlation"] or 1) < 1
+    iid = p["channel_model"] == "rayleigh" and not p["antenna_correlation"]
+    return bool(p["channel_model"].startswith("cdl") or (imperfect and not iid))

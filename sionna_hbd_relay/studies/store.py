@@ -10,7 +10,7 @@ from typing import Any
 
 import filelock
 
-from .. import __version__
+from .. import __version__, checks
 from .files import write_atomically
 from .statistics import Moments, Tally
 
@@ -24,6 +24,21 @@ class Store:
 
     def __init__(self, folder: Path, chunk_sizes: list[int]) -> None:
         self.folder, self.chunk_sizes = folder, chunk_sizes
+        self._corrected: set[int] = set()
+
+    def set_aside(self, groups: set[int]) -> None:
+        """Keep, but do not count, what version 0.1 stored for these groups."""
+        outdated = [group for group in groups if self._path(group, 0).exists()]
+        self._corrected = groups
+        if any(not self._path(group, 0).exists() for group in outdated):
+            results, copy = self.folder / "results.csv", self.folder / "results-0.1.csv"
+            if results.exists() and not copy.exists():
+                write_atomically(copy, results.read_bytes())
+            checks.warn(
+                f"{self.folder} holds results of version 0.1 for CDL channels, or for imperfect "
+                "CSI on correlated ones. They were wrong and are computed again; the old files "
+                "are kept."
+            )
 
     def load(self, group: int, chunk: int) -> list[Tally] | None:
         """A finished chunk; None if it is missing or damaged, so that it is computed again."""
@@ -37,7 +52,8 @@ class Store:
         write_atomically(self._path(group, chunk), json.dumps(tallies).encode())
 
     def _path(self, group: int, chunk: int) -> Path:
-        return self.folder / "chunks" / f"{group}-{chunk}.json"
+        suffix = "-corrected" * (group in self._corrected)
+        return self.folder / "chunks" / f"{group}-{chunk}{suffix}.json"
 
 
 @contextlib.contextmanager

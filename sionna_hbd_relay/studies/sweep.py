@@ -12,13 +12,14 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import checks
+from ..names import ANOMAX_SCHEMES
 from . import limits
 from .channel_file import ChannelFile
 from .executors import Executor, Key, check_executor, open_executor
 from .grid import expand, read_grid
 from .plot import save_plot
 from .progress import GroupProgress
-from .settings import CHANNEL, Point, system_of
+from .settings import CHANNEL, Point, system_of, was_wrong_in_0_1
 from .statistics import BER_COLUMNS, SE_COLUMNS, summarize
 from .store import Store, check_folder, open_store
 from .table import Row, write_results
@@ -127,6 +128,8 @@ class Sweep:
 
     def _run(self, folder: Path, executor: Executor, progress: bool, name: str) -> list[Row]:
         with open_store(folder, self._study, self._chunk_sizes) as store:
+            firsts = [self._points[group[0]] for group in self._groups]
+            store.set_aside({i for i, point in enumerate(firsts) if was_wrong_in_0_1(point)})
             states = [
                 GroupProgress(len(group), self._num_channels, size, self._target_errors)
                 for group, size in zip(self._groups, store.chunk_sizes, strict=True)
@@ -239,15 +242,11 @@ def _seed(*parts: Any) -> int:
 
 
 def _notes(points: list[Point]) -> list[str]:
-    floors = any(
-        "num_symbols" in p
-        and checks.may_switch_streams_off(p["num_streams"], p["power_allocation"], p["objective"])
+    causes = (
+        checks.error_floor(
+            p["num_streams"], p["power_allocation"], p["objective"], p["scheme"] in ANOMAX_SCHEMES
+        )
         for p in points
+        if "num_symbols" in p
     )
-    if not floors:
-        return []
-    return [
-        "Water-filling and the optimizer may switch streams off. The bits on them are lost, which "
-        "gives an error floor. To avoid it, give num_streams=1 or power_allocation=equal, and for "
-        "the optimized scheme num_streams=1 with objective=proportional."
-    ]
+    return [cause for cause in dict.fromkeys(causes) if cause]

@@ -8,7 +8,7 @@ import tensorflow as tf
 from sionna.phy import dtypes
 
 from ..kernels.blocks import reshape_last, take
-from ..layers.inputs import as_tensor, read_precision
+from ..layers.inputs import are_real_and_imaginary, as_tensor, is_array_pair, read_precision
 
 _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
 
@@ -34,9 +34,12 @@ def ofdm_to_relay_channel(
     TensorShape([5, 14, 128, 64, 16])
     """
     precision = read_precision(precision)
-    if isinstance(h_freq, tuple) and len(h_freq) == 2:  # the ray tracer's real and imaginary parts
-        h_freq = np.asarray(h_freq[0]) + 1j * np.asarray(h_freq[1])
-    h = as_tensor("h_freq", h_freq, dtypes[precision]["tf"]["cdtype"])
+    if is_cir(h_freq):
+        raise ValueError(
+            "h_freq is a pair (a, tau) of path gains and delays, not a frequency response: give "
+            "paths.cfr(frequencies) or cir_to_ofdm_channel(frequencies, a, tau)."
+        )
+    h = as_complex_tensor("h_freq", h_freq, dtypes[precision]["tf"]["cdtype"])
     if h.shape.rank < 6 or (h.shape[-6] == 1) == (h.shape[-4] == 1):
         raise ValueError(
             f"h_freq has shape {h.shape}, but {_SIONNA_AXES} is expected, with one relay at one "
@@ -54,6 +57,50 @@ def ofdm_to_relay_channel(
             f"h_freq holds an odd number of users, {h.shape[-2]}: choose among them with pairs."
         )
     return reshape_last(h, 4, [h.shape[-3], h.shape[-2] * h.shape[-1]])
+
+
+def is_cir(value: Any) -> bool:
+    """Whether ``value`` is a channel impulse response (a, tau)."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        return False
+    a, tau = value
+    if are_real_and_imaginary(a):
+        return True
+    return is_array_pair(value) and tuple(a.shape) != tuple(tau.shape)
+
+
+def as_complex_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
+    """An array, or the ray tracer's pair of real and imaginary parts, as one tensor."""
+    if are_real_and_imaginary(value):
+        return tf.complex(*(as_tensor(name, part, dtype.real_dtype) for part in value))
+    if isinstance(value, tuple) and is_array_pair(value):
+        raise ValueError(f"{name} is a tuple of two arrays: give one, or stack them into a batch.")
+    return as_tensor(name, value, dtype)
+
+
+def read_cir(cir: Any, dtype: tf.DType) -> tuple[tf.Tensor, tf.Tensor]:
+    """Path gains [batch, rx, rx_ant, tx, tx_ant, paths, time], and delays that broadcast to them
+    without the time axis. The ray tracer gives no batch axis, and arrays may share their delays.
+    """
+    a, tau = as_complex_tensor("a", cir[0], dtype), as_tensor("tau", cir[1], dtype.real_dtype)
+    if a.shape.rank not in (6, 7) or a.shape.rank - tau.shape.rank not in (1, 3):
+        raise ValueError(
+            f"(a, tau) have shapes {a.shape} and {tau.shape}: give a as [batch, num_rx, "
+            "num_rx_ant, num_tx, num_tx_ant, num_paths, num_time_steps] and tau as [batch, num_rx, "
+            "num_tx, num_paths]."
+        )
+    if a.shape.rank == 6:
+        a, tau = a[None], tau[None]
+    return a, tau if tau.shape.rank == 6 else tau[:, :, None, :, None]
+
+
+def frequency_response(a: tf.Tensor, tau: tf.Tensor, frequencies: tf.Tensor) -> tf.Tensor:
+    """``cir_to_ofdm_channel`` as a matrix product, so that memory does not grow with the paths.
+
+    ``a`` and ``tau`` are from :func:`read_cir`.
+    """
+    angle = -2 * np.pi * tau[..., None] * tf.cast(frequencies, tau.dtype)
+    return tf.matmul(a, tf.complex(tf.cos(angle), tf.sin(angle)), transpose_a=True)
 
 
 def _order(pairs: Sequence[Sequence[int]], num_users: int) -> list[int]:

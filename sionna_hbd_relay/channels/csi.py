@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy.utils import complex_normal
 
 from .. import checks
-from ..kernels.blocks import reshape_last
-from ..kernels.elementwise import abs2, is_zero, rsqrt, scale, sqrt
+from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
+from ..layers.inputs import as_matrices, as_tensor, count_pairs, dtype_of
+from .gains import noise_like, per_column, user_gains
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,8 @@ class ImperfectCSI:
     """How a link's knowledge of the channel falls short. The defaults are perfect knowledge.
 
     Attributes:
-        error_variance: In [0, 1), as a share of each user's mean channel gain. The error is
-            independent of the estimate, as for an MMSE estimator.
+        error_variance: In [0, 1), as a share of each user's mean channel gain. Each entry is
+            estimated from its own noisy copy, by the MMSE scaling.
         pilot_repetitions: If not 0, the estimate comes from simulated pilots instead, sent this
             many times at the data's power; see :meth:`num_pilot_slots`.
         correlation: In (0, 1], between the channels at the estimate and in phase 1, and again
@@ -43,13 +44,25 @@ class ImperfectCSI:
         sweeps = math.ceil(num_relay_ant / checks.integer("num_rf_chains", num_rf_chains))
         return self.pilot_repetitions * sweeps * num_user_ant_total
 
-    def estimate(
-        self, h: tf.Tensor, num_user_ant: int, snr: tf.Tensor
-    ) -> tuple[tf.Tensor, tf.Tensor]:
+    def estimate(self, h: Any, num_user_ant: int, snr: Any) -> tuple[tf.Tensor, tf.Tensor]:
         """The estimate of ``h`` [batch, ..., N_R, 2·K·N_U], and its error's variance [batch, 2K].
 
-        ``snr`` is the scalar p_k/N0, which only the pilots depend on.
+        ``snr`` is p_k/N0, a scalar or [batch], which only the pilots depend on. The variance
+        describes the error fully on i.i.d. fading alone; the links allow for the rest.
         """
+        h = as_matrices("h", h, dtype_of(h), "batch, N_R, 2·K·N_U")
+        count_pairs("h", h, num_user_ant)
+        imperfect = self.error_variance or self.pilot_repetitions
+        if imperfect and tf.executing_eagerly() and _is_correlated(h):
+            checks.warn(
+                "h is correlated, so this estimate's error is not white, and design(err_var=...) "
+                "will misjudge the gain, no_eff and the relay's power. Pass csi to a link instead."
+            )
+        return self._estimate(h, num_user_ant, as_tensor("snr", snr, tf.float64))
+
+    def _estimate(
+        self, h: tf.Tensor, num_user_ant: int, snr: tf.Tensor
+    ) -> tuple[tf.Tensor, tf.Tensor]:
         if self.pilot_repetitions:
             return self._from_pilots(h, num_user_ant, tf.cast(snr, h.dtype.real_dtype))
         share, gain = self.error_variance, user_gains(h, num_user_ant)
@@ -65,8 +78,8 @@ class ImperfectCSI:
         # user antennas repeat orthogonal pilots. Each row's noise is thus white and its own.
         combiner = tf.constant(np.fft.fft(np.eye(num_ant), norm="ortho"), h.dtype)
         pilots = tf.constant(np.fft.fft(np.eye(width, length), norm="ortho"), h.dtype)
-        energy = length * snr / n
-        clean = scale(combiner @ h @ pilots, sqrt(energy))
+        energy = tf.reshape(length * snr / n, [-1, 1])
+        clean = scale(combiner @ h @ pilots, per_column(sqrt(energy), h)[..., :1])
         heard = clean + noise_like(clean, tf.ones([1, 1], energy.dtype))
         matched = tf.matmul(combiner, tf.matmul(heard, pilots, adjoint_b=True), adjoint_a=True)
 
@@ -77,25 +90,13 @@ class ImperfectCSI:
         return h_hat, shrink / (energy + is_zero(energy))
 
 
-def user_gains(h: tf.Tensor, num_user_ant: int) -> tf.Tensor:
-    """The mean |h|² of each user, [batch, 2K]."""
-    power = reshape_last(abs2(h), 1, [h.shape[-1] // num_user_ant, num_user_ant])
-    return tf.reduce_mean(power, [*range(1, h.shape.rank - 1), -1])
-
-
-def with_unit_gains(h: tf.Tensor, num_user_ant: int) -> tf.Tensor:
-    """``h`` with each user's mean |h|² scaled to 1."""
-    return scale(h, per_column(rsqrt(user_gains(h, num_user_ant)), h))
-
-
-def per_column(values: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
-    """Users' values [batch, 2K], shaped to multiply the columns of ``h``."""
-    columns = tf.repeat(values, h.shape[-1] // values.shape[-1], -1)
-    return reshape_last(columns, 1, [1] * (h.shape.rank - 2) + [h.shape[-1]])
-
-
-def noise_like(h: tf.Tensor, variances: tf.Tensor) -> tf.Tensor:
-    """White noise in the shape of ``h``, with a variance [batch, 2K] for each user."""
-    precision = "double" if h.dtype == tf.complex128 else "single"
-    noise = tf.ensure_shape(complex_normal(tf.shape(h), precision=precision), h.shape)
-    return scale(noise, per_column(sqrt(variances), h))
+def _is_correlated(h: tf.Tensor) -> bool:
+    """Whether neighbouring antennas or subcarriers agree far more than chance allows."""
+    for axis in range(1, h.shape.rank - 1):
+        x = np.moveaxis(h.numpy(), axis, -1)
+        products = x[..., 1:] * x[..., :-1].conj()
+        by_column = np.moveaxis(products, -2, 0).reshape(h.shape[-1], -1).sum(-1)
+        chance = np.sqrt(np.sum(np.abs(products) ** 2) * h.shape[-1])
+        if np.sum(np.abs(by_column)) > max(4 * chance, 0.2 * np.sum(np.abs(x) ** 2)):
+            return True
+    return False

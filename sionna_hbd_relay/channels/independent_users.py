@@ -37,12 +37,12 @@ class IndependentUsers(ChannelModel):
         self.azimuths = even if azimuths is None else np.asarray(azimuths, float)
         if self.azimuths.shape != (num_users,):
             raise ValueError(f"azimuths={azimuths!r} is not valid: give {num_users} angles.")
-        self._model = model
+        self.model = model
 
     def __call__(
         self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        draw = self._cdl if isinstance(self._model, CDL) else self._tdl
+        draw = self._cdl if isinstance(self.model, CDL) else self._tdl
         users = [
             draw(angle, batch_size, num_time_steps, sampling_frequency) for angle in self.azimuths
         ]
@@ -50,7 +50,7 @@ class IndependentUsers(ChannelModel):
 
     def _cdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
         # CDL takes an orientation only when it is constructed, so a copy's is set directly.
-        model = copy.copy(self._model)
+        model = copy.copy(self.model)
         uplink = model._direction == "uplink"
         name = "_rx_orientation" if uplink else "_tx_orientation"
         setattr(model, name, getattr(model, name) - tf.constant([azimuth, 0, 0], self.rdtype))
@@ -58,6 +58,6 @@ class IndependentUsers(ChannelModel):
         return (a if uplink else tf.transpose(a, [0, 3, 4, 1, 2, 5, 6])), tau
 
     def _tdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
-        a, tau = self._model(*arguments)
+        a, tau = self.model(*arguments)
         steering = np.exp(1j * np.pi * np.sin(azimuth) * np.arange(a.shape[2]))
         return a * tf.constant(steering.reshape(-1, 1, 1, 1, 1), a.dtype), tau

@@ -1,0 +1,132 @@
+"""Drawing a batch of channels from whatever a user gives as ``channel``."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config, dtypes
+from sionna.phy.channel import ChannelModel, CIRDataset
+from sionna.phy.channel.tr38901 import SystemLevelChannel
+
+from .. import checks
+from ..kernels.runtime import call_with_autograph, require, under_xla
+from .ageing import is_same, other_draw
+
+
+class Channels(NamedTuple):
+    """The true channel when it is estimated, in phase 1 and in phase 2."""
+
+    sounded: tf.Tensor
+    up: tf.Tensor
+    down: tf.Tensor
+    others: tuple[tf.Tensor, ...] = ()  # two more draws like ``sounded``, for ageing
+    iid: bool = False  # known to be i.i.d. Rayleigh fading, for which closed forms hold
+
+
+class Source(ABC):
+    """A Sionna channel model, a function of the batch size or an array, as :class:`Channels`.
+
+    Attributes:
+        gain_db: The mean gain of the first draw whose values were at hand, or None.
+    """
+
+    iid = False
+
+    def __init__(self, channel: Any, num_user_ant: int, precision: str) -> None:
+        self._channel, self._num_user_ant, self._precision = channel, num_user_ant, precision
+        self._cdtype = dtypes[precision]["tf"]["cdtype"]
+        self.gain_db: float | None = None
+
+    def __call__(self, batch_size: Any, moving: bool = False, ageing: bool = False) -> Channels:
+        """``batch_size`` draws; ``moving`` is from :meth:`moves`."""
+        if not tf.is_tensor(batch_size):
+            checks.integer("batch_size", batch_size)
+        if isinstance(self._channel, SystemLevelChannel) and self._channel._scenario.ut_loc is None:
+            raise ValueError(
+                f"The {type(self._channel).__name__} model has no users yet: call its set_topology("
+                "*gen_single_sector_topology(batch_size, num_users, scenario)) first."
+            )
+        h = self._batch(batch_size, moving)
+        sounded, up, down = self._phases(h)
+        others = []
+        for shift in (1, 2) if ageing and not self.iid else ():
+            redrawn = self._phases(self._batch(batch_size, False))[0]
+            others.append(other_draw(sounded, redrawn, shift, self._num_user_ant))
+        return Channels(sounded, up, down, tuple(others), self.iid)
+
+    def moves(self) -> bool | tf.Tensor:
+        """Whether the channel must be sampled over time; a tensor if only the graph can tell."""
+        return False
+
+    def _call(self, batch_size: Any, moving: bool) -> Any:
+        """What the user's object returns."""
+        channel = self._channel
+        return call_with_autograph(channel, batch_size) if callable(channel) else channel
+
+    @abstractmethod
+    def _convert(self, returned: Any) -> tf.Tensor:
+        """That, as a checked tensor [batch, ..., N_R, 2·K·N_U]."""
+
+    def _phases(self, h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
+        return h, h, h
+
+    def _examine(self, returned: Any) -> None:
+        """Look once at values, to warn of what a link leaves out."""
+        power = np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2)
+        self.gain_db = float(10 * np.log10(power + 1e-300))
+
+    def _batch(self, batch_size: Any, moving: bool) -> tf.Tensor:
+        returned = self._call(batch_size, moving)
+        h = self._convert(returned)
+        if self.gain_db is None and not self.iid:
+            self._find_values_to_examine(returned, batch_size)
+        wanted = tf.get_static_value(batch_size)
+        if h.shape[0] is not None and h.shape[0] == wanted:
+            return h
+        message = (
+            f"The channel gave {'another number of' if h.shape[0] is None else h.shape[0]} "
+            f"draws{'' if wanted is None else f' for batch_size={wanted}'}: give its topology, "
+            "data set or array the batch_size that you simulate."
+        )
+        if h.shape[0] == 1 and not isinstance(self._channel, SystemLevelChannel | CIRDataset):
+            # Only a channel that is the same each time, such as a ray-traced one, may be repeated.
+            fixed = tf.reduce_all(is_same(self._convert(self._call(batch_size, moving)), h))
+            h = require(fixed | tf.equal(batch_size, 1), message, h)
+            h = tf.tile(h, [batch_size, *[1] * (h.shape.rank - 1)])
+        elif under_xla():  # which refuses to compile this, and shows the name
+            h = tf.reshape(h, [batch_size, *h.shape[1:]], "the_channel_must_give_batch_size_draws")
+        else:
+            h = require(tf.equal(tf.shape(h)[0], tf.cast(batch_size, tf.int32)), message, h)
+        return tf.ensure_shape(h, [wanted, *h.shape[1:]])
+
+    def _find_values_to_examine(self, returned: Any, batch_size: Any) -> None:
+        """A graph has no values yet, but a constant shows its own and a model can draw some."""
+        if tf.executing_eagerly():
+            self._examine(returned)
+        elif (values := _constant(returned)) is not None:
+            again = _constant(self._call(batch_size, False))
+            pairs = zip(tf.nest.flatten(values), tf.nest.flatten(again), strict=False)
+            if not all(np.allclose(a, b, 1e-4, 0, equal_nan=True) for a, b in pairs):
+                checks.warn(
+                    "channel draws outside TensorFlow, so a graph repeats its first batch on every "
+                    "call: draw with Sionna's config.tf_rng, or run eagerly."
+                )
+            with tf.init_scope():
+                self._examine(values)
+        elif isinstance(self._channel, ChannelModel) and not _has_symbolic_topology(self._channel):
+            with tf.init_scope():
+                state = config.tf_rng.state.numpy()
+                self._examine(self._call(1, False))
+                config.tf_rng.reset(state)
+
+
+def _constant(value: Any) -> Any:
+    """``value`` as arrays, or None if it depends on the running of a graph."""
+    arrays = tf.nest.map_structure(lambda x: tf.get_static_value(x), value)
+    return None if any(x is None for x in tf.nest.flatten(arrays)) else arrays
+
+
+def _has_symbolic_topology(model: ChannelModel) -> bool:
+    settings = vars(model._scenario).values() if isinstance(model, SystemLevelChannel) else []
+    return any(tf.is_symbolic_tensor(x) for x in settings)
