@@ -1,6 +1,6 @@
 """Names that Python and the command line share. Importing this loads no TensorFlow."""
 
-SCHEMES = ("hpr", "frr", "aligned", "aligned-frr", "optimized", "zf", "mr")
+SCHEMES = ("hpr", "frr", "aligned", "aligned-frr", "optimized", "zf", "mr", "mmse")
 FULL_RF_SCHEMES = ("frr", "aligned-frr")
 ANOMAX_SCHEMES = ("hpr", "frr")
 OBJECTIVES = ("sum", "proportional", "max-min")

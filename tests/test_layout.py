@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sionna_hbd_relay as hbd
 
-LEVELS = ["kernels", "layers", "relay", "channels", "links", "studies", "cli"]
+LEVELS = ["kernels", "layers", "relay", "channels", "links", "results", "studies", "cli"]
 
 
 def test_no_folder_imports_from_a_later_one():

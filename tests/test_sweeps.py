@@ -16,11 +16,11 @@ from scipy.special import erfc
 from sionna.phy import config
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.channels.models import draw_channels
 from sionna_hbd_relay.cli.arguments import parse
 from sionna_hbd_relay.cli.main import main
-from sionna_hbd_relay.studies.channel_models import draw_channels
+from sionna_hbd_relay.results.statistics import Moments, error_rate_interval
 from sionna_hbd_relay.studies.progress import GroupProgress
-from sionna_hbd_relay.studies.statistics import Moments, error_rate_interval
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1}
 FIXTURES = Path(__file__).parent / "fixtures"

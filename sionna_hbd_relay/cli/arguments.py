@@ -7,9 +7,9 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import __version__
+from ..settings import SETTINGS, settings_of
 from ..studies.figures import FIGURES
 from ..studies.limits import check_points
-from ..studies.settings import SETTINGS, settings_of
 
 _SWEEPS = {
     "se": "sweep the sum spectral efficiency",

@@ -34,8 +34,8 @@ def _fail(message: str, status: int) -> int:
 
 
 def _plot(path: str, x: str | None = None) -> None:
-    from ..studies.plot import plot_results
-    from ..studies.table import results_file
+    from ..results.plot import plot_results
+    from ..results.table import results_file
 
     plot_results(path, x and x.replace("-", "_"))
     print(f"Wrote plot.png and plot.pdf in {results_file(path).parent}")

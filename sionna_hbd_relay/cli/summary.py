@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..studies.table import Row, varying
+from ..results.table import Row, varying
 
 
 def summary(rows: list[Row]) -> str:

@@ -22,11 +22,12 @@ def _finish(t: tf.Tensor, g_1: tf.Tensor, g_2: tf.Tensor) -> tf.Tensor:
 
 
 def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
-    """The unit-norm T that maximizes β²·‖G_1ᵀ·T·G_2‖² + (1−β)²·‖G_2ᵀ·T·G_1‖².
+    """The unit-norm T that maximizes β²·‖G_1ᵀ·T·G_2‖² + (1−β)²·‖G_2ᵀ·T·G_1‖², (21)–(24).
 
     The best T is conj(G_1)·X·G_2ᴴ·β + (conj(G_1)·Y·G_2ᴴ)ᵀ·(1−β), where (X, Y) is the top
     eigenvector of the problem's Gram operator. At β = 0.5 an antisymmetric T comes within
     rounding of the best, so the search is kept to X = Y, the symmetric matrices.
+    docs/equations.md derives the operator.
     """
     g_1, g_2 = _users(g)
     n = g_1.shape[-1]

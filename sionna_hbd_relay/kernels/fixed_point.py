@@ -1,39 +1,26 @@
 """Fixed points of many scalar maps at once."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import tensorflow as tf
-
-from .selection import on_selected
-
-Operands = TypeVar("Operands")
 
 _MAX_ITERATIONS = 24
 
 
 def fixed_point(
-    function: Callable[[tf.Tensor, Operands], tf.Tensor],
-    start: tf.Tensor,
-    operands: Operands,
-    tolerance: float,
-    any_batch: bool,
+    function: Callable[[tf.Tensor], tf.Tensor], start: tf.Tensor, tolerance: float
 ) -> tf.Tensor:
-    """Solve x = function(x, operands) entry by entry, by a safeguarded secant method.
+    """Solve x = function(x) entry by entry, by a safeguarded secant method.
 
     The error after a secant step is about the product of the last two steps. An entry stops when
     that is below ``tolerance``, whatever the rest of the batch does.
     The slopes are constants to the gradient, which then converges as fast as the value.
-
-    The leading axes of all ``operands`` are those of ``start``. With ``any_batch``, the function
-    takes any selection of entries, and is spared those that have stopped.
     """
 
     def step(
         x: tf.Tensor, last_x: tf.Tensor, last_error: tf.Tensor, moving: tf.Tensor
     ) -> list[tf.Tensor]:
-        image = on_selected(moving, function, x, operands) if any_batch else function(x, operands)
-        error = image - x
+        error = function(x) - x
         moved, gained = tf.stop_gradient(x - last_x), tf.stop_gradient(last_error - error)
         secant = (moved * gained > 0) & tf.not_equal(last_error, 0)  # 0 before the first step
         gain = tf.where(secant, tf.clip_by_value(moved / gained, 0.2, 10.0), 1.0)

@@ -4,10 +4,11 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import merge_rows, split_rows
+from .elementwise import double
 
 
 def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
-    """Orthonormal rows [..., K, pair_size, M_R] that null all other pairs in H_E.
+    """Orthonormal rows [..., K, pair_size, M_R] that null all other pairs in H_E, (13)–(15).
 
     With H_Eᴴ·H_E = L·Lᴴ, the pseudo-inverse is L⁻ᴴ·(L⁻¹·H_Eᴴ), and the second factor has
     orthonormal rows. So a pair's rows become orthonormal when its rows of L⁻ᴴ do. Unlike
@@ -15,20 +16,9 @@ def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     to zero and does not blow rounding noise up into leakage.
     """
     adjoint = linalg.adjoint(h_e)
-    lower = linalg.cholesky(linalg.outer(adjoint))
-    rows = linalg.orthonormal_rows(split_rows(linalg.invert(lower, adjoint=True), pair_size))
-    return split_rows(linalg.matmul(merge_rows(rows), linalg.solve(lower, adjoint)), pair_size)
-
-
-def block_diagonalize_from(inverse: tf.Tensor, h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
-    """The same null spaces from a rough pseudo-inverse Z, for a well-conditioned H_E.
-
-    With E = Z·H_E − I, the correction (I − E + E²)·Z leaves an error of E³, so that single
-    precision is enough.
-    """
-    error = linalg.add_diagonal(linalg.matmul(inverse, h_e), -1.0)
-    step = linalg.add_diagonal(linalg.matmul(error, error) - error, 1.0)
-    return linalg.orthonormal_rows(split_rows(linalg.matmul(step, inverse), pair_size))
+    inverse = linalg.invert(linalg.cholesky(linalg.outer(adjoint)))
+    rows = linalg.orthonormal_rows(split_rows(linalg.adjoint(inverse), pair_size))
+    return split_rows(linalg.matmul(merge_rows(rows), linalg.matmul(inverse, adjoint)), pair_size)
 
 
 def pseudo_inverse(h_e: tf.Tensor) -> tf.Tensor:
@@ -48,10 +38,16 @@ def match(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
 
 
 def pair_channels(b: tf.Tensor, h_e: tf.Tensor) -> tf.Tensor:
-    """Each pair's own channel behind its rows, [G_1, G_2]: [..., K, 2·N_U, 2·N_U]."""
+    """Each pair's own channel behind its rows, [G_1, G_2], (16): [..., K, 2·N_U, 2·N_U]."""
     return tf.matmul(b, match(h_e, b.shape[-2]), adjoint_b=True)
 
 
 def digital_core(b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
-    """B_rᵀ·blkdiag(T)·B_r, [..., M_R, M_R]."""
+    """B_rᵀ·blkdiag(T)·B_r of (10), [..., M_R, M_R]."""
     return linalg.matmul(linalg.transpose(merge_rows(b)), merge_rows(t @ b))
+
+
+def noise_factor(f_r: tf.Tensor) -> tf.Tensor:
+    """L with F_r·F_rᴴ = L·Lᴴ, as complex128. The noise behind L⁻¹·F_r is white."""
+    # The loading keeps L⁻¹ from lifting a direction that F_r has only through rounding.
+    return linalg.cholesky(linalg.outer(double(f_r)), 1e-9)

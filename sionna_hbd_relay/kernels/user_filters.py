@@ -19,7 +19,7 @@ def water_fill(gains: tf.Tensor, budget: tf.Tensor | float) -> tf.Tensor:
 def singular_modes(
     channel: tf.Tensor, noise_cov: tf.Tensor, num_modes: int
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """The strongest singular modes of a channel behind its whitening filter K_w.
+    """The strongest singular modes of a channel behind its whitening filter K_w, (25)–(26).
 
     Returns:
         Their power gains [..., num_modes], the right singular vectors V [..., N, num_modes],
@@ -42,7 +42,7 @@ def singular_modes(
 def whitening_svd(
     channel: tf.Tensor, noise_cov: tf.Tensor, num_streams: int, water_filling: bool
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """D = V·Σ^(1/2) with tr(D·Dᴴ) = N_U, and Q = Uᴴ·K_w."""
+    """D = V·Σ^(1/2) with tr(D·Dᴴ) = N_U, and Q = Uᴴ·K_w, (27)."""
     gains, v, q = singular_modes(channel, noise_cov, num_streams)
     budget = float(channel.shape[-1])
     powers = water_fill(gains, budget) if water_filling else budget / num_streams + 0 * gains

@@ -1,7 +1,5 @@
 """What the amplifiers share."""
 
-from typing import Any
-
 import tensorflow as tf
 
 from .stage import Stage
@@ -10,18 +8,15 @@ from .stage import Stage
 class Amplifier(Stage):
     """From each pair's channel behind the combiner to its T, both [..., K, 2·N_U, 2·N_U]."""
 
+    _inputs = {"g": 2}
+
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
         raise NotImplementedError
 
-    def compute(self, g: tf.Tensor) -> tf.Tensor:
+    def call(self, g: tf.Tensor, precision: str | None = None) -> tf.Tensor:
         if g.shape[-1] % 2 or g.shape[-2] != g.shape[-1]:
             raise ValueError(
                 f"g has shape {g.shape}, but [..., 2·N_U, 2·N_U] is expected: give each pair's "
                 "rows of B_r times its own columns of F_r·H, as pair_channels(b_r, h_e) does."
             )
-        return self.matrix(g)
-
-
-def is_symmetric(amplifier: Any) -> bool:
-    """Whether T is sure to equal Tᵀ. A subclass may change T, so it inherits no such promise."""
-    return "_symmetric" in vars(type(amplifier)) and amplifier._symmetric
+        return self._round(self.matrix(self._round(g, precision)), precision)

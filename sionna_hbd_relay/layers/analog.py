@@ -6,12 +6,15 @@ import tensorflow as tf
 
 from .. import checks
 from ..kernels import analog
+from ..kernels.elementwise import double
 from .inputs import check_tall
 from .stage import Stage
 
 
 class AnalogBeamformer(Stage):
-    """Keeps the phases of the columns that a subclass aims at."""
+    """From H [..., N_R, 2·K·N_U] to a phase-only F_r [..., M_R, N_R]."""
+
+    _inputs = {"h": 2}
 
     def __init__(
         self, *, num_rf_chains: int | None = None, phase_bits: int | None = None, **kwargs: Any
@@ -28,14 +31,17 @@ class AnalogBeamformer(Stage):
         """The columns [..., N_R, 2·K·N_U] whose phases the first RF chains take."""
         raise NotImplementedError
 
-    def compute(self, h: tf.Tensor, band: tf.Tensor | None = None) -> tf.Tensor:
+    def call(
+        self, h: tf.Tensor, band: tf.Tensor | None = None, precision: str | None = None
+    ) -> tf.Tensor:
         """``band`` is what extra RF chains should capture, if not the subspace of ``h``."""
         check_tall("h", h, "N_R")
         num_chains = checks.rf_chains(self.num_rf_chains, *h.shape[-2:])
+        h = self._round(h, precision)
         f_r = analog.quantize(analog.phases_of(self.aim(h)), self.phase_bits)
         if num_chains == h.shape[-1]:
             return f_r
-        target = analog.subspace_basis(h) if band is None else band
+        target = analog.subspace_basis(h) if band is None else double(band)
         return analog.add_chains(f_r, target, num_chains, self.phase_bits)
 
     def get_config(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from .stage import serializable
 class ANOMAXAmplifier(Amplifier):
     """The unit-norm T that maximizes β²·‖G_1ᵀ·T·G_2‖² + (1−β)²·‖G_2ᵀ·T·G_1‖².
 
-    T's phase makes entry [0, 0] of G_1ᵀ·T·G_2 real and positive.
+    These are the paper's (21)–(24). T's phase makes entry [0, 0] of G_1ᵀ·T·G_2 real and positive.
 
     Args:
         beta: The weight, in [0, 1], of the direction toward the pair's first user.
@@ -34,10 +34,6 @@ class ANOMAXAmplifier(Amplifier):
     def __init__(self, beta: float = 0.5, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.beta = checks.number("beta", beta, 0, 1)
-
-    @property
-    def _symmetric(self) -> bool:
-        return self.beta == 0.5
 
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
         return amplification.anomax(g, self.beta)

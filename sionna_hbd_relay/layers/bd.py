@@ -9,7 +9,7 @@ from .stage import serializable
 
 @serializable
 class BDPrecoder(Precoder):
-    """Block diagonalization: B_rm·F_r·H_j = 0 for every user j outside pair m.
+    """Block diagonalization: B_rm·F_r·H_j = 0 for every user j outside pair m, (13)–(15).
 
     Args:
         num_user_ant: N_U.

@@ -8,7 +8,7 @@ from .stage import serializable
 
 @serializable
 class EGCBeamformer(AnalogBeamformer):
-    """Equal-gain combining: [F_r]_ij = exp(j·arg [Hᴴ]_ij) / √N_R.
+    """Equal-gain combining: [F_r]_ij = exp(j·arg [Hᴴ]_ij) / √N_R, the paper's (11).
 
     Args:
         num_rf_chains: M_R, from 2·K·N_U (the default) to N_R. Extra chains capture what the

@@ -17,7 +17,5 @@ class FullRankAmplifier(Amplifier):
     Shapes are those of :class:`ANOMAXAmplifier`.
     """
 
-    _symmetric = True
-
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
         return amplification.full_rank(g)

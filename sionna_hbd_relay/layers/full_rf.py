@@ -3,7 +3,6 @@
 import tensorflow as tf
 
 from ..kernels import linalg
-from ..kernels.elementwise import double
 from .inputs import check_tall
 from .stage import Stage, serializable
 
@@ -21,6 +20,10 @@ class FullRFBeamformer(Stage):
         f_r: [..., 2·K·N_U, N_R], not phase-only.
     """
 
-    def compute(self, h: tf.Tensor) -> tf.Tensor:
+    _inputs = {"h": 2}
+    is_analog = False  # so it needs no phase shifters, and may differ between subcarriers
+
+    def call(self, h: tf.Tensor, precision: str | None = None) -> tf.Tensor:
         check_tall("h", h, "N_R")
-        return linalg.orthonormal_rows(linalg.adjoint(double(h)))
+        h = self._round(h, "double")
+        return self._round(linalg.orthonormal_rows(linalg.adjoint(h)), precision)

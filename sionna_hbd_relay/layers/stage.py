@@ -1,6 +1,5 @@
 """What the layers share: Sionna's conventions on top of Keras's."""
 
-import inspect
 from typing import Any
 
 import keras
@@ -10,7 +9,6 @@ from sionna.phy import dtypes
 from .. import checks
 from ..kernels.runtime import no_autograph
 from .batch_axes import align
-from .foreign import call_foreign
 from .inputs import as_matrices, as_tensor, read_precision
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")
@@ -56,54 +54,44 @@ class PrecisionLayer(keras.layers.Layer):
 class Stage(PrecisionLayer):
     """A layer from complex matrices to complex matrices.
 
-    ``compute`` holds the maths and may return more digits than the layer's precision. The relay
-    chains ``compute``, because rounding between the stages would undo the nulling on an
-    ill-conditioned channel.
+    A call may name another ``precision`` than the layer's own. The relay does so where rounding
+    between two stages would undo the nulling on an ill-conditioned channel.
     """
 
-    def compute(self, *inputs: Any, **optional: Any) -> Any:
-        raise NotImplementedError
+    _inputs: dict[str, int]  # each input's name, and its number of axes after the batch axes
 
-    def _input_names(self) -> list[str]:
-        parameters = inspect.signature(self.compute).parameters.values()
-        return [p.name for p in parameters if p.default is p.empty]
+    def __init_subclass__(cls) -> None:
+        if "compute" in vars(cls):
+            checks.warn(f"{cls.__name__}.compute is never called: override call instead.")
 
     @no_autograph
     def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
-        names = self._input_names()
+        names = list(self._inputs)
         inputs += tuple(kwargs.pop(name) for name in names[len(inputs) :] if name in kwargs)
         if len(inputs) != len(names):
             raise TypeError(f"{type(self).__name__} takes the inputs ({', '.join(names)}).")
-        tensors = [
-            x if isinstance(x, keras.KerasTensor) else as_matrices(name, x, self.cdtype)
-            for name, x in zip(names, inputs, strict=True)
-        ]
-        for name, x in zip(names, tensors, strict=True):
+        dtype, given = (
+            self._cdtype_for(kwargs.get("precision")),
+            dict(zip(names, inputs, strict=True)),
+        )
+        if not any(isinstance(x, keras.KerasTensor) for x in inputs):
+            read = {n: (as_matrices(n, x, dtype), self._inputs[n]) for n, x in given.items()}
+            return super().__call__(*align(**read), **kwargs)
+        for name, x in given.items():
             if "complex" not in str(x.dtype):
                 checks.warn(
                     f"{type(self).__name__} gets {name} from a Keras model as {x.dtype}, without "
                     f"an imaginary part: start the model with keras.Input(shape, dtype="
-                    f"'{self.cdtype.name}')."
+                    f"'{dtype.name}')."
                 )
-        return super().__call__(*tensors, **kwargs)
+        return super().__call__(*inputs, **kwargs)
 
     def build(self, *shapes: Any) -> None:
         """Stages have no weights."""
 
-    def call(self, *inputs: tf.Tensor) -> Any:
-        named = zip(self._input_names(), inputs, strict=True)
-        outputs = self.compute(*align(**{n: (as_tensor(n, x, self.cdtype), 2) for n, x in named}))
-        return tf.nest.map_structure(lambda x: tf.cast(x, self.cdtype), outputs)
+    def _cdtype_for(self, precision: str | None) -> tf.DType:
+        return dtypes[read_precision(precision or self.precision)]["tf"]["cdtype"]
 
-
-def is_builtin(stage: Any) -> bool:
-    """Whether ``compute`` is all that calling this layer does."""
-    return isinstance(stage, Stage) and type(stage).call is Stage.call
-
-
-def run_stage(stage: Any, cdtype: tf.DType, *inputs: tf.Tensor) -> Any:
-    """Run one of our stages without rounding, or any other layer at ``cdtype``."""
-    if is_builtin(stage):
-        return stage.compute(*inputs)
-    outputs = call_foreign(stage, *(tf.cast(x, cdtype) for x in inputs))
-    return tf.nest.map_structure(lambda x: as_tensor("output", x, tf.complex128), outputs)
+    def _round(self, x: tf.Tensor, precision: str | None) -> tf.Tensor:
+        """``x`` as a complex tensor in the precision of this call."""
+        return as_tensor("x", x, self._cdtype_for(precision))

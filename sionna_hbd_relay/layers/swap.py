@@ -14,7 +14,5 @@ class SwapAmplifier(Amplifier):
     Shapes are those of :class:`ANOMAXAmplifier`.
     """
 
-    _symmetric = True
-
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
         return amplification.swap(g)

@@ -5,7 +5,6 @@ from typing import Any
 import tensorflow as tf
 
 from .. import checks
-from ..kernels.elementwise import double
 from ..kernels.user_filters import whitening_svd
 from ..names import POWER_ALLOCATIONS
 from .stage import Stage, serializable
@@ -13,7 +12,7 @@ from .stage import Stage, serializable
 
 @serializable
 class WhiteningSVD(Stage):
-    """Whitens the receiver's noise with K_w and diagonalizes K_w·H = U·Σ·Vᴴ.
+    """Whitens the receiver's noise with K_w and diagonalizes K_w·H = U·Σ·Vᴴ, (25)–(27).
 
     The sender gets D = V·diag(powers)^(1/2) with tr(D·Dᴴ) = N_U, the receiver Q = Uᴴ·K_w.
 
@@ -35,6 +34,8 @@ class WhiteningSVD(Stage):
     array([1.375, 0.625], dtype=float32)
     """
 
+    _inputs = {"h_eff": 2, "noise_cov": 2}
+
     def __init__(
         self, num_streams: int | None = None, power_allocation: str = "water-filling", **kwargs: Any
     ) -> None:
@@ -46,7 +47,9 @@ class WhiteningSVD(Stage):
             "power_allocation", power_allocation, POWER_ALLOCATIONS
         )
 
-    def compute(self, h_eff: tf.Tensor, noise_cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def call(
+        self, h_eff: tf.Tensor, noise_cov: tf.Tensor, precision: str | None = None
+    ) -> tuple[tf.Tensor, tf.Tensor]:
         size = h_eff.shape[-1]
         if h_eff.shape[-2] != size or noise_cov.shape[-2:] != (size, size):
             raise ValueError(
@@ -55,7 +58,9 @@ class WhiteningSVD(Stage):
             )
         num_streams = checks.streams(self.num_streams, size)
         water_filling = self.power_allocation == "water-filling"
-        return whitening_svd(double(h_eff), double(noise_cov), num_streams, water_filling)
+        h_eff, noise_cov = self._round(h_eff, "double"), self._round(noise_cov, "double")
+        d, q = whitening_svd(h_eff, noise_cov, num_streams, water_filling)
+        return self._round(d, precision), self._round(q, precision)
 
     def get_config(self) -> dict[str, Any]:
         own = {"num_streams": self.num_streams, "power_allocation": self.power_allocation}

@@ -85,6 +85,7 @@ def prepare_with_history(
     index = tf.range(tf.maximum(batch_size, least)) % batch_size
     h, *others = (tf.gather(x, index) for x in (now.sounded, *now.others[::-1]))
     earlier = Channels(h, h, h, tuple(others))
+    snr, relay_snr = (tf.gather(x, index) if x.shape.rank else x for x in (snr, relay_snr))
     past = Slot.prepare(make_design, earlier, num_user_ant, snr, relay_snr, csi)
     past = tf.nest.map_structure(lambda x: x if x is None else tf.stop_gradient(x), past)
     if now.iid:

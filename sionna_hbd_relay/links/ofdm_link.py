@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import tensorflow as tf
-from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
+from sionna.phy.ofdm import ResourceGrid
 
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
-from ..kernels.blocks import reshape_last, take
-from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
+from .framing import GridFraming
 from .link import Link
 
 
@@ -58,12 +55,11 @@ class OFDMRelayLink(Link):
         settings |= {"group_size": group_size, "normalize_channel": normalize_channel}
         super().__init__(relay, settings, **options)
 
-    def _set_up_channel(self) -> tuple[OFDMSource, int]:
+    def _set_up_channel(self) -> tuple[OFDMSource, GridFraming]:
         grid, relay = self.resource_grid, self.relay
         if isinstance(self.channel, ResourceGrid):
             raise ValueError("resource_grid and channel are swapped: give the grid first.")
         checks.instance("resource_grid", grid, ResourceGrid)
-        num_data = int(grid.num_data_symbols)
         if grid.num_tx % 2 or grid.num_streams_per_tx != relay.num_streams:
             raise ValueError(
                 f"resource_grid has num_tx={grid.num_tx} and num_streams_per_tx="
@@ -75,32 +71,5 @@ class OFDMRelayLink(Link):
                 f"resource_grid has precision={grid.precision!r}: give it the relay's, "
                 f"{self.precision!r}."
             )
-        checks.integer("group_size", self.group_size)
-        self._mapper = ResourceGridMapper(grid, precision=self.precision)
-        is_data = np.asarray(grid.pilot_pattern.mask) == 0  # [2K, M_D, symbols, subcarriers]
-        self._data = np.flatnonzero(is_data).reshape(grid.num_tx, relay.num_streams, num_data)
-        self._grid_shape = list(is_data.shape)
-        duration = grid.num_ofdm_symbols * (1 + grid.cyclic_prefix_length / grid.fft_size)
-        self._energy_overhead = duration * int(grid.num_effective_subcarriers) / num_data
-        self._num_channel_uses = duration * grid.fft_size
         options = relay.num_user_ant, self.pairs, self.normalize_channel, self.precision
-        return OFDMSource(self.channel, grid, *options), num_data
-
-    def _design(self, *arguments: Any, **options: Any) -> Design:
-        return self.relay.design_wideband(*arguments, **options, group_size=self.group_size)
-
-    def _by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        return tf.transpose(values[:, 0], [0, 2, 3, 1])
-
-    def _to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
-        grid, steps = self.resource_grid, h.shape[1]
-        x = tf.ensure_shape(self._mapper(symbols), [None, *self._grid_shape[:3], grid.fft_size])
-        x = take(x, list(grid.effective_subcarrier_ind), -1)
-        x = reshape_last(x, 2, [steps, grid.num_ofdm_symbols // steps, x.shape[-1]])
-        return tf.transpose(x, [0, 3, 5, 1, 2, 4])  # [batch, steps, subcarriers, 2K, M_D, symbols]
-
-    def _from_channel_uses(self, values: tf.Tensor) -> tf.Tensor:
-        flat = reshape_last(
-            tf.transpose(values, [0, 3, 4, 1, 5, 2]), 5, [np.prod(self._grid_shape)]
-        )
-        return take(flat, self._data, -1)
+        return OFDMSource(self.channel, grid, *options), GridFraming(grid, self.group_size)

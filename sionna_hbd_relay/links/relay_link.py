@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import tensorflow as tf
 from sionna.phy.channel import GenerateFlatFadingChannel
 
 from .. import checks
 from ..channels.flat_source import FlatSource
-from ..relay.design import Design
 from ..relay.two_way_relay import TwoWayRelay
+from .framing import Framing
 from .link import Link
 
 
@@ -34,7 +33,8 @@ class RelayLink(Link):
 
     Input:
         batch_size: The number of channel draws.
-        ebno_db: A scalar.
+        ebno_db: A scalar, or one for each draw, [batch_size].
+        training: Passed on to the relay's stages.
 
     Output:
         b, b_hat: [batch_size, 2K, M_D, k], by sending user. :meth:`simulate` adds SE and goodput.
@@ -43,8 +43,6 @@ class RelayLink(Link):
     >>> b_hat.shape
     TensorShape([10, 8, 1, 200])
     """
-
-    _energy_overhead = 1.0
 
     def __init__(
         self,
@@ -64,7 +62,7 @@ class RelayLink(Link):
         more = {"coderate": coderate, "spatial_corr": spatial_corr, "channel": channel}
         super().__init__(relay, {**settings, **more}, **options)
 
-    def _set_up_channel(self) -> tuple[FlatSource, int]:
+    def _set_up_channel(self) -> tuple[FlatSource, Framing]:
         n, num_pairs = self.relay.num_user_ant, checks.integer("num_pairs", self.num_pairs)
         shape = [checks.integer("num_relay_ant", self.num_relay_ant), 2 * num_pairs * n]
         checks.relay_size(self.num_relay_ant, num_pairs, n)
@@ -78,17 +76,4 @@ class RelayLink(Link):
             channel = GenerateFlatFadingChannel(*shape[::-1], self.spatial_corr, self.precision)
         elif self.spatial_corr is not None:
             raise ValueError("spatial_corr shapes the default channel: with channel, leave it out.")
-        self._num_channel_uses = checks.integer("num_symbols", self.num_symbols)
-        return FlatSource(channel, shape, n, self.precision), self.num_symbols
-
-    def _design(self, *arguments: Any, **options: Any) -> Design:
-        return self.relay.design(*arguments, **options)
-
-    def _by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        return values[..., None]
-
-    def _to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
-        return symbols
-
-    def _from_channel_uses(self, values: tf.Tensor) -> tf.Tensor:
-        return values
+        return FlatSource(channel, shape, n, self.precision), Framing(self.num_symbols)

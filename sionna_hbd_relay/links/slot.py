@@ -35,10 +35,14 @@ class Slot(NamedTuple):
         relay_snr: tf.Tensor,
         csi: ImperfectCSI | None,
     ) -> "Slot":
-        """Estimate, design and age, at unit noise. The design takes the error for white."""
+        """Estimate, design and age, at unit noise. The design takes the error for white.
+
+        The SNRs are scalars or [batch].
+        """
         sounded, up, down = channels.sounded, channels.up, channels.down
+        p_user = snr[..., None]
         if csi is None or csi == ImperfectCSI():
-            design = make_design(sounded, snr, relay_snr)
+            design = make_design(sounded, p_user, relay_snr)
             return cls(design, design, up, down)
 
         h_hat, err_var = csi._estimate(sounded, num_user_ant, snr)
@@ -52,14 +56,15 @@ class Slot(NamedTuple):
             up, down = rho * up + first, rho * down + first + second / rho
             expected = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
             h_hat, err_var = rho * h_hat, rho**2 * err_var + expected
-            no_user = (1 + expected * tf.cast(relay_snr, expected.dtype)) / rho**2
-        design = make_design(h_hat, snr, relay_snr, 1.0, no_user, err_var=err_var)
+            no_user = (1 + expected * tf.cast(relay_snr[..., None], expected.dtype)) / rho**2
+        design = make_design(h_hat, p_user, relay_snr, 1.0, no_user, err_var=err_var)
         return cls(design, design._replace(no_user=tf.ones_like(design.no_user) / rho**2), up, down)
 
     def with_gain(self, factor: tf.Tensor) -> "Slot":
         """The same with the relay's gain α times a real ``factor``."""
         core = scale(self.design.core, factor)
-        design, actual = (x._replace(core=core) for x in (self.design, self.actual))
+        alpha = None if self.design.alpha is None else self.design.alpha * factor
+        design, actual = (x._replace(core=core, alpha=alpha) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
 
     def spectral_efficiency(self) -> tf.Tensor:

@@ -1,32 +1,74 @@
 """Algorithm 1 of the paper: the relay's gain α and the users' filters, found together."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import tensorflow as tf
 
 from ..kernels import linalg
+from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, rsqrt, scale, sqrt
 from ..kernels.fixed_point import fixed_point
-from .baseband import Baseband
+from ..kernels.rf_chains import RFChains
 from .levels import Levels
 
 UserFilter = Callable[[tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 
+# For ln α². SE keeps an error of up to a quarter of this, and mostly far less.
+_TOLERANCE = {tf.complex64: 5e-4, tf.complex128: 1e-10}
 
-class Couplings(NamedTuple):
-    """All that Algorithm 1 needs of the unscaled W, for the partner k' of each user k."""
 
-    wanted: tf.Tensor  # H_kᵀ·W·H_k', [..., 2K, N_U, N_U]
-    forwarded: tf.Tensor  # H_kᵀ·W·Wᴴ·conj(H_k)
-    cost: tf.Tensor  # H_kᴴ·Wᴴ·W·H_k
-    squared_norm: tf.Tensor  # ‖W‖², [...]
+def algorithm_one(
+    chains: RFChains,
+    core: tf.Tensor,
+    levels: Levels,
+    user_filter: UserFilter,
+    printed_alpha: bool,
+) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
+    """α [...], D and Q for the unscaled relay W̃ = F_rᵀ·core·F_r.
+
+    The unknown is what W̃ sends, P_R/α². α is computed last, from the returned D, so the relay's
+    power is met however far the search has converged.
+    """
+    p_user, p_relay, no_relay, no_user, _ = levels.with_error_as_noise()
+    n = chains.h.shape[-1] // p_user.shape[-1]
+    unit = tf.stop_gradient(rsqrt(linalg.squared_norm(core)))  # keeps all in single's range
+    w = chains.evaluate(partial(_Couplings.of, n), scale(core, unit[..., None, None]))
+    wanted = scale(w.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None])
+    forwarded = scale(w.forwarded, no_relay[..., None, None, None])
+    cost = scale(w.cost, (p_user if printed_alpha else p_user / n)[..., None, None])
+
+    def filters(log_power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        gain = (p_relay * tf.exp(-log_power))[..., None, None, None]  # α²
+        noise_cov = linalg.add_diagonal(scale(forwarded, gain), no_user[..., None])  # of (6)
+        d, q = user_filter(scale(wanted, sqrt(gain)), noise_cov)  # (25)–(27)
+        return of_partner(d, -3), q
+
+    def power(d: tf.Tensor) -> tf.Tensor:  # the denominator of (28)
+        return tf.nn.relu(tf.reduce_sum(linalg.inner(cost @ d, d), -1)) + no_relay * w.squared_norm
+
+    def log(x: tf.Tensor) -> tf.Tensor:
+        return tf.math.log(x + is_zero(x))
+
+    # Start from precoders that favour the strong modes, much as water-filling will.
+    start = log(power(of_partner(linalg.normalize(linalg.gram(wanted)), -3) * n**0.5))
+    tolerance = _TOLERANCE[chains.h.dtype]
+    d, q = filters(fixed_point(lambda x: log(power(filters(x)[0])), start, tolerance))
+    return unit * sqrt(p_relay) * rsqrt(power(d)), d, q  # (28)
+
+
+class _Couplings(NamedTuple):
+    """All that the algorithm needs of W̃, for each user k and its partner k'."""
+
+    wanted: tf.Tensor  # H_kᵀ·W̃·H_k', (18): [..., 2K, N_U, N_U]
+    forwarded: tf.Tensor  # H_kᵀ·W̃·W̃ᴴ·conj(H_k)
+    cost: tf.Tensor  # H_kᴴ·W̃ᴴ·W̃·H_k
+    squared_norm: tf.Tensor  # ‖W̃‖², [...]
 
     @classmethod
-    def of(cls, n: int, symmetric: bool, relay: Baseband, channel: tf.Tensor) -> "Couplings":
-        """``symmetric`` promises Wᵀ = W, which spares half the products."""
-
+    def of(cls, n: int, relay: Baseband, channel: tf.Tensor) -> "_Couplings":
         def forwarded(relay: Baseband) -> tf.Tensor:
             # In double precision, or its weak modes would be lost.
             return linalg.outer(double(relay.white(relay.rows(channel, n))))
@@ -34,70 +76,5 @@ class Couplings(NamedTuple):
         # Each pair's rows meet both its users: that is quicker than to reorder the channel.
         pair = tf.matmul(relay.rows(channel, 2 * n), split_rows(channel, 2 * n), adjoint_b=True)
         wanted = split_rows(merge_rows(tf.concat([pair[..., :n, n:], pair[..., n:, :n]], -2)), n)
-        transposed = relay if symmetric else relay.transposed()
-        return cls(
-            double(wanted),
-            forwarded(relay),
-            tf.math.conj(forwarded(transposed)),
-            relay.inner_transposed(transposed),
-        )
-
-
-class _Links(NamedTuple):
-    """The couplings at given powers and noise levels."""
-
-    wanted: tf.Tensor
-    forwarded: tf.Tensor
-    cost: tf.Tensor
-    noise_power: tf.Tensor  # what the unscaled W sends of the relay's noise
-    p_relay: tf.Tensor
-    no_user: tf.Tensor
-
-    def filters(self, log_power: tf.Tensor, user_filter: UserFilter) -> tuple[tf.Tensor, tf.Tensor]:
-        """D and Q, if the unscaled W sends exp(``log_power``)."""
-        gain = (self.p_relay * tf.exp(-log_power))[..., None, None, None]  # α²
-        noise_cov = linalg.add_diagonal(scale(self.forwarded, gain), self.no_user[..., None])
-        d, q = user_filter(scale(self.wanted, sqrt(gain)), noise_cov)
-        return of_partner(d, -3), q
-
-    def power(self, d: tf.Tensor) -> tf.Tensor:
-        """What the unscaled W sends with these precoders."""
-        signal = tf.reduce_sum(linalg.inner(self.cost @ d, d), -1)
-        return tf.nn.relu(signal) + self.noise_power
-
-
-def find_gain_and_filters(
-    couplings: Couplings,
-    levels: Levels,
-    user_filter: UserFilter,
-    *,
-    any_batch: bool,
-    printed_alpha: bool,
-    tolerance: float,
-) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """α [...], D and Q. ``any_batch`` says that ``user_filter`` takes any selection of entries.
-
-    α is computed last, from the returned D, so the relay's power is met at any ``tolerance``.
-    """
-    p_user, p_relay, no_relay, no_user, _ = levels.with_error_as_noise()
-    n = couplings.wanted.shape[-1]
-    links = _Links(
-        scale(couplings.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None]),
-        scale(couplings.forwarded, no_relay[..., None, None, None]),
-        scale(couplings.cost, (p_user if printed_alpha else p_user / n)[..., None, None]),
-        no_relay * couplings.squared_norm,
-        p_relay,
-        no_user,
-    )
-
-    def log(x: tf.Tensor) -> tf.Tensor:
-        return tf.math.log(x + is_zero(x))
-
-    def iterate(log_power: tf.Tensor, links: _Links) -> tf.Tensor:
-        return log(links.power(links.filters(log_power, user_filter)[0]))
-
-    # Start from precoders that favour the strong modes, much as water-filling will.
-    guess = of_partner(linalg.normalize(linalg.gram(links.wanted)), -3) * n**0.5
-    log_power = fixed_point(iterate, log(links.power(guess)), links, tolerance, any_batch)
-    d, q = links.filters(log_power, user_filter)
-    return sqrt(p_relay) * rsqrt(links.power(d)), d, q
+        cost = tf.math.conj(forwarded(relay.transposed()))
+        return cls(double(wanted), forwarded(relay), cost, relay.squared_norm())

@@ -29,6 +29,8 @@ class Design(NamedTuple):
         p_relay, no_relay: [...], the relay's.
         err_var: [..., 2K], the variance of the error in each entry of a user's part of ``h``,
             or None if ``h`` was taken as exact.
+        b_r, t, alpha: [..., K, 2·N_U, M_R], [..., K, 2·N_U, 2·N_U] and [...], in double precision:
+            the paper's factors, core = alpha·b_rᵀ·blkdiag(t)·b_r. None where a design has none.
     """
 
     f_r: tf.Tensor
@@ -41,9 +43,12 @@ class Design(NamedTuple):
     no_relay: tf.Tensor
     no_user: tf.Tensor
     err_var: tf.Tensor | None = None
+    b_r: tf.Tensor | None = None
+    t: tf.Tensor | None = None
+    alpha: tf.Tensor | None = None
 
     def relay_matrix(self) -> tf.Tensor:
-        """W, [..., N_R, N_R]."""
+        """W of (10), [..., N_R, N_R]."""
         design = read_design(self)
         f_r = double(design.f_r)
         return tf.cast(tf.matmul(f_r, design.core @ f_r, transpose_a=True), design.h.dtype)
@@ -66,6 +71,9 @@ def read_design(design: Any) -> Design:
         raise ValueError(
             f"design is a {type(design).__name__}: give the result of TwoWayRelay.design, after h."
         )
+    if "complex" in str(getattr(design.err_var, "dtype", "")):
+        # It was rebuilt by position from its fields that are not None, so b_r is one place early.
+        design = design._replace(err_var=None, b_r=design.err_var, t=design.b_r, alpha=design.t)
     cdtype = dtype_of(design.h)
     fields = {
         name: as_tensor(name, getattr(design, name), tf.complex128 if name == "core" else cdtype)
@@ -73,7 +81,9 @@ def read_design(design: Any) -> Design:
     }
     _check_sizes(fields)
     aligned = align(**{f"design.{name}": (fields[name], n) for name, n in _MATRICES.items()})
-    fields = dict(zip(_MATRICES, aligned, strict=True))
+    batch_rank = max(x.shape.rank - n for x, n in zip(aligned, _MATRICES.values(), strict=True))
+    for (name, n), x in zip(_MATRICES.items(), aligned, strict=True):
+        fields[name] = insert_axes(x, range(batch_rank + n - x.shape.rank))
     h, num_users = fields["h"], fields["d"].shape[-3]
     for name, per_user in _LEVELS.items():
         level = getattr(design, name)

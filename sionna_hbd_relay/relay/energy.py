@@ -70,10 +70,9 @@ def energy_efficiency(
     design, h = meet(design, h=h)
     num_chains, num_ant = design.f_r.shape[-2:]
     circuits = power_model.p_static + power_model.p_user_chain * design.h.shape[-1]
-    if relay.is_hybrid:
-        circuits += num_chains * (power_model.p_rf_chain + num_ant * power_model.p_phase_shifter)
-    else:
-        circuits += num_ant * power_model.p_rf_chain
+    hybrid = num_chains * (power_model.p_rf_chain + num_ant * power_model.p_phase_shifter)
+    full_rf = tf.constant(num_ant * power_model.p_rf_chain, tf.float64)
+    circuits += tf.where(_has_phase_shifters(design, relay), hybrid, full_rf)
     if not tf.is_tensor(bandwidth):
         checks.number("bandwidth", bandwidth, 0, math.inf, "()")
     se = tf.reduce_sum(double(spectral_efficiency(h, design)), -1)
@@ -84,6 +83,14 @@ def energy_efficiency(
     drawn = radiated / (2 * power_model.amplifier_efficiency) + circuits
     bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
     return tf.cast(bandwidth * se / drawn, relay.rdtype)
+
+
+def _has_phase_shifters(design: Design, relay: TwoWayRelay) -> tf.Tensor | bool:
+    """A design from a user's own matrix has none, whatever the relay's analog stage is."""
+    num_chains, num_ant = design.f_r.shape[-2:]
+    if num_chains < num_ant or not relay.is_hybrid:
+        return relay.is_hybrid
+    return tf.reduce_any(design.f_r != tf.eye(num_ant, dtype=design.f_r.dtype))
 
 
 def _check_band(design: Design, relay: TwoWayRelay, wideband: bool) -> None:
@@ -99,7 +106,7 @@ def _check_band(design: Design, relay: TwoWayRelay, wideband: bool) -> None:
             "of one subcarrier."
         )
     message = f"wideband=True takes the design's last {last} entries for the subcarriers of a band"
-    if relay.is_hybrid:
+    if tf.get_static_value(_has_phase_shifters(design, relay)):
         raise ValueError(
             f"{message}, but each has its own analog matrix: use design_wideband for a band, or "
             "leave wideband out for a batch."

@@ -1,5 +1,6 @@
 """Powers and noise levels: checked, and spread over the batch."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import tensorflow as tf
@@ -22,6 +23,11 @@ class Levels(NamedTuple):
     def of(cls, design: Design) -> "Levels":
         values = (getattr(design, name) for name in cls._fields)
         return cls(*(None if value is None else double(value) for value in values))
+
+    def over_subcarriers(self, reduce: Callable[[tf.Tensor, int], tf.Tensor]) -> "Levels":
+        """Each level after ``reduce(level, axis)`` along the last batch axis."""
+        axes = -2, -1, -1, -2, -2
+        return Levels(*(x if x is None else reduce(x, a) for x, a in zip(self, axes, strict=True)))
 
     def with_error_as_noise(self) -> "Levels":
         """On average, a channel error adds white noise in proportion to the power sent over it."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.elementwise import abs2, double, is_zero
+from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import no_autograph
-from .baseband import Baseband, Reception, beams
 from .design import Design, meet, read_design, scaled_precoders
-from .rf_chains import RFChains
 
 
 def receive(h: Any, design: Design, h_down: Any = None) -> Reception:
@@ -31,7 +31,7 @@ def receive(h: Any, design: Design, h_down: Any = None) -> Reception:
 
 @no_autograph
 def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
-    """SE in bit/s/Hz, ½·log2 det(I + R_k⁻¹·G_k·G_kᴴ), for any design.
+    """SE in bit/s/Hz, ½·log2 det(I + R_k⁻¹·G_k·G_kᴴ), for any design: the paper's (8).
 
     G_k = √(p_k'/N_U)·Q_k·H_kᵀ·W·H_k'·D_k' carries the symbols of the partner k'. R_k holds the
     relay's and the user's noise, other pairs' leakage, and what is left of the user's echo after

@@ -11,8 +11,8 @@ from ..kernels import lbfgs
 from ..kernels.elementwise import double
 from ..layers.stage import serializable
 from ..names import OBJECTIVES
+from .band import Band
 from .design import Design, map_fields
-from .groups import Groups
 from .levels import Levels
 from .metrics import spectral_efficiency
 from .search_space import SearchSpace
@@ -57,10 +57,8 @@ class RelayOptimizer:
     def from_config(cls, config: dict[str, Any]) -> "RelayOptimizer":
         return cls(**config)
 
-    def _refine(
-        self, design: Design, groups: Groups | None, hybrid: bool, phase_bits: int | None
-    ) -> Design:
-        """Called by :class:`TwoWayRelay` with its design; ``groups`` is None on a narrow band."""
+    def _refine(self, design: Design, band: Band, hybrid: bool, phase_bits: int | None) -> Design:
+        """Called by :class:`TwoWayRelay` with its design."""
         num_users = design.d.shape[-3]
         if self.weights is not None and len(self.weights) != num_users:
             raise ValueError(
@@ -69,22 +67,23 @@ class RelayOptimizer:
             )
         if self.num_steps == 0:
             return design
-        if groups is None:  # a band of one subcarrier
+        design = design._replace(b_r=None, t=None, alpha=None)
+        if not band.is_wide:  # a band of one subcarrier
             axis = design.h.shape.rank - 2
-            band = map_fields(lambda x: tf.expand_dims(x, axis), design)
-            band = self._refine(band, Groups(1, 1), hybrid, phase_bits)
-            return map_fields(lambda x: tf.squeeze(x, axis), band)._replace(h=design.h)
+            wide = map_fields(lambda x: tf.expand_dims(x, axis), design)
+            wide = self._refine(wide, Band(1), hybrid, phase_bits)
+            return map_fields(lambda x: tf.squeeze(x, axis), wide)._replace(h=design.h)
 
         start = map_fields(tf.stop_gradient, design)
         if hybrid and phase_bits is not None:
             # Move the phases freely, round them, and let the digital part make up for it.
-            space = SearchSpace(start, groups, free_phases=True)
+            space = SearchSpace(start, band, free_phases=True)
             x = self._search(space, self.num_steps // 2)
             found = space.design(x, phase_bits)
-            space = SearchSpace(found, groups, free_phases=False)
+            space = SearchSpace(found, band, free_phases=False)
             found = space.design(self._search(space, self.num_steps - self.num_steps // 2))
         else:
-            space = SearchSpace(start, groups, free_phases=hybrid)
+            space = SearchSpace(start, band, free_phases=hybrid)
             found = space.design(self._search(space, self.num_steps))
 
         better = self._merit(found) > self._merit(start)

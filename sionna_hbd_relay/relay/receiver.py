@@ -6,13 +6,13 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from ..kernels import linalg
+from ..kernels.baseband import Baseband, beams
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2, double, is_zero, scale
-from .baseband import Baseband, beams
+from ..kernels.rf_chains import RFChains
 from .design import Design, scaled_precoders
 from .levels import Levels
 from .metrics import relay_power
-from .rf_chains import RFChains
 
 # Reported for a stream that is off: it gives LLRs of zero, and still fits single precision.
 _NO_EFF_OFF = 1e20

@@ -7,6 +7,7 @@ from ..layers.anomax import ANOMAXAmplifier
 from ..layers.egc import EGCBeamformer
 from ..layers.full_rank import FullRankAmplifier
 from ..layers.full_rf import FullRFBeamformer
+from ..layers.mmse import MMSEPrecoder
 from ..layers.mr import MRPrecoder
 from ..layers.subspace import SubspaceBeamformer
 from ..layers.swap import SwapAmplifier
@@ -24,6 +25,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
     "aligned-frr": {"beamformer": FullRFBeamformer, **_ALIGNED},
     "optimized": {"beamformer": SubspaceBeamformer, **_ALIGNED, "optimizer": RelayOptimizer},
     "zf": {"precoder": ZFPrecoder, "amplifier": SwapAmplifier},
+    "mmse": {"precoder": MMSEPrecoder, "amplifier": SwapAmplifier, "whiten": True},
     "mr": {"precoder": MRPrecoder, "amplifier": SwapAmplifier},
 }
 

@@ -5,14 +5,14 @@ import math
 import tensorflow as tf
 
 from ..kernels import analog, linalg
+from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import of_partner, reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale, sqrt
+from ..kernels.precoding import noise_factor
 from ..kernels.user_filters import singular_modes
-from .baseband import Baseband, Reception, beams
+from .band import Band
 from .design import Design, scaled_precoders
-from .groups import Groups
 from .levels import Levels
-from .rf_chains import WHITENING_LOADING
 
 # The start keeps back this much of each user's amplitude, and lends this much to every stream:
 # at a limit, and at zero, the slope vanishes and the search could not leave.
@@ -32,8 +32,8 @@ class SearchSpace:
     only wastes power.
     """
 
-    def __init__(self, design: Design, groups: Groups, free_phases: bool) -> None:
-        self._design, self._groups, self._free_phases = design, groups, free_phases
+    def __init__(self, design: Design, band: Band, free_phases: bool) -> None:
+        self._design, self._band, self._free_phases = design, band, free_phases
         self._levels = Levels.of(design).with_error_as_noise()
         self._h = double(design.h)
         n, m = design.d.shape[-2:]
@@ -41,7 +41,7 @@ class SearchSpace:
         lower, channel = self._fixed = self._whiten(design.f_r)
         z = self._combiner(channel)
         dual = linalg.divide(linalg.outer(z), z)
-        w = groups.middles(tf.matmul(lower, double(design.core) @ lower, transpose_a=True))
+        w = band.middles(tf.matmul(lower, double(design.core) @ lower, transpose_a=True))
         x = linalg.normalize(tf.matmul(tf.math.conj(dual) @ w, dual, adjoint_b=True))
         d = double(design.d) / math.sqrt(n)
         spare = 1 - linalg.squared_norm(d)
@@ -54,9 +54,7 @@ class SearchSpace:
         self._units = [_X_UNIT / math.sqrt(x.shape[-1])] * 2 + [_D_UNIT] * 3
         if free_phases:
             parts.append(tf.zeros_like(design.f_r, tf.float64))
-            self._units.append(
-                _PHASE_UNIT * math.sqrt(design.f_r.shape[-1] / groups.num_subcarriers)
-            )
+            self._units.append(_PHASE_UNIT * math.sqrt(design.f_r.shape[-1] / band.num_subcarriers))
         batch_rank = design.h.shape.rank - 3
         self._shapes = [part.shape[batch_rank:].as_list() for part in parts]
         flat = [
@@ -99,7 +97,7 @@ class SearchSpace:
 
     def _whiten(self, f_r: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """L with F_r·F_rᴴ = L·Lᴴ, and the channel behind the orthonormal rows L⁻¹·F_r."""
-        lower = linalg.cholesky(linalg.outer(double(f_r)), WHITENING_LOADING)
+        lower = noise_factor(f_r)
         return lower, linalg.adjoint(linalg.solve(lower, linalg.matmul(double(f_r), self._h)))
 
     def _combiner(self, channel: tf.Tensor) -> tf.Tensor:
@@ -109,8 +107,8 @@ class SearchSpace:
         share = levels.p_relay[..., None] / levels.p_user.shape[-1]
         noise = levels.no_relay[..., None] * tf.square(rsqrt(levels.p_user))
         noise += levels.no_user * tf.square(rsqrt(share))
-        noise = self._groups.middles(tf.repeat(noise * n, n, -1), -2)
-        rows = self._groups.middles(channel)
+        noise = self._band.middles(tf.repeat(noise * n, n, -1), -2)
+        rows = self._band.middles(channel)
         z = linalg.divide(linalg.add_diagonal(linalg.outer(rows), noise), rows)
         return scale(z, rsqrt(tf.reduce_sum(abs2(z), -1, keepdims=True)))
 
@@ -119,7 +117,7 @@ class SearchSpace:
     ) -> tuple[tf.Tensor, tf.Tensor, Reception]:
         lower, channel = self._fixed if f_r is None else self._whiten(f_r)
         levels, z = self._levels, self._combiner(channel)
-        w = self._groups.spread(tf.matmul(z, x @ z, transpose_a=True))
+        w = self._band.spread(tf.matmul(z, x @ z, transpose_a=True))
         arriving = beams(channel, scaled_precoders(d, levels.p_user))
         alpha = sqrt(levels.p_relay) * rsqrt(Baseband(w).power(arriving, levels.no_relay))
         w = scale(w, alpha[..., None, None])

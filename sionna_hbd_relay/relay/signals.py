@@ -8,12 +8,12 @@ from sionna.phy.utils import complex_normal
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import no_autograph, product_dtype
-from ..layers.stage import PrecisionLayer
 from .design import Design, meet, scaled_precoders
 from .receiver import Receiver
+from .saving import SavedWithStages
 
 
-class SignalPath(PrecisionLayer):
+class SignalPath(SavedWithStages):
     """The part of :class:`TwoWayRelay` that carries symbols. A design holds all that it needs."""
 
     @no_autograph
@@ -22,10 +22,6 @@ class SignalPath(PrecisionLayer):
         if h_down is not None:
             kwargs["h_down"] = h_down
         return super().__call__(s, h, design=design, **kwargs)
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.built = True  # it has no weights of its own, and the first design builds the stages
 
     def call(
         self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
@@ -37,31 +33,31 @@ class SignalPath(PrecisionLayer):
         )
 
     def precode(self, s: Any, design: Design) -> tf.Tensor:
-        """x_k = √(p_k/N_U)·D_k·s_k: [..., 2K, M_D, num_symbols] → [..., 2K, N_U, num_symbols]."""
+        """x_k = √(p_k/N_U)·D_k·s_k, (1): [..., 2K, M_D, symbols] → [..., 2K, N_U, symbols]."""
         design, s = meet(design, s=s)
         return self._product(scaled_precoders(design.d, design.p_user), s)
 
     def multiple_access(self, x: Any, h: Any, design: Design) -> tf.Tensor:
-        """Phase 1, y_R = H·x + n_R: [..., 2K, N_U, num_symbols] → [..., N_R, num_symbols]."""
+        """Phase 1, y_R = H·x + n_R, (2): [..., 2K, N_U, symbols] → [..., N_R, symbols]."""
         design, x, h = meet(design, x=x, h=h)
         return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
 
     def amplify(self, y_relay: Any, design: Design) -> tf.Tensor:
-        """x_R = W·y_R, both [..., N_R, num_symbols]."""
+        """x_R = W·y_R, (3): both [..., N_R, symbols]."""
         design, y = meet(design, y_relay=y_relay)
         f_r = double(design.f_r)
         x = tf.matmul(f_r, design.core @ (f_r @ double(y)), transpose_a=True)
         return tf.cast(x, self.cdtype)
 
     def broadcast(self, x_relay: Any, h: Any, design: Design) -> tf.Tensor:
-        """Phase 2, y_k = H_kᵀ·x_R + n_k: [..., N_R, num_symbols] → [..., 2K, N_U, num_symbols]."""
+        """Phase 2, y_k = H_kᵀ·x_R + n_k, (4): [..., N_R, symbols] → [..., 2K, N_U, symbols]."""
         design, x, h = meet(design, x_relay=x_relay, h=h)
         y = split_rows(self._product(h, x, transpose_a=True), design.d.shape[-2])
         return self._add_noise(y, design.no_user)
 
     @no_autograph
     def decode(self, y: Any, s: Any, design: Design) -> tuple[tf.Tensor, tf.Tensor]:
-        """Each user subtracts the echo of its own ``s`` from ``y`` and estimates its partner's.
+        """Each user subtracts the echo of its own ``s`` from ``y``, (5), and applies Q, (7).
 
         Returns:
             ``s_hat`` and ``no_eff``, as calling the relay does.

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,17 +10,18 @@ import tensorflow as tf
 from sionna.phy import config
 
 from ..channels.csi import ImperfectCSI
+from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
+from ..links.exchange import Exchange
+from ..links.framing import Framing, GridFraming
 from ..links.history import prepare_with_history
-from ..links.link import ErrorFloorWarning, Link
-from ..links.ofdm_link import OFDMRelayLink
-from ..links.relay_link import RelayLink
+from ..links.modem import Modem
 from ..relay.bound import cut_set_bound
 from ..relay.design import Design
+from ..relay.stages import stages_that_read_levels
 from ..relay.two_way_relay import TwoWayRelay
-from .channel_models import draw_channels, resource_grid
-from .settings import BOUND, Point, system_of
-from .statistics import Moments, Tally
+from ..results.statistics import Moments, Tally
+from ..settings import BOUND, Point, system_of
 from .task import Task
 
 _RELAY_OPTIONS = ["num_streams", "power_allocation", "num_rf_chains", "phase_bits", "beta"]
@@ -71,7 +71,7 @@ def _measure(system: str, precision: str, often: bool) -> Measure:
     csi = ImperfectCSI(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
     graph = often or relay.optimizer is not None or p.get("coderate") is not None
     if "num_symbols" in p:
-        return _each_level(functools.partial(_bit_errors, _link(p, relay, csi)), graph)
+        return _each_level(functools.partial(_bit_errors, _exchange(p, relay, csi)), graph)
 
     design: Callable[..., Design] = relay.design
     if p["num_subcarriers"] > 1:
@@ -81,7 +81,7 @@ def _measure(system: str, precision: str, often: bool) -> Measure:
         slot, _ = prepare_with_history(design, h, relay.num_user_ant, snr, relay_snr, csi)
         return slot.design, _rates(slot.spectral_efficiency())
 
-    if relay.optimizer is not None or csi != ImperfectCSI():
+    if relay.optimizer is not None or csi != ImperfectCSI() or stages_that_read_levels(relay):
         return _each_level(lambda *inputs: rates(design, *inputs)[1], graph)
 
     def adapted(old: Design, *level: tf.Tensor) -> Values:
@@ -117,20 +117,17 @@ def _bound(n: int, precision: str, h: Channels, snr: Any, relay_snr: Any) -> Val
     return {"se": tf.reduce_mean(bound, list(range(1, bound.shape.rank)))}
 
 
-def _link(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Link:
-    code = p["num_bits_per_symbol"], p["coderate"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ErrorFloorWarning)  # the sweep says so, once
-        if p["num_subcarriers"] == 1:
-            sizes = p["num_pairs"], p["num_relay_ant"]
-            return RelayLink(relay, *sizes, *code, p["num_symbols"], csi=csi)
+def _exchange(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Exchange:
+    framing = Framing(p["num_symbols"])
+    if p["num_subcarriers"] > 1:
         grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], relay.precision)
-        options = {"group_size": p["group_size"], "csi": csi}
-        return OFDMRelayLink(relay, grid, lambda _: None, *code, **options)  # chunks bring channels
+        framing = GridFraming(grid, p["group_size"])
+    code = p["num_symbols"], p["num_bits_per_symbol"], p["coderate"]
+    return Exchange(relay, framing, Modem(*code, True, relay.precision), csi)
 
 
-def _bit_errors(link: Link, h: Channels, snr: Any, relay_snr: Any) -> Values:
-    result = link._run(h, snr, relay_snr, with_se=True)
+def _bit_errors(exchange: Exchange, h: Channels, snr: Any, relay_snr: Any) -> Values:
+    result = exchange.run(h, snr, relay_snr)
     wrong = tf.cast(result.b != result.b_hat, tf.float64)
     return {
         **_rates(result.se),

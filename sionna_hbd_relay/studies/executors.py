@@ -8,8 +8,9 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from .. import checks
-from .statistics import Tally
-from .task import Task, run_task
+from ..results.statistics import Tally
+from .task import Task
+from .worker import run_task
 
 Key = tuple[int, int]  # group, chunk
 Executor = Callable[[Iterator[tuple[Key, Task]]], Iterator[tuple[Key, list[Tally]]]]

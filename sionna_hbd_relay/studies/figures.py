@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..names import SCHEMES
-from .settings import BOUND
+from ..settings import BOUND
 
 _PUBLISHED = {"scheme": ["hpr", "frr"], "num_channels": 1000}
 _SNRS = range(-10, 31, 5)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import checks
 from ..names import ANOMAX_SCHEMES, FULL_RF_SCHEMES
+from ..settings import BOUND, SETTINGS, Point, settings_of
 from .limits import check_points
-from .settings import BOUND, SETTINGS, Point, settings_of
 
 Grid = dict[str, list[Any]]
 

@@ -1,14 +1,12 @@
 """How large a chunk may be, and how large a study."""
 
-from .settings import Point
+from ..settings import Point
 
 _MAX_POINTS = 100_000
 _MAX_CHUNKS = 1_000_000
 _MAX_DRAW_BYTES = 8e9
 _CHUNK_BYTES = 1.3e9
 _MAX_CHUNK_SIZE = {"se": 1000, "ber": 250}
-
-MAX_FILE_BYTES = 8e9  # for formats that can only be read whole
 
 
 def check_points(count: int) -> None:

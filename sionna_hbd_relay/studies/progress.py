@@ -1,6 +1,6 @@
 """The chunks of one group of points, merged in order whatever order they finish in."""
 
-from .statistics import Tally, merge
+from ..results.statistics import Tally, merge
 
 
 class GroupProgress:

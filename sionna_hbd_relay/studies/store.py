@@ -11,8 +11,8 @@ from typing import Any
 import filelock
 
 from .. import __version__, checks
-from .files import write_atomically
-from .statistics import Moments, Tally
+from ..files import write_atomically
+from ..results.statistics import Moments, Tally
 
 FORMAT_VERSION = 1
 RECORD = "study.json"

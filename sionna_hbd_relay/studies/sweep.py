@@ -12,17 +12,17 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import checks
+from ..channels.file import ChannelFile
 from ..names import ANOMAX_SCHEMES
+from ..results.plot import save_plot
+from ..results.statistics import BER_COLUMNS, SE_COLUMNS, summarize
+from ..results.table import Row, write_results
+from ..settings import CHANNEL, Point, system_of, was_wrong_in_0_1
 from . import limits
-from .channel_file import ChannelFile
 from .executors import Executor, Key, check_executor, open_executor
 from .grid import expand, read_grid
-from .plot import save_plot
 from .progress import GroupProgress
-from .settings import CHANNEL, Point, system_of, was_wrong_in_0_1
-from .statistics import BER_COLUMNS, SE_COLUMNS, summarize
 from .store import Store, check_folder, open_store
-from .table import Row, write_results
 from .task import Task
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}, {remaining} left]"

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from ..kernels import linalg
-from ..kernels.blocks import blocks, merge_rows, other_pairs, partners, split_rows
-from ..kernels.elementwise import abs2, double, scale
+from . import linalg
+from .blocks import blocks, merge_rows, other_pairs, partners, split_rows
+from .elementwise import abs2, double, scale
 
 
 def beams(channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
@@ -27,7 +27,7 @@ class Reception(NamedTuple):
     disturbance: tf.Tensor  # the covariance of noise, leakage and leftover echo
 
     def rates(self) -> tf.Tensor:
-        """½·log2 det(I + R⁻¹·wanted·wantedᴴ), [..., 2K]."""
+        """½·log2 det(I + R⁻¹·wanted·wantedᴴ), (8): [..., 2K]."""
         white = linalg.solve(linalg.cholesky(self.disturbance), self.wanted)
         return linalg.log_det_plus_identity(linalg.gram(white)) / (2 * np.log(2))
 
@@ -89,7 +89,7 @@ class Baseband(NamedTuple):
         q: tf.Tensor | None = None,
         expected_echo: tf.Tensor | None = None,
     ) -> Reception:
-        """Follow the ``arriving`` beams through the relay to each user.
+        """Follow the ``arriving`` beams through the relay to each user, (4)–(7).
 
         Without ``q`` this stops at the antennas. Without ``expected_echo``, the echo is
         cancelled exactly.

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from .limits import MAX_FILE_BYTES
+MAX_FILE_BYTES = 8e9  # for formats that can only be read whole
 
 Index = tuple[slice, ...]
 

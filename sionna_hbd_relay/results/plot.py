@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .files import write_atomically
-from .settings import BOUND, SETTINGS
+from ..files import write_atomically
+from ..settings import BOUND, SETTINGS
 from .table import Row, load_results, results_file, varying
 
 # Okabe and Ito's colours, which readers with colour blindness tell apart.

@@ -10,8 +10,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from .files import write_atomically
-from .settings import SETTINGS
+from ..files import write_atomically
+from ..settings import SETTINGS
 from .statistics import BER_COLUMNS, COUNTS, SE_COLUMNS
 
 Row = dict[str, Any]

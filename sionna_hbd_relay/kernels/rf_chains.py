@@ -6,16 +6,13 @@ from typing import Any
 
 import tensorflow as tf
 
-from ..kernels import linalg, precoding
-from ..kernels.elementwise import double
-from ..kernels.runtime import product_dtype, under_xla
+from . import linalg
 from .baseband import Baseband
-
-# Whitening must not lift a direction that F_r has only through rounding.
-WHITENING_LOADING = 1e-9
+from .elementwise import double, scale, sqrt
+from .runtime import product_dtype, under_xla
 
 # Single precision serves while each row of F_r has this share of its power outside the span of
-# those before it, and while H_E's loaded pseudo-inverse Z leaves at most this tr(I − Z·H_E).
+# those before it, and while its rounding would leave at most this tr(I − H_E⁺·H_E).
 _LEAST_NEW_SHARE, _MOST_INVERSE_ERROR = 0.05, 0.03
 
 
@@ -37,32 +34,6 @@ class RFChains:
         """H_E = F_r·H, as complex128."""
         return self._accurately(lambda products: double(products.h_e))
 
-    def block_diagonalize(self, pair_size: int) -> tuple[tf.Tensor, tf.Tensor]:
-        """BD's rows for H_E and each pair's channel behind them, as complex128."""
-
-        def compute(products: _Products) -> tuple[tf.Tensor, tf.Tensor]:
-            h_e = products.h_e
-            if h_e.dtype == tf.complex128:
-                b = precoding.block_diagonalize(h_e, pair_size)
-            else:
-                b = precoding.block_diagonalize_from(products.inverse, h_e, pair_size)
-            return double(b), double(precoding.pair_channels(b, h_e))
-
-        return self._accurately(compute)
-
-    def core(self, b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
-        """B_rᵀ·blkdiag(T)·B_r, as complex128."""
-
-        def compute(products: _Products) -> tf.Tensor:
-            return double(precoding.digital_core(*(tf.cast(x, products.f_r.dtype) for x in (b, t))))
-
-        return self._accurately(compute)
-
-    def whitener(self) -> tf.Tensor:
-        """L⁻¹ with F_r·F_rᴴ = L·Lᴴ, as complex128."""
-        gram = self._accurately(lambda products: double(products.gram))
-        return linalg.invert(linalg.cholesky(gram, WHITENING_LOADING))
-
     def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *others: tf.Tensor) -> Any:
         """``function(relay, channel, *other channels)``, whose results must be in double precision.
 
@@ -80,7 +51,10 @@ class RFChains:
     def _hard(self) -> tf.Tensor:
         quick = self._quick
         new, whole = tf.square(linalg.diagonal(quick.lower)), linalg.diagonal(quick.gram)
-        error = quick.h_e.shape[-1] - linalg.inner(quick.inverse, linalg.adjoint(quick.h_e))
+        gram = linalg.outer(linalg.adjoint(quick.h_e))
+        inverse = linalg.invert(linalg.cholesky(gram))
+        gain = linalg.squared_norm(scale(inverse, sqrt(linalg.diagonal(gram))[..., None, :]))
+        error = linalg.rounding(gram, gram.shape[-1]) * gain
         return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 
     def _accurately(self, compute: Callable[["_Products"], Any], *others: tf.Tensor) -> Any:
@@ -111,10 +85,6 @@ class _Products:
     @cached_property
     def h_e(self) -> tf.Tensor:
         return self.behind(self._h)
-
-    @cached_property
-    def inverse(self) -> tf.Tensor:
-        return precoding.pseudo_inverse(self.h_e)
 
     @cached_property
     def gram(self) -> tf.Tensor:

@@ -11,10 +11,10 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
-from ..channels.flat_source import FlatSource
-from ..channels.ofdm_source import OFDMSource
-from ..channels.source import Channels, Source
-from .settings import Point
+from ..settings import Point
+from .flat_source import FlatSource
+from .ofdm_source import OFDMSource
+from .source import Channels, Source
 
 _CARRIER = 3.5e9
 _SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}

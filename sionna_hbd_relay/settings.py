@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..names import OBJECTIVES, POWER_ALLOCATIONS, SCHEMES
+from .names import OBJECTIVES, POWER_ALLOCATIONS, SCHEMES
 
 BOUND = "bound"
 SCENARIOS = ("umi", "uma", "rma")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .channel_formats import Stored, find_arrays
+from .file_formats import Stored, find_arrays
 
 _ORDER = ("sample", "relay", "user", "ant")
 _SMALL = 64  # entries; a matrix this small beside a larger array is taken for a parameter

@@ -1,13 +1,38 @@
-"""What the package needs around it, said in one sentence before an obscure import error."""
+"""What importing the package does at once, without loading TensorFlow."""
 
+import importlib
 import json
 import os
 import sys
 from importlib import metadata
 from pathlib import Path
+from typing import Any
+
+import wrapt
 
 
-def check() -> None:
+def announce_to_keras(names: list[str]) -> None:
+    """Let Keras open saved layers of these names, whenever it is imported."""
+
+    def register(keras: Any) -> None:
+        for name in names:
+            keras.saving.get_custom_objects().setdefault(f"{__package__}>{name}", _Deferred(name))
+
+    wrapt.register_post_import_hook(register, "keras")
+
+
+class _Deferred:
+    """Stands in Keras's registry until the class is imported, and registers itself."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def from_config(self, config: dict[str, Any]) -> Any:
+        public = importlib.import_module(".public", __package__)
+        return getattr(public, self._name).from_config(config)
+
+
+def check_requirements() -> None:
     """Raise ImportError beside Sionna 2 or on a Keras backend other than TensorFlow."""
     import sionna  # light: it loads its subpackages on first use
 

@@ -1,0 +1,109 @@
+"""Bits through both phases, on channels that are given."""
+
+from functools import partial
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ..channels.csi import ImperfectCSI
+from ..channels.source import Channels
+from ..kernels.blocks import of_partner
+from ..kernels.elementwise import abs2
+from ..kernels.runtime import no_autograph, require, under_xla
+from ..relay.receiver import Receiver
+from ..relay.two_way_relay import TwoWayRelay
+from .adaptation import AdaptiveModem
+from .framing import Framing
+from .history import History, prepare_with_history
+from .modem import Modem
+
+
+class LinkResult(NamedTuple):
+    """The outcome of one batch. Read its fields by name.
+
+    Attributes:
+        b, b_hat: [batch, 2K, M_D, k], the bits by sending user and their estimates.
+        num_bits: [batch, 2K, M_D], how many of the k are data. With link adaptation the rest
+            are zeros in both ``b`` and ``b_hat``.
+        se: [batch, 2K], by receiving user, on the same channel draws.
+        goodput: [batch, 2K], by receiving user: the bits of error-free codewords in bit/s/Hz,
+            over both phases and all overhead of the resource grid.
+    """
+
+    b: tf.Tensor
+    b_hat: tf.Tensor
+    num_bits: tf.Tensor
+    se: tf.Tensor
+    goodput: tf.Tensor
+
+
+class Exchange(NamedTuple):
+    """All of a link but the source of its channels. Noise has unit power."""
+
+    relay: TwoWayRelay
+    framing: Framing
+    modem: Modem | AdaptiveModem
+    csi: ImperfectCSI | None
+
+    @no_autograph
+    def run(
+        self,
+        channels: Channels,
+        snr: tf.Tensor,
+        relay_snr: tf.Tensor,
+        with_se: bool = True,
+        training: bool | None = None,
+    ) -> LinkResult:
+        """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
+        relay, framing, modem, csi = self
+        design = partial(
+            framing.design, relay, **({} if training is None else {"training": training})
+        )
+        adaptive = isinstance(modem, AdaptiveModem)
+        slot, history = prepare_with_history(
+            design, channels, relay.num_user_ant, snr, relay_snr, csi, on_iid=adaptive
+        )
+        receiver = Receiver.of(slot.design) if history is None else history.receiver(slot)
+        choice = self._choose_mcs(receiver, history)
+        b, symbols = modem.send(choice)
+
+        s = framing.to_channel_uses(symbols, slot.up)
+        y_relay = relay.multiple_access(relay.precode(s, slot.actual), slot.up, slot.actual)
+        y = relay.broadcast(relay.amplify(y_relay, slot.actual), slot.down, slot.actual)
+        s_hat, no_eff = map(framing.from_channel_uses, receiver.soft_outputs(y, s))
+
+        if isinstance(modem, AdaptiveModem):
+            found = modem.detect(choice, b, s_hat, no_eff)
+        else:
+            found = modem.detect(b, s_hat, no_eff)
+        goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / (
+            2 * framing.num_channel_uses
+        )
+        se = slot.spectral_efficiency() if with_se else None
+        return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
+
+    def _choose_mcs(self, receiver: Receiver, history: History | None) -> tf.Tensor:
+        """[batch, 2K, M_D]. With one fixed modem only its shape matters."""
+        modem, sinr = self.modem, self.framing.by_stream(1 / receiver.no_eff)
+        if not isinstance(modem, AdaptiveModem):
+            return sinr[..., 0]
+        if history is None:
+            return modem.choose(sinr)
+        # One error holds for a whole codeword, so its SINR scatters around the expected one.
+        return modem.choose(sinr, modem.margin(*map(self.framing.by_stream, history.sinrs())))
+
+
+def _without_nan(result: LinkResult, s_hat: tf.Tensor) -> LinkResult:
+    """NaN would be decoded to guesses, and read as an error floor."""
+    finite = tf.reduce_all(tf.math.is_finite(abs2(s_hat)), [1, 2, 3])
+    message = "A channel draw, the SNR or a stage's output holds NaN or Inf: drop or repair it."
+    if not under_xla():
+        return result._replace(b_hat=require(tf.reduce_all(finite), message, result.b_hat))
+    # XLA cannot raise, so the bits of other draws stand in, which leaves the error rate unbiased.
+    entries, count = tf.range(tf.size(finite)), tf.reduce_sum(tf.cast(finite, tf.int32))
+    usable = tf.argsort(tf.cast(~finite, tf.float32), stable=True)
+    index = tf.where(finite, entries, tf.gather(usable, entries % tf.maximum(count, 1)))
+    b, b_hat, num_bits, goodput = (
+        tf.ensure_shape(tf.gather(x, index), x.shape) for x in (*result[:3], result.goodput)
+    )
+    return LinkResult(b, require(count > 0, message, b_hat), num_bits, result.se, goodput)

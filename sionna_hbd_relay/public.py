@@ -1,0 +1,36 @@
+"""Where each public name lives. Importing this loads TensorFlow."""
+
+# ruff: noqa: F401
+from .channels.csi import ImperfectCSI
+from .channels.file import load_channels
+from .channels.independent_users import IndependentUsers
+from .channels.layout import ofdm_to_relay_channel
+from .layers.anomax import ANOMAXAmplifier
+from .layers.balancer import PairBalancer
+from .layers.bd import BDPrecoder
+from .layers.egc import EGCBeamformer
+from .layers.full_rank import FullRankAmplifier
+from .layers.full_rf import FullRFBeamformer
+from .layers.mmse import MMSEPrecoder
+from .layers.mr import MRPrecoder
+from .layers.pairs import PairChannels, pair_channels
+from .layers.subspace import SubspaceBeamformer
+from .layers.swap import SwapAmplifier
+from .layers.whitener import NoiseWhitener
+from .layers.whitening_svd import WhiteningSVD
+from .layers.zf import ZFPrecoder
+from .links.adaptation import LinkAdaptation
+from .links.exchange import LinkResult
+from .links.link import ErrorFloorWarning
+from .links.ofdm_link import OFDMRelayLink
+from .links.relay_link import RelayLink
+from .names import SCHEMES
+from .relay.bound import cut_set_bound
+from .relay.design import Design
+from .relay.energy import PowerModel, energy_efficiency
+from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
+from .relay.optimizer import RelayOptimizer
+from .relay.two_way_relay import TwoWayRelay
+from .results.plot import plot_results
+from .results.table import load_results
+from .studies.sweep import Sweep

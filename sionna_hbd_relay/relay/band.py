@@ -1,0 +1,61 @@
+"""Which subcarriers share which stages."""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from ..kernels.blocks import take
+
+
+class Band(NamedTuple):
+    """The last batch axis of a channel, if it holds subcarriers.
+
+    All share one analog matrix, and each ``group_size`` share the digital stages of their middle
+    one. ``Band()`` stands for no band: every entry of the batch has its own stages.
+    """
+
+    num_subcarriers: int = 0
+    group_size: int = 1
+
+    @property
+    def is_wide(self) -> bool:
+        return self.num_subcarriers > 0
+
+    def middles(self, x: tf.Tensor, axis: int = -3) -> tf.Tensor:
+        """The entry of each group's middle subcarrier."""
+        if self.group_size == 1 or x.shape[axis] == 1:
+            return x
+        first = np.arange(0, self.num_subcarriers, self.group_size)
+        return take(
+            x, (first + np.minimum(first + self.group_size, self.num_subcarriers)) // 2, axis
+        )
+
+    def spread(self, x: tf.Tensor, axis: int = -3) -> tf.Tensor:
+        """Each group's entry on every one of its subcarriers."""
+        if self.group_size == 1 or x.shape[axis] == 1:
+            return x
+        return take(x, np.arange(self.num_subcarriers) // self.group_size, axis)
+
+
+# ``design_wideband`` calls ``design``, which a subclass may have overridden with the narrowband
+# arguments alone. So the band reaches the relay's own ``design`` this way, and not as an argument.
+_current: ContextVar[Band | None] = ContextVar("band", default=None)
+
+
+@contextlib.contextmanager
+def designing_for(band: Band | None) -> Iterator[None]:
+    token = _current.set(band)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def current_band(h: tf.Tensor | None = None) -> Band:
+    """The band that ``design_wideband`` is designing for, unless ``h`` is no channel on it."""
+    band = _current.get() or Band()
+    return band if h is None or h.shape[:-2][-1:] == [band.num_subcarriers] else Band()
