@@ -17,6 +17,8 @@ __version__ = "0.2.0"
 __all__ = [
     "SCHEMES",
     "ANOMAXAmplifier",
+    "ApplyFlatFadingRelay",
+    "ApplyOFDMRelay",
     "BDPrecoder",
     "Design",
     "EGCBeamformer",

@@ -28,6 +28,15 @@ def instance(name: str, value: Any, kind: type, optional: bool = False) -> None:
         raise ValueError(f"{name}={shown} is not valid: give a {kind.__name__}.")
 
 
+def same_precision(precision: str | None, of_relay: str) -> None:
+    """A block around a relay has no precision of its own."""
+    if precision not in (None, of_relay):
+        raise ValueError(
+            f"precision={precision!r} differs from the relay's, {of_relay!r}: set it on the relay, "
+            "which a new link or block follows."
+        )
+
+
 def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
     """``value`` as an int within the limits."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
@@ -106,10 +115,15 @@ def csi(error_variance: Any, pilot_repetitions: Any, correlation: Any) -> None:
         )
 
 
-def code(num_symbols: Any, num_bits_per_symbol: Any, coderate: Any) -> tuple[int, int, int]:
+def code(
+    num_symbols: Any, num_bits_per_symbol: Any, coderate: Any, qam: bool = True
+) -> tuple[int, int, int]:
     """How a stream is cut into codewords: their number, and each one's symbols and data bits."""
     integer("num_symbols", num_symbols)
-    choice("num_bits_per_symbol", integer("num_bits_per_symbol", num_bits_per_symbol), QAM_ORDERS)
+    if qam:
+        choice(
+            "num_bits_per_symbol", integer("num_bits_per_symbol", num_bits_per_symbol), QAM_ORDERS
+        )
     if coderate is None or coderate == 1:
         return 1, num_symbols, num_symbols * num_bits_per_symbol
     number("coderate", coderate, 0.2, 948 / 1024)

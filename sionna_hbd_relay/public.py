@@ -20,6 +20,8 @@ from .layers.whitener import NoiseWhitener
 from .layers.whitening_svd import WhiteningSVD
 from .layers.zf import ZFPrecoder
 from .links.adaptation import LinkAdaptation
+from .links.apply_flat import ApplyFlatFadingRelay
+from .links.apply_ofdm import ApplyOFDMRelay
 from .links.exchange import LinkResult
 from .links.link import ErrorFloorWarning
 from .links.ofdm_link import OFDMRelayLink

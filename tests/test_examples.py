@@ -38,6 +38,20 @@ EXAMPLES = {
         {"SNRS_DB": [10.0], "MCS_INDICES": [10], "BATCH_SIZE": 2},
         lambda v: 0 < v["goodput"] < v["se"],
     ),
+    "drop_in": (
+        {"EBNO_DBS": [0.0], "BATCH_SIZE": 2},
+        lambda v: v["ber"]["perfect CSI"] < v["ber"]["LS estimates"] < [0.3],
+    ),
+    "pusch": (
+        {"SNRS_DB": [0.0, 25.0], "NUM_PAIRS": [2], "BATCH_SIZE": 4},
+        lambda v: v["bler"][2] == [1, 0],
+    ),
+    "time_domain": (
+        {"PREFIXES": [2, 14]},
+        lambda v: (
+            abs(v["in_time"][1] - v["in_frequency"]) < 0.5 < v["in_time"][0] - v["in_time"][1]
+        ),
+    ),
     "energy": ({}, lambda v: v["efficiency"]["aligned", 0.001] > v["efficiency"]["aligned", 0.02]),
 }
 
@@ -68,6 +82,14 @@ def test_ray_tracing_example(tmp_path):
         pytest.skip("Sionna's ray tracer needs a GPU or LLVM")
     source = source_of("ray_tracing", {"POWERS_DBM": [0]})
     source += "assert se['bound'] > se['aligned'] > se['hpr'] > [1]"
+    source += """
+from sionna.phy.ofdm import ResourceGrid
+grid = ResourceGrid(1, NUM_SUBCARRIERS, SPACING, 8, 2)
+options = {"pairs": [(0, 7), (1, 6), (2, 5), (3, 4)], "resource_grid": grid, "return_channel": True}
+apply, x = hbd.ApplyOFDMRelay(relay, 1e-3, 1e-3, **options), np.ones((1, 8, 2, 1, 32))
+first, *others = (apply(x, h, no)[1].numpy() for h in (h_freq, paths, paths.cir()))
+assert all(np.allclose(abs(h), abs(first), atol=0.02 * abs(first).max()) for h in others)
+"""
     result = subprocess.run([sys.executable, "-c", source], cwd=tmp_path, capture_output=True)
     assert result.returncode == 0, result.stderr.decode()
     assert (tmp_path / "ray_tracing.png").exists()
@@ -80,13 +102,13 @@ def test_the_tutorial_runs_and_is_stored_without_output(tmp_path):
     assert "goodput" in notebook.cells[-2].outputs[-1].text
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/drop-in.md"])
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     variables = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
         exec(block, variables)
-    assert np.isfinite(variables["design"].core).all()
+    assert isinstance(variables["relay"], hbd.TwoWayRelay)
 
 
 def test_the_api_page_names_all_that_is_public():

@@ -58,7 +58,7 @@ class ImperfectCSI:
                 "h is correlated, so this estimate's error is not white, and design(err_var=...) "
                 "will misjudge the gain, no_eff and the relay's power. Pass csi to a link instead."
             )
-        return self._estimate(h, num_user_ant, as_tensor("snr", snr, tf.float64))
+        return self._estimate(h, num_user_ant, as_tensor("snr", snr, tf.float64)[..., None])
 
     def _estimate(
         self, h: tf.Tensor, num_user_ant: int, snr: tf.Tensor
@@ -78,8 +78,8 @@ class ImperfectCSI:
         # user antennas repeat orthogonal pilots. Each row's noise is thus white and its own.
         combiner = tf.constant(np.fft.fft(np.eye(num_ant), norm="ortho"), h.dtype)
         pilots = tf.constant(np.fft.fft(np.eye(width, length), norm="ortho"), h.dtype)
-        energy = tf.reshape(length * snr / n, [-1, 1])
-        clean = scale(combiner @ h @ pilots, per_column(sqrt(energy), h)[..., :1])
+        energy = length * snr / n + tf.zeros([1, width // n], snr.dtype)
+        clean = combiner @ scale(h, per_column(sqrt(energy), h)) @ pilots
         heard = clean + noise_like(clean, tf.ones([1, 1], energy.dtype))
         matched = tf.matmul(combiner, tf.matmul(heard, pilots, adjoint_b=True), adjoint_a=True)
 

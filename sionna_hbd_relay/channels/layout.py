@@ -34,9 +34,9 @@ def ofdm_to_relay_channel(
     TensorShape([5, 14, 128, 64, 16])
     """
     precision = read_precision(precision)
-    if is_cir(h_freq):
+    if is_cir(h_freq) or is_paths(h_freq):
         raise ValueError(
-            "h_freq is a pair (a, tau) of path gains and delays, not a frequency response: give "
+            "h_freq holds path gains and delays (a, tau), not a frequency response: give "
             "paths.cfr(frequencies) or cir_to_ofdm_channel(frequencies, a, tau)."
         )
     h = as_complex_tensor("h_freq", h_freq, dtypes[precision]["tf"]["cdtype"])
@@ -51,7 +51,7 @@ def ofdm_to_relay_channel(
     ends = (0, 1, 2, 3) if h.shape[-6] == 1 else (2, 3, 0, 1)
     h = tf.transpose(h, [*range(batch), *(batch + axis for axis in (4, 5, *ends))])
     if pairs is not None:
-        h = take(h, _order(pairs, h.shape[-2]), -2)
+        h = take(h, pair_order(pairs, h.shape[-2]), -2)
     elif h.shape[-2] % 2:
         raise ValueError(
             f"h_freq holds an odd number of users, {h.shape[-2]}: choose among them with pairs."
@@ -67,6 +67,18 @@ def is_cir(value: Any) -> bool:
     if are_real_and_imaginary(a):
         return True
     return is_array_pair(value) and tuple(a.shape) != tuple(tau.shape)
+
+
+def is_paths(value: Any) -> bool:
+    """Whether ``value`` is the ray tracer's ``Paths``, without importing the ray tracer."""
+    return hasattr(value, "cir") and hasattr(value, "doppler")
+
+
+def sample_paths(paths: Any, num_time_steps: int, rate: float) -> tuple[Any, Any]:
+    """(a, tau) of the ray tracer's ``Paths``, with one time step if nothing moves."""
+    steps = num_time_steps if np.any(np.asarray(paths.doppler)) else 1
+    a, tau = paths.cir(sampling_frequency=rate, num_time_steps=steps, out_type="numpy")
+    return a, tau
 
 
 def as_complex_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
@@ -103,7 +115,8 @@ def frequency_response(a: tf.Tensor, tau: tf.Tensor, frequencies: tf.Tensor) -> 
     return tf.matmul(a, tf.complex(tf.cos(angle), tf.sin(angle)), transpose_a=True)
 
 
-def _order(pairs: Sequence[Sequence[int]], num_users: int) -> list[int]:
+def pair_order(pairs: Sequence[Sequence[int]], num_users: int) -> list[int]:
+    """The users that ``pairs`` names, pair after pair."""
     well_formed = len(pairs) > 0 and all(np.shape(pair) == (2,) for pair in pairs)
     order = [user for pair in pairs for user in pair] if well_formed else []
     if not order or len(set(order)) != len(order) or not set(order) <= set(range(num_users)):

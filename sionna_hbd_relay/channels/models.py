@@ -23,7 +23,7 @@ _SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}
 def draw_channels(point: Point, size: int, precision: str, stored: Any = None) -> Channels:
     """Of shape [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
     source = _source(point, size, precision, stored)
-    source.gain_db = 0.0  # a sweep has notes of its own, and takes the prefix as long enough
+    source.examine = False  # a sweep has notes of its own, and takes the prefix as long enough
     channels = source(size, ageing=(point["time_correlation"] or 1) < 1)
     if channels.sounded.shape.rank == 3 or point["num_subcarriers"] > 1:
         return channels

@@ -28,8 +28,10 @@ from .layout import (
     as_complex_tensor,
     frequency_response,
     is_cir,
+    is_paths,
     ofdm_to_relay_channel,
     read_cir,
+    sample_paths,
 )
 from .source import Source
 
@@ -51,6 +53,8 @@ class OFDMSource(Source):
             grid.fft_size, grid.subcarrier_spacing, precision
         )
         self._symbol_rate, self._normalize_band = 1 / grid.ofdm_symbol_duration, False
+        if is_paths(channel):
+            channel = sample_paths(channel, 2 * grid.num_ofdm_symbols, self._symbol_rate)
         if type(channel) is OFDMChannel:
             channel = channel._generate_channel
         if type(channel) is GenerateOFDMChannel:  # it stops after one phase, but its model goes on

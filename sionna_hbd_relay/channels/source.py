@@ -29,6 +29,7 @@ class Source(ABC):
 
     Attributes:
         gain_db: The mean gain of the first draw whose values were at hand, or None.
+        examine: Whether still to look for such a draw, and to warn of what it shows.
     """
 
     iid = False
@@ -37,6 +38,7 @@ class Source(ABC):
         self._channel, self._num_user_ant, self._precision = channel, num_user_ant, precision
         self._cdtype = dtypes[precision]["tf"]["cdtype"]
         self.gain_db: float | None = None
+        self.examine = True
 
     def __call__(self, batch_size: Any, moving: bool = False, ageing: bool = False) -> Channels:
         """``batch_size`` draws; ``moving`` is from :meth:`moves`."""
@@ -74,12 +76,12 @@ class Source(ABC):
     def _examine(self, returned: Any) -> None:
         """Look once at values, to warn of what a link leaves out."""
         power = np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2)
-        self.gain_db = float(10 * np.log10(power + 1e-300))
+        self.gain_db, self.examine = float(10 * np.log10(power + 1e-300)), False
 
     def _batch(self, batch_size: Any, moving: bool) -> tf.Tensor:
         returned = self._call(batch_size, moving)
         h = self._convert(returned)
-        if self.gain_db is None and not self.iid:
+        if self.examine and not self.iid:
             self._find_values_to_examine(returned, batch_size)
         wanted = tf.get_static_value(batch_size)
         if h.shape[0] is not None and h.shape[0] == wanted:
@@ -91,8 +93,9 @@ class Source(ABC):
         )
         if h.shape[0] == 1 and not isinstance(self._channel, SystemLevelChannel | CIRDataset):
             # Only a channel that is the same each time, such as a ray-traced one, may be repeated.
-            fixed = tf.reduce_all(is_same(self._convert(self._call(batch_size, moving)), h))
-            h = require(fixed | tf.equal(batch_size, 1), message, h)
+            if callable(self._channel):
+                again = self._convert(self._call(batch_size, moving))
+                h = require(tf.reduce_all(is_same(again, h)) | tf.equal(batch_size, 1), message, h)
             h = tf.tile(h, [batch_size, *[1] * (h.shape.rank - 1)])
         elif under_xla():  # which refuses to compile this, and shows the name
             h = tf.reshape(h, [batch_size, *h.shape[1:]], "the_channel_must_give_batch_size_draws")

@@ -3,7 +3,7 @@
 import tensorflow as tf
 
 from . import linalg
-from .blocks import reshape_last
+from .blocks import reshape_last, take
 from .elementwise import as_complex, double, phase, rsqrt, scale
 from .lanczos import top_eigenvector
 from .runtime import product_dtype
@@ -64,17 +64,25 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
     return _finish(terms[0] + linalg.transpose(terms[-1]), g_1, g_2)
 
 
-def full_rank(g: tf.Tensor) -> tf.Tensor:
+def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
     """conj(U_1)·U_2ᴴ plus its transpose, with equal singular values and unit norm.
 
     U_i holds G_i's left singular vectors, whose phases are free. They are chosen so that the
     two terms reinforce each other between each mode and the strongest one.
+
+    The order and phases of singular vectors jump along a band, [..., subcarriers, K, ...], while
+    the polar factors P_i do not. So with ``smooth`` the first term is conj(P_1)·R·P_2ᴴ, where the
+    unitary R is that of the middle subcarrier.
     """
     g_1, g_2 = _users(g)
     u_1, u_2 = (linalg.normalize_columns(x @ linalg.eigh(linalg.gram(x))[1]) for x in (g_1, g_2))
     overlap = tf.matmul(u_1, u_2, adjoint_a=True)
     turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
     t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
+    if smooth:
+        p_1, p_2 = linalg.polar(g_1), linalg.polar(g_2)
+        r = take(tf.matmul(p_1, t @ p_2, transpose_a=True), [g.shape[-4] // 2], -4)
+        t = tf.matmul(tf.math.conj(p_1) @ r, p_2, adjoint_b=True)
     t = linalg.polar(t + linalg.transpose(t))
     return _finish(t + linalg.transpose(t), g_1, g_2)  # symmetric to the last digit
 

@@ -15,7 +15,8 @@ from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .framing import Framing
 from .history import History, prepare_with_history
-from .modem import Modem
+from .modem import Detection, Modem
+from .slot import Slot
 
 
 class LinkResult(NamedTuple):
@@ -56,9 +57,8 @@ class Exchange(NamedTuple):
     ) -> LinkResult:
         """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
         relay, framing, modem, csi = self
-        design = partial(
-            framing.design, relay, **({} if training is None else {"training": training})
-        )
+        snr = snr[:, None] if snr.shape.rank else snr
+        design = partial(framing.design, relay, **with_training(training))
         adaptive = isinstance(modem, AdaptiveModem)
         slot, history = prepare_with_history(
             design, channels, relay.num_user_ant, snr, relay_snr, csi, on_iid=adaptive
@@ -68,19 +68,14 @@ class Exchange(NamedTuple):
         b, symbols = modem.send(choice)
 
         s = framing.to_channel_uses(symbols, slot.up)
-        y_relay = relay.multiple_access(relay.precode(s, slot.actual), slot.up, slot.actual)
-        y = relay.broadcast(relay.amplify(y_relay, slot.actual), slot.down, slot.actual)
+        y = slot.transmit(relay, s)
         s_hat, no_eff = map(framing.from_channel_uses, receiver.soft_outputs(y, s))
 
         if isinstance(modem, AdaptiveModem):
             found = modem.detect(choice, b, s_hat, no_eff)
         else:
             found = modem.detect(b, s_hat, no_eff)
-        goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / (
-            2 * framing.num_channel_uses
-        )
-        se = slot.spectral_efficiency() if with_se else None
-        return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
+        return gather_result(b, found, s_hat, framing, slot if with_se else None)
 
     def _choose_mcs(self, receiver: Receiver, history: History | None) -> tf.Tensor:
         """[batch, 2K, M_D]. With one fixed modem only its shape matters."""
@@ -91,6 +86,20 @@ class Exchange(NamedTuple):
             return modem.choose(sinr)
         # One error holds for a whole codeword, so its SINR scatters around the expected one.
         return modem.choose(sinr, modem.margin(*map(self.framing.by_stream, history.sinrs())))
+
+
+def with_training(training: bool | None) -> dict[str, bool]:
+    """The keyword only if it is given, since a subclass's ``design`` may not take it."""
+    return {} if training is None else {"training": training}
+
+
+def gather_result(
+    b: tf.Tensor, found: Detection, s_hat: tf.Tensor, framing: Framing, slot: Slot | None
+) -> LinkResult:
+    """The result of a batch, with the SE of its ``slot`` if that is given."""
+    goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / (2 * framing.num_channel_uses)
+    se = None if slot is None else slot.spectral_efficiency()
+    return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
 
 
 def _without_nan(result: LinkResult, s_hat: tf.Tensor) -> LinkResult:

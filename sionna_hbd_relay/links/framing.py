@@ -57,14 +57,25 @@ class GridFraming(Framing):
         return tf.transpose(values[:, 0], [0, 2, 3, 1])
 
     def to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
-        grid, steps = self.grid, h.shape[1]
-        x = tf.ensure_shape(self._mapper(symbols), [None, *self._grid_shape[:3], grid.fft_size])
-        x = take(x, list(grid.effective_subcarrier_ind), -1)
-        x = reshape_last(x, 2, [steps, grid.num_ofdm_symbols // steps, x.shape[-1]])
-        return tf.transpose(x, [0, 3, 5, 1, 2, 4])  # [batch, steps, subcarriers, 2K, M_D, symbols]
+        x = take(self.fill_grid(symbols), list(self.grid.effective_subcarrier_ind), -1)
+        return from_grid(x, h.shape[1])
 
     def from_channel_uses(self, values: tf.Tensor) -> tf.Tensor:
-        flat = reshape_last(
-            tf.transpose(values, [0, 3, 4, 1, 5, 2]), 5, [np.prod(self._grid_shape)]
-        )
-        return take(flat, self._data, -1)
+        return take(reshape_last(to_grid(values), 4, [np.prod(self._grid_shape)]), self._data, -1)
+
+    def fill_grid(self, symbols: tf.Tensor) -> tf.Tensor:
+        """Data and pilots, [batch, 2K, M_D, symbols, fft_size]."""
+        shape = [None, *self._grid_shape[:3], self.grid.fft_size]
+        return tf.ensure_shape(self._mapper(symbols), shape)
+
+
+def from_grid(x: tf.Tensor, steps: int) -> tf.Tensor:
+    """[batch, 2K, n, symbols, subcarriers] → [batch, steps, subcarriers, 2K, n, symbols/steps]."""
+    x = reshape_last(x, 2, [steps, x.shape[-2] // steps, x.shape[-1]])
+    return tf.transpose(x, [0, 3, 5, 1, 2, 4])
+
+
+def to_grid(x: tf.Tensor) -> tf.Tensor:
+    """The way back."""
+    x = tf.transpose(x, [0, 3, 4, 1, 5, 2])
+    return reshape_last(x, 3, [x.shape[-3] * x.shape[-2], x.shape[-1]])

@@ -12,8 +12,10 @@ import tensorflow as tf
 
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
+from ..kernels import linalg
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2, double, is_zero, rsqrt, scale
+from ..relay.levels import Levels
 from ..relay.metrics import receive, relay_power
 from ..relay.receiver import Receiver
 from .slot import MakeDesign, Slot
@@ -49,6 +51,19 @@ class History(NamedTuple):
         no_eff = now.no_eff * (1 + tf.maximum(excess, -0.99) * share) / tf.square(gain)
         equalizer = scale(now.equalizer, 1 / of_partner(gain, -2)[..., None])
         return now._replace(equalizer=equalizer, no_eff=tf.where(now.is_on, no_eff, now.no_eff))
+
+    def noise_covariance(self, slot: Slot) -> tf.Tensor:
+        """The covariance at each user's antennas of all but its partner's signal, as expected."""
+        thermal, error = _expected_covariances(self.slots)
+        _, actual, up, down = self.slots
+        found, whole = receive(up, actual, down, decode=False).disturbance, thermal + error
+        seen, expected = (
+            tf.reduce_sum(linalg.diagonal(linalg.divide(whole, x)), -1, keepdims=True)
+            for x in (found - thermal, error)
+        )
+        factor = tf.nn.relu(_stream_means(seen / (expected + is_zero(expected)), expected))
+        thermal, error = _expected_covariances(slot)
+        return thermal + scale(error, tf.stop_gradient(factor)[..., None])
 
     def sinrs(self) -> tuple[tf.Tensor, tf.Tensor]:
         """The SINR that each stream was expected to have, and the one that it had."""
@@ -93,6 +108,14 @@ def prepare_with_history(
     sent, meant = double(relay_power(past.up, past.actual)), Receiver.expected_power(past.design)
     gain = rsqrt(_mean(sent / (meant + is_zero(meant)), 1 - is_zero(meant)))
     return slot.with_gain(gain), History(past.with_gain(gain), False)
+
+
+def _expected_covariances(slot: Slot) -> tuple[tf.Tensor, tf.Tensor]:
+    """At the users' antennas: what a perfect estimate would leave, and what a white error adds."""
+    levels = Levels.of(slot.design).with_error_as_noise()
+    with_error = slot.design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
+    thermal, whole = (receive(x.h, x, decode=False).disturbance for x in (slot.actual, with_error))
+    return thermal, whole - thermal
 
 
 def _error_share(slot: Slot, receiver: Receiver) -> tf.Tensor:

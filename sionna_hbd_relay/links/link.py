@@ -7,6 +7,7 @@ from typing import Any
 
 import tensorflow as tf
 from sionna.phy import Block
+from sionna.phy.mapping import Constellation
 
 from .. import checks
 from ..channels.csi import ImperfectCSI
@@ -42,12 +43,14 @@ class Link(Block):
         link_adaptation: LinkAdaptation | None = None,
         relay_power_db: float = 0.0,
         hard_out: bool = True,
+        constellation: Constellation | None = None,
         precision: str | None = None,
     ) -> None:
         checks.instance("relay", relay, TwoWayRelay)
         super().__init__(precision=precision or relay.precision)
         settings: dict[str, Any] = {"relay": relay, "csi": csi, "link_adaptation": link_adaptation}
-        settings |= {"relay_power_db": relay_power_db, "hard_out": hard_out, **own_settings}
+        settings |= {"relay_power_db": relay_power_db, "hard_out": hard_out}
+        settings |= {"constellation": constellation, **own_settings}
         self.__dict__.update(settings, _settings=tuple(settings))
         self._set_up()
 
@@ -66,33 +69,35 @@ class Link(Block):
         checks.instance("csi", self.csi, ImperfectCSI, optional=True)
         checks.instance("link_adaptation", self.link_adaptation, LinkAdaptation, optional=True)
         checks.number("relay_power_db", self.relay_power_db, -200, 200)
-        if self.precision != self.relay.precision:
-            raise ValueError(
-                f"precision={self.precision!r} differs from the relay's, {self.relay.precision!r}: "
-                "set it on the relay, which a new link follows."
-            )
+        checks.same_precision(self.precision, self.relay.precision)
         self._source, self._framing = self._set_up_channel()
-        num_symbols = self._framing.num_symbols
+        self._modem = self._make_modem(self._framing.num_symbols)
+        self._exchange = self._make_exchange()
         self._hint_at_path_loss = True
-        self._modem: Modem | AdaptiveModem
+
+    def _make_modem(self, num_symbols: int) -> Modem | AdaptiveModem:
         if self.link_adaptation is None:
-            code = self.num_bits_per_symbol, self.coderate, self.hard_out
-            self._modem = Modem(num_symbols, *code, self.precision)
             _warn_of_error_floor(self.relay)
-            return
-        if self.coderate is not None or not self.hard_out:
+            code = self.num_bits_per_symbol, self.coderate, self.hard_out
+            return Modem(num_symbols, *code, self.precision, self.constellation)
+        if self.coderate is not None or not self.hard_out or self.constellation is not None:
             raise ValueError(
-                f"coderate={self.coderate} and hard_out={self.hard_out} do not go with "
-                "link_adaptation, which picks the code and decodes it: leave both out."
+                "coderate, constellation and hard_out=False do not go with link_adaptation, which "
+                "picks the modulation and the code, and decodes it: leave them out."
             )
         if self.num_bits_per_symbol != 2:
             checks.warn("link_adaptation picks the modulation: leave num_bits_per_symbol out.")
-        self._modem = AdaptiveModem(self.link_adaptation, num_symbols, self.precision)
+        return AdaptiveModem(self.link_adaptation, num_symbols, self.precision)
+
+    def _make_exchange(self) -> Any:
+        return Exchange(self.relay, self._framing, self._modem, self.csi)
 
     @property
     def trainable_weights(self) -> list[Any]:
-        """The relay's. As in Keras, a stage has its weights once the link has been called."""
-        return list(self.relay.trainable_weights)
+        """The relay's and the constellation's. A stage has its own once it has been called."""
+        points = getattr(self.constellation, "points", None)
+        own = [points] if getattr(points, "trainable", False) else []
+        return [*self.relay.trainable_weights, *own]
 
     trainable_variables = trainable_weights
 
@@ -118,13 +123,13 @@ class Link(Block):
         self, batch_size: Any, ebno_db: Any, snr_db: Any, **options: Any
     ) -> LinkResult:
         snr = self._snr(ebno_db, snr_db, batch_size)
-        exchange = Exchange(self.relay, self._framing, self._modem, self.csi)
+        relay_snr = snr * 10 ** (self.relay_power_db / 10)
 
         def run(moving: bool) -> LinkResult:
             ageing = self.csi is not None and self.csi.correlation < 1
             channels = self._source(batch_size, moving, ageing)
             self._warn_of_path_loss(snr)
-            return exchange.run(channels, snr, snr * 10 ** (self.relay_power_db / 10), **options)
+            return self._exchange.run(channels, snr, relay_snr, **options)
 
         moving = self._source.moves()
         if isinstance(moving, bool):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
-from sionna.phy.mapping import BinarySource, Demapper, Mapper
+from sionna.phy.mapping import BinarySource, Constellation, Demapper, Mapper
 
 from .. import checks
 from ..kernels.blocks import reshape_last
@@ -19,7 +19,7 @@ class Detection(NamedTuple):
 
 
 class Modem:
-    """Fills streams of ``num_symbols`` with QAM, uncoded or as one or more 5G LDPC codewords."""
+    """Fills streams of ``num_symbols``, uncoded or as one or more 5G LDPC codewords."""
 
     def __init__(
         self,
@@ -28,8 +28,15 @@ class Modem:
         coderate: float | None,
         hard_out: bool,
         precision: str,
+        constellation: Constellation | None = None,
     ) -> None:
-        self._count, self._length, self.k = checks.code(num_symbols, num_bits_per_symbol, coderate)
+        if constellation is not None:
+            num_bits_per_symbol = _check_constellation(
+                constellation, num_bits_per_symbol, precision
+            )
+        self._count, self._length, self.k = checks.code(
+            num_symbols, num_bits_per_symbol, coderate, constellation is None
+        )
         self.num_bits_per_symbol, self.num_bits = num_bits_per_symbol, self._count * self.k
         self._spare = num_symbols - self._count * self._length
         self._hard_out = hard_out
@@ -37,8 +44,9 @@ class Modem:
         self.coderate = self.k / n
         coded, kind = self.k < n, "pam" if num_bits_per_symbol == 1 else "qam"
         self._source = BinarySource(**own)
-        self._mapper = Mapper(kind, num_bits_per_symbol, **own)
-        self._demapper = Demapper("app", kind, num_bits_per_symbol, **own)
+        constellation = constellation or Constellation(kind, num_bits_per_symbol, **own)
+        self._mapper = Mapper(constellation=constellation, **own)
+        self._demapper = Demapper("app", constellation=constellation, **own)
         self._encoder = LDPC5GEncoder(self.k, n, num_bits_per_symbol, **own) if coded else None
         self._decoder = LDPC5GDecoder(self._encoder, hard_out=False, **own) if coded else None
 
@@ -73,3 +81,22 @@ class Modem:
     def _bits(self, like: tf.Tensor, count: int) -> tf.Tensor:
         bits = self._source(tf.concat([tf.shape(like), [count]], 0))
         return tf.ensure_shape(bits, [*like.shape, count])
+
+
+def _check_constellation(constellation: Constellation, given_bits: int, precision: str) -> int:
+    """Its bits per symbol."""
+    checks.instance("constellation", constellation, Constellation)
+    checks.same_precision(constellation.precision, precision)
+    bits = int(constellation.num_bits_per_symbol)
+    if given_bits not in (2, bits):
+        raise ValueError(
+            f"num_bits_per_symbol={given_bits} contradicts the constellation's {bits}: leave it "
+            "out."
+        )
+    power = tf.get_static_value(tf.reduce_mean(tf.abs(constellation()) ** 2))
+    if power is not None and abs(power - 1) > 0.01:
+        raise ValueError(
+            f"constellation has mean power {power:.3g}, but all powers and Eb/N0 assume 1: build "
+            "it with normalize=True."
+        )
+    return bits

@@ -8,8 +8,11 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
 from ..relay.two_way_relay import TwoWayRelay
+from .apply_ofdm import ApplyOFDMRelay
 from .framing import GridFraming
 from .link import Link
+from .modem import Modem
+from .pilot_exchange import PilotExchange
 
 
 class OFDMRelayLink(Link):
@@ -17,7 +20,7 @@ class OFDMRelayLink(Link):
 
     One analog matrix serves the band. Powers hold on each subcarrier. Eb/N0 is the sender's and
     counts the pilots and the cyclic prefix, as Sionna's ``ebnodb2no`` does. The grid's pilots
-    are sent and cost their share, while channel knowledge comes from ``csi``.
+    are sent and cost their share. The relay's channel knowledge comes from ``csi``.
 
     Args:
         relay: A :class:`TwoWayRelay`.
@@ -32,7 +35,11 @@ class OFDMRelayLink(Link):
         pairs: Who talks to whom, as for :func:`ofdm_to_relay_channel`.
         group_size: As for :meth:`TwoWayRelay.design_wideband`.
         normalize_channel: Give each user a mean channel gain of 1, in place of its path loss.
-        csi, link_adaptation, relay_power_db, hard_out: As for :class:`RelayLink`.
+        channel_estimator: Let the users estimate their end-to-end channel from the grid's pilots:
+            "nn", "lin" or "lin_time_avg" for least squares with that interpolation, or a Sionna
+            channel estimator. The design is then smooth. By default they are told the relay's
+            prediction.
+        csi, link_adaptation, relay_power_db, constellation, hard_out: As for :class:`RelayLink`.
 
     Input and output are those of :class:`RelayLink`.
     """
@@ -48,11 +55,13 @@ class OFDMRelayLink(Link):
         pairs: Sequence[Sequence[int]] | None = None,
         group_size: int = 1,
         normalize_channel: bool = False,
+        channel_estimator: Any = None,
         **options: Any,
     ) -> None:
         settings = {"resource_grid": resource_grid, "channel": channel, "pairs": pairs}
         settings |= {"num_bits_per_symbol": num_bits_per_symbol, "coderate": coderate}
         settings |= {"group_size": group_size, "normalize_channel": normalize_channel}
+        settings |= {"channel_estimator": channel_estimator}
         super().__init__(relay, settings, **options)
 
     def _set_up_channel(self) -> tuple[OFDMSource, GridFraming]:
@@ -73,3 +82,14 @@ class OFDMRelayLink(Link):
             )
         options = relay.num_user_ant, self.pairs, self.normalize_channel, self.precision
         return OFDMSource(self.channel, grid, *options), GridFraming(grid, self.group_size)
+
+    def _make_exchange(self) -> Any:
+        if self.channel_estimator is None:
+            return super()._make_exchange()
+        if not isinstance(self._modem, Modem):
+            raise ValueError(
+                "link_adaptation cannot foresee a channel_estimator's errors: give one of them."
+            )
+        assert isinstance(self._framing, GridFraming)
+        apply = ApplyOFDMRelay(self.relay, group_size=self.group_size, csi=self.csi)
+        return PilotExchange(apply, self._framing, self._modem, self.channel_estimator)

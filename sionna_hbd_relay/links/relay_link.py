@@ -29,6 +29,7 @@ class RelayLink(Link):
         csi: An :class:`ImperfectCSI`; perfect by default.
         link_adaptation: A :class:`LinkAdaptation`, in place of a fixed modulation and code.
         relay_power_db: P_R/p_k in dB; 0 by default.
+        constellation: A Sionna ``Constellation`` of unit mean power, in place of QAM.
         hard_out: False for LLRs in ``b_hat``.
 
     Input:

@@ -12,6 +12,7 @@ from ..channels.source import Channels
 from ..kernels.elementwise import scale
 from ..relay.design import Design
 from ..relay.metrics import spectral_efficiency
+from ..relay.two_way_relay import TwoWayRelay
 
 # (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
 MakeDesign = Callable[..., Design]
@@ -37,12 +38,11 @@ class Slot(NamedTuple):
     ) -> "Slot":
         """Estimate, design and age, at unit noise. The design takes the error for white.
 
-        The SNRs are scalars or [batch].
+        ``snr`` is a scalar or [batch, 2K or 1], and ``relay_snr`` a scalar or [batch].
         """
         sounded, up, down = channels.sounded, channels.up, channels.down
-        p_user = snr[..., None]
         if csi is None or csi == ImperfectCSI():
-            design = make_design(sounded, p_user, relay_snr)
+            design = make_design(sounded, snr, relay_snr)
             return cls(design, design, up, down)
 
         h_hat, err_var = csi._estimate(sounded, num_user_ant, snr)
@@ -57,7 +57,7 @@ class Slot(NamedTuple):
             expected = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
             h_hat, err_var = rho * h_hat, rho**2 * err_var + expected
             no_user = (1 + expected * tf.cast(relay_snr[..., None], expected.dtype)) / rho**2
-        design = make_design(h_hat, p_user, relay_snr, 1.0, no_user, err_var=err_var)
+        design = make_design(h_hat, snr, relay_snr, 1.0, no_user, err_var=err_var)
         return cls(design, design._replace(no_user=tf.ones_like(design.no_user) / rho**2), up, down)
 
     def with_gain(self, factor: tf.Tensor) -> "Slot":
@@ -66,6 +66,11 @@ class Slot(NamedTuple):
         alpha = None if self.design.alpha is None else self.design.alpha * factor
         design, actual = (x._replace(core=core, alpha=alpha) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
+
+    def transmit(self, relay: TwoWayRelay, s: tf.Tensor) -> tf.Tensor:
+        """Both phases on the true channels, from the users' symbols to their antennas."""
+        y_relay = relay.multiple_access(relay.precode(s, self.actual), self.up, self.actual)
+        return relay.broadcast(relay.amplify(y_relay, self.actual), self.down, self.actual)
 
     def spectral_efficiency(self) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""

@@ -20,6 +20,7 @@ class Band(NamedTuple):
 
     num_subcarriers: int = 0
     group_size: int = 1
+    smooth: bool = False
 
     @property
     def is_wide(self) -> bool:

@@ -60,6 +60,12 @@ class WidebandDesign(Design):
     __slots__ = ()
 
 
+class SmoothDesign(WidebandDesign):
+    """One that varies smoothly over its band."""
+
+    __slots__ = ()
+
+
 def map_fields(function: Callable[[tf.Tensor], tf.Tensor], design: Design) -> Design:
     """``design`` with ``function`` applied to each of its tensors."""
     return type(design)(*(None if x is None else function(x) for x in design))

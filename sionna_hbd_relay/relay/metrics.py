@@ -11,14 +11,14 @@ from ..kernels.runtime import no_autograph
 from .design import Design, meet, read_design, scaled_precoders
 
 
-def receive(h: Any, design: Design, h_down: Any = None) -> Reception:
-    """What each user's decoder gives on the true channels."""
+def receive(h: Any, design: Design, h_down: Any = None, decode: bool = True) -> Reception:
+    """What each user's decoder, or else its antennas, give on the true channels."""
     design, h, h_down = meet(design, h=h, h_down=h_down)
     others = [] if h is design.h and h_down is None else [h]
     if h_down is not None:
         others.append(h_down)
     precoders = scaled_precoders(design.d, design.p_user)
-    rest = double(design.no_relay), double(design.no_user), double(design.q)
+    rest = double(design.no_relay), double(design.no_user), double(design.q) if decode else None
 
     def follow(relay: Baseband, known: tf.Tensor, *true: tf.Tensor) -> Reception:
         if not true:

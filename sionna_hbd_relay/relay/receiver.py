@@ -73,6 +73,12 @@ class Receiver(NamedTuple):
         return tf.cast(s_hat, y.dtype), tf.cast(no_eff, y.dtype.real_dtype)
 
 
+def expected_echo(design: Design) -> tf.Tensor:
+    """From a user's own symbols to its antennas, [..., 2K, N_U, M_D], as the design predicts."""
+    precoders = scaled_precoders(design.d, design.p_user)
+    return RFChains(design.f_r, design.h).evaluate(lambda w, h: w.echo(h, precoders), design.core)
+
+
 def _coherent_echo_error(
     relay: Baseband, channel: tf.Tensor, precoders: tf.Tensor, err_var: tf.Tensor
 ) -> tf.Tensor:

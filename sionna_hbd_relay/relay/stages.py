@@ -12,6 +12,7 @@ from ..layers.calling import asks_for, call_stage
 from ..layers.inputs import as_tensor, dtype_of
 from .band import Band, designing_for
 from .levels import Levels
+from .smoothing import with_smooth_phase
 
 ROLES = ("beamformer", "precoder", "amplifier", "user_filter")
 
@@ -42,8 +43,9 @@ class Stages(NamedTuple):
 
     def amplifier(self, g: tf.Tensor) -> tf.Tensor:
         """T, from pair channels of unit norm, which no path loss takes out of single precision."""
-        shapes = [list(g.shape[-3:])]
-        return double(self._call("amplifier", [linalg.normalize(g)], shapes, self._of_groups())[0])
+        inputs, shapes, smooth = [linalg.normalize(g)], [list(g.shape[-3:])], self.band.smooth
+        t = self._call("amplifier", inputs, shapes, self._of_groups(), smooth=smooth or None)[0]
+        return with_smooth_phase(double(t), inputs[0]) if smooth else double(t)
 
     def user_filter(self, h_eff: tf.Tensor, noise_cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         n, m = self.relay.num_user_ant, self.relay.num_streams

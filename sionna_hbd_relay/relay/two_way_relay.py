@@ -23,11 +23,12 @@ from ..layers.whitener import NoiseWhitener
 from ..layers.whitening_svd import WhiteningSVD
 from .algorithm_one import algorithm_one
 from .band import Band, current_band, designing_for
-from .design import Design, WidebandDesign, read_design
+from .design import Design, SmoothDesign, WidebandDesign, read_design
 from .levels import Levels, read_levels
 from .optimizer import RelayOptimizer
 from .schemes import STAGE_SETTINGS, scheme_arguments
 from .signals import SignalPath
+from .smoothing import with_smooth_filters
 from .stages import ROLES, Stages, stages_that_read_levels
 
 
@@ -231,6 +232,7 @@ class TwoWayRelay(SignalPath):
         *,
         err_var: Any = None,
         group_size: int = 1,
+        smooth: bool = False,
         training: bool | None = None,
     ) -> Design:
         """Design for a band: one analog matrix for all of it, and digital stages by subcarrier.
@@ -243,16 +245,21 @@ class TwoWayRelay(SignalPath):
                 levels hold on each subcarrier.
             group_size: This many neighbouring subcarriers share the B_r and T of their middle
                 one. α, D and Q are always by subcarrier.
+            smooth: Let T, D and Q vary smoothly over the band, as a receiver that interpolates
+                between pilots needs. It may cost a little SE.
         """
         h = as_matrices("h", h, self.cdtype, "num_subcarriers, N_R, 2·K·N_U")
-        band = Band(h.shape[-3], checks.integer("group_size", group_size))
+        band = Band(h.shape[-3], checks.integer("group_size", group_size), bool(smooth))
         given = {"err_var": err_var, "training": training}
         options = {name: value for name, value in given.items() if value is not None}
         # A subclass that deals with bands itself must not have its changes made twice.
         overridden = type(self).design_wideband is not TwoWayRelay.design_wideband
         design = TwoWayRelay.design if overridden or current_band().is_wide else type(self).design
         with designing_for(band):
-            return WidebandDesign(*design(self, h, p_user, p_relay, no_relay, no_user, **options))
+            made = design(self, h, p_user, p_relay, no_relay, no_user, **options)
+        if smooth:
+            return SmoothDesign(*with_smooth_filters(read_design(made)))
+        return WidebandDesign(*made)
 
     @no_autograph
     def adapt(
@@ -283,7 +290,10 @@ class TwoWayRelay(SignalPath):
         stages = Stages(self, levels, Band(), None)
         new = self._finish(RFChains(design.f_r, h), design.core, stages, design.b_r, design.t)
         alpha = None if design.alpha is None else design.alpha * new.alpha
-        return type(design)(*new._replace(alpha=alpha))
+        new = new._replace(alpha=alpha)
+        return type(design)(
+            *(with_smooth_filters(new) if isinstance(design, SmoothDesign) else new)
+        )
 
     def _read(self, h: Any, *levels: Any) -> tuple[tf.Tensor, Levels]:
         h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")

@@ -1,0 +1,87 @@
+"""The relay in place of Sionna's ``ApplyFlatFadingChannel``."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ..channels.flat_source import FlatSource
+from ..channels.layout import (
+    is_cir,
+    is_paths,
+    ofdm_to_relay_channel,
+    pair_order,
+    read_cir,
+    sample_paths,
+)
+from ..kernels.blocks import reshape_last, take
+from ..kernels.elementwise import scale, sqrt
+from ..kernels.runtime import no_autograph
+from ..layers.inputs import as_matrices, as_tensor, count_pairs
+from .apply_relay import ApplyRelay
+
+
+class ApplyFlatFadingRelay(ApplyRelay):
+    """Both phases of a relay as one flat channel, y = H_eff·x + n, with n white of power ``no``.
+
+    It is :class:`ApplyOFDMRelay` without a band, and takes the same ``relay``, ``p_user``,
+    ``p_relay``, ``pairs``, ``csi`` and ``return_channel``.
+
+    Input:
+        x: [batch, 2K·M_D], user after user, or [batch, 2K, M_D], or [batch, 2K, M_D, num_symbols].
+        h: [batch, N_R, 2·K·N_U], or one matrix for the whole batch. Of ``(a, tau)`` or the ray
+            tracer's ``Paths``, the response at the carrier and at the first time step is taken.
+        no: The noise power at each antenna of the relay and the users: a scalar or [batch].
+        training: Passed on to the relay's stages.
+
+    Output:
+        y: Like ``x`` with N_U in place of M_D, by receiving user.
+        h_eff: [batch, 2K·N_U, 2K·M_D], for Sionna's ``lmmse_equalizer`` and its kin.
+    """
+
+    @no_autograph
+    def call(self, x: Any, h: Any, no: Any = None, training: bool | None = None) -> Any:
+        n, m = self.relay.num_user_ant, self.relay.num_streams
+        x, h = as_tensor("x", x, self.cdtype), self._read_channel(h)
+        num_users = h.shape[-1] // n
+        if x.shape[1:] != [num_users * m] and (x.shape[1:3] != [num_users, m] or x.shape.rank > 4):
+            raise ValueError(
+                f"x has shape {x.shape}, but h has {num_users} users of {m} streams: give [batch, "
+                f"{num_users * m}], [batch, {num_users}, {m}] or that with an axis of symbols."
+            )
+        s = x if x.shape.rank == 4 else reshape_last(x, x.shape.rank - 1, [num_users, m, 1])
+        order = self._order(num_users)
+        source = FlatSource(h, h.shape[-2:].as_list(), n, self.precision)
+        source.examine = False
+        ageing = self.csi is not None and self.csi.correlation < 1
+        channels = source(x.shape[0] or tf.shape(x)[0], ageing=ageing)
+        snr, relay_snr, no = self._snrs(no, channels.sounded, order)
+
+        relayed = self._relay(tf.gather(s, order, axis=1), channels, snr, relay_snr, training)
+        y, h_eff = (
+            scale(tf.gather(z, np.argsort(order), axis=1), sqrt(no)[:, None, None, None])
+            for z in relayed[:2]
+        )
+        if x.shape.rank < 4:
+            y = reshape_last(y, 3, [num_users, n] if x.shape.rank == 3 else [num_users * n])
+        if not self.return_channel:
+            return tf.cast(y, self.cdtype)
+        senders = np.eye(num_users)[self._partners(num_users)]
+        h_eff = h_eff[:, :, :, None] * senders[:, None, :, None]
+        h_eff = reshape_last(h_eff, 4, [num_users * n, num_users * m])
+        return tf.cast(y, self.cdtype), tf.cast(h_eff, self.cdtype)
+
+    def _read_channel(self, h: Any) -> tf.Tensor:
+        """[..., N_R, 2·K·N_U] in the order of the pairs."""
+        n = self.relay.num_user_ant
+        h = sample_paths(h, 1, 1.0) if is_paths(h) else h
+        if is_cir(h):
+            at_carrier = tf.reduce_sum(read_cir(h, self.cdtype)[0][..., :1], -2, keepdims=True)
+            h = ofdm_to_relay_channel(at_carrier, self.pairs, self.precision)[:, 0, 0]
+        elif self.pairs is not None:
+            h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")
+            users = np.array(pair_order(self.pairs, h.shape[-1] // n))
+            h = take(h, (n * users[:, None] + np.arange(n)).ravel(), -1)
+        h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")
+        count_pairs("h", h, n)
+        return h
