@@ -43,6 +43,7 @@ __all__ = [
     "TwoWayRelay",
     "WhiteningSVD",
     "ZFPrecoder",
+    "bit_error_rate",
     "cut_set_bound",
     "energy_efficiency",
     "load_channels",

@@ -30,6 +30,7 @@ from .names import SCHEMES
 from .relay.bound import cut_set_bound
 from .relay.design import Design
 from .relay.energy import PowerModel, energy_efficiency
+from .relay.error_rate import bit_error_rate
 from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
 from .relay.optimizer import RelayOptimizer
 from .relay.two_way_relay import TwoWayRelay

@@ -26,7 +26,13 @@ class Setting(NamedTuple):
 
 
 SETTINGS = {
-    "scheme": Setting(str, "hpr", "", "the relay, or the cut-set bound", (*SCHEMES, BOUND)),
+    "scheme": Setting(
+        str,
+        "hpr",
+        "",
+        "the relay, a saved one (FILE.keras), or the cut-set bound",
+        (*SCHEMES, BOUND),
+    ),
     "ebno_db": Setting(
         float, None, "Eb/N0 [dB]", "the sender's Eb/N0 (ber's default: -10:2.5:5)", ber_only=True
     ),
@@ -79,6 +85,14 @@ SETTINGS = {
     "num_bits_per_symbol": Setting(
         int, 2, "bits a symbol", "1 for BPSK; 2, 4, ... 10 for QAM", ber_only=True
     ),
+    "ber_method": Setting(
+        str,
+        "simulated",
+        "",
+        "send bits, or predict an uncoded BER from the SINR",
+        ("simulated", "predicted"),
+        ber_only=True,
+    ),
     "coderate": Setting(
         float, None, "code rate", "of the 5G LDPC code (none: uncoded)", ber_only=True
     ),
@@ -93,6 +107,19 @@ LEVELS = ("ebno_db", "snr_db", "p_user_dbm", "p_relay_dbm", "noise_dbm", "relay_
 # Points that agree in these draw their channels from the same random numbers.
 CHANNEL = ("channel_model", "num_relay_ant", "num_pairs", "num_user_ant", "num_subcarriers")
 
+# And if they agree in these too, they have the same channels.
+CHANNEL_DETAILS = ("antenna_correlation", "delay_spread_ns", "subcarrier_spacing_khz")
+
+# What ``TwoWayRelay.from_scheme`` takes, beside the sizes.
+RELAY_OPTIONS = (
+    "power_allocation",
+    "num_rf_chains",
+    "phase_bits",
+    "beta",
+    "objective",
+    "num_steps",
+)
+
 
 def system_of(point: Point) -> Point:
     """A point without its powers."""
@@ -104,8 +131,9 @@ def settings_of(kind: str) -> dict[str, Setting]:
     return {name: s for name, s in SETTINGS.items() if kind == "ber" or not s.ber_only}
 
 
-def was_wrong_in_0_1(p: Point) -> bool:
-    """Whether version 0.1 gave CDL users unequal gains here, or took a CSI error for white."""
-    imperfect = p["error_variance"] or p["pilot_repetitions"] or (p["time_correlation"] or 1) < 1
-    iid = p["channel_model"] == "rayleigh" and not p["antenna_correlation"]
-    return bool(p["channel_model"].startswith("cdl") or (imperfect and not iid))
+def has_imperfect_csi(p: Point) -> bool:
+    return bool(p["error_variance"] or p["pilot_repetitions"] or (p["time_correlation"] or 1) < 1)
+
+
+def sends_bits(p: Point) -> bool:
+    return p.get("ber_method") == "simulated" and p["scheme"] != BOUND

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from reference import literal_relay
 
 import sionna_hbd_relay as hbd
@@ -63,3 +64,8 @@ def singular_draws(num_relay_ant=16, num_pairs=2, n=2):
     h[5] = 1  # rank one throughout
     h[6, :, : 2 * n] = 0  # a blocked pair
     return h.astype(np.complex64)
+
+
+def roughly(row, rel=1e-5):
+    """A row of results that equals any other whose numbers are this close."""
+    return {name: pytest.approx(x, rel) if isinstance(x, float) else x for name, x in row.items()}

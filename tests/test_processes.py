@@ -8,14 +8,18 @@ import sys
 import time
 from pathlib import Path
 
+import keras
 import psutil
 import pytest
+import tensorflow as tf
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.studies.executors import _check_worker
+from sionna_hbd_relay.versions import versions
 
 COMMAND = [sys.executable, "-m", "sionna_hbd_relay"]
 SWEEP = ["ber", "--num-relay-ant=8", "--num-pairs=2", "--num-user-ant=1", "--num-symbols=20"]
-SWEEP += ["--ebno-db", "3", "40", "--num-channels=40000", "--target-errors=9000"]
+SWEEP += ["--ebno-db", "3", "40", "--num-channels=20000", "--target-errors=9000"]
 QUIET = {name: value for name, value in os.environ.items() if name != "TF_CPP_MIN_LOG_LEVEL"}
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
@@ -47,9 +51,9 @@ def start(out, *more):
 @pytest.fixture(scope="module")
 def undisturbed():
     sizes = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1, "num_symbols": 20}
-    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=40000, target_errors=9000)
+    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=20000, target_errors=9000)
     rows = sweep.run(progress=False)
-    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 40000
+    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 20000
     return rows
 
 
@@ -102,11 +106,41 @@ def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(tmp_path
 def test_an_existing_scheduler_is_joined():
     from distributed import LocalCluster
 
-    sweep = hbd.Sweep(num_relay_ant=4, num_pairs=1, num_channels=1200)
+    class Mine(keras.layers.Layer):  # with no get_config, and known to no worker
+        def __init__(self, shift):
+            super().__init__()
+            self.shift = self.add_weight(shape=[], initializer=keras.initializers.Constant(shift))
+
+        def call(self, h):
+            return tf.linalg.adjoint(h) + tf.complex(self.shift.value, 0.0)
+
+    relays = {"mine": hbd.TwoWayRelay(2, beamformer=Mine(0.5))}
+    sweep = hbd.Sweep(
+        scheme=["hpr", "mine"], relays=relays, num_relay_ant=6, num_pairs=1, num_channels=1200
+    )
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster:
         rows = sweep.run(scheduler=cluster.scheduler_address, progress=False)
     assert rows == sweep.run(progress=False)
+
+
+def test_a_scheduler_without_workers_is_waited_for_and_its_death_is_one_sentence(tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with LocalCluster(n_workers=0, processes=False, **local) as cluster:
+        command = [*COMMAND, "se", "--scheduler", cluster.scheduler_address, "--out", tmp_path]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        assert any("waiting" in line for line in process.stderr)
+    errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in errors, "cluster" in errors) == (1, False, True)
+
+
+def test_a_worker_with_other_versions_is_named():
+    with pytest.raises(ValueError, match="has sionna_hbd_relay 0.0"):
+        _check_worker("tcp://worker", {"sionna_hbd_relay": "0.0"})
+    with pytest.warns(UserWarning, match="numpy 0.0"):
+        _check_worker("tcp://worker", {**versions(), "numpy": "0.0"})
 
 
 @pytest.mark.parametrize("command", [COMMAND[1:], [Path(sys.executable).with_name("hbd-relay")]])

@@ -123,7 +123,9 @@ def test_a_short_search_is_never_worse_than_its_start(options):
 )
 def test_the_bound_equals_the_reference(n, p, p_relay):
     expected = [cut_set.cut_set_bound(h, n, p, p_relay, 0.5) for h in H]
-    np.testing.assert_allclose(hbd.cut_set_bound(H, n, p, p_relay, 0.5), expected, rtol=1e-5)
+    exact, quick = (hbd.cut_set_bound(H, n, p, p_relay, 0.5, None, x) for x in ("double", "single"))
+    np.testing.assert_allclose(exact, expected, rtol=1e-5)
+    assert np.all((quick.numpy() / expected > 1 - 1e-5) & (quick.numpy() / expected < 1.001))
 
 
 @settings(max_examples=8)

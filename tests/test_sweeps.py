@@ -8,7 +8,7 @@ from pathlib import Path
 import keras
 import numpy as np
 import pytest
-from helpers import literal_se, rayleigh, se_of
+from helpers import literal_se, rayleigh, roughly, se_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -19,8 +19,7 @@ import sionna_hbd_relay as hbd
 from sionna_hbd_relay.channels.models import draw_channels
 from sionna_hbd_relay.cli.arguments import parse
 from sionna_hbd_relay.cli.main import main
-from sionna_hbd_relay.results.statistics import Moments, error_rate_interval
-from sionna_hbd_relay.studies.progress import GroupProgress
+from sionna_hbd_relay.results.statistics import Moments, Tally, error_rate_interval
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1}
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -91,15 +90,28 @@ def test_cdl_users_have_unit_gain():
     np.testing.assert_allclose(gains.reshape(2, 8, 2).mean(-1), 1, rtol=1e-5)
 
 
-@given(st.lists(st.integers(0, 30), min_size=2, max_size=12), st.randoms())
-def test_the_order_in_which_chunks_finish_does_not_matter(errors, random):
-    progress = GroupProgress(1, 2 * len(errors), 2, 40)
-    for chunk in random.sample(range(len(errors)), len(errors)):
-        progress.add(chunk, [{"bit_errors": Moments.of([errors[chunk], 1])}])
-    used = [x for count in errors for x in (count, 1)]
-    used = used[: 2 * (np.searchsorted(np.cumsum(used)[1::2], 40) + 1)]
-    assert progress.finished
-    np.testing.assert_allclose(progress.tallies[0]["bit_errors"], Moments.of(used), atol=1e-9)
+@given(st.lists(st.lists(st.floats(0, 9), min_size=1, max_size=4), min_size=2, max_size=6))
+def test_chunks_add_up_to_the_whole(chunks):
+    tally, whole = Tally(outage_rate=2.0), np.concatenate(chunks)
+    for chunk in chunks:
+        tally.add({"se_user": np.array(chunk)[:, None]})
+    found = [tally.columns()[name] for name in ("se", "se_user_p5", "outage")]
+    expected = whole.mean(), np.percentile(whole, 5), np.mean(whole < 2)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("light", [0.0, 0.3])
+def test_stopping_at_a_target_is_unbiased_when_errors_come_from_rare_draws(light):
+    rng, estimates = np.random.default_rng(0), []
+    errors = (rng.random(200_000) < 0.004) * rng.exponential(600, 200_000).round()
+    errors += rng.poisson(light, errors.size)
+    for _ in range(400):
+        tally = Tally(target_errors=1000)
+        while not tally.has_enough_errors:
+            chunk, ones = rng.choice(errors, (1000, 1)), np.ones(1000)
+            tally.add({"se": ones, "stream_errors": chunk, "num_bits": 1e4 * ones})
+        estimates.append(tally.columns()["ber"])
+    np.testing.assert_allclose(np.mean(estimates), errors.mean() / 1e4, rtol=0.05)
 
 
 def test_the_ber_interval_covers_errors_that_come_in_clusters():
@@ -161,6 +173,11 @@ def test_a_folder_of_format_1_opens_and_goes_on(stored):
     assert [{name: row[name] for name in expected[0]} for row in rows] == expected
     (stored / "chunks" / "1-1.json").write_text('[{"se": [10')  # damaged, so computed again
     np.testing.assert_allclose(run(out=stored, **settings)[3]["se"], expected[3]["se"], rtol=1e-4)
+    assert hbd.load_results(stored / "results-1.csv") == expected
+    more = run(out=stored, **{**settings, "num_channels": 700, "snr_db": [10, 20]})
+    assert more[1] == roughly(run(**{**settings, "num_channels": 700, "snr_db": 20})[0])
+    assert more[0]["num_channels"] == 700
+    assert more[0]["se"] == pytest.approx(expected[1]["se"], rel=0.01)
     assert (stored / "plot.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -171,7 +188,7 @@ def test_results_that_were_wrong_are_kept_but_computed_again(tmp_path):
     with pytest.warns(UserWarning, match="computed again"):
         rows = run(out=folder, **settings)
     assert rows == run(**settings) != [old]
-    assert hbd.load_results(folder / "results-0.1.csv") == [old]
+    assert hbd.load_results(folder / "results-1.csv") == [old]
 
 
 def test_a_saved_keras_model_opens():
@@ -183,14 +200,19 @@ def test_a_saved_keras_model_opens():
     np.testing.assert_allclose(se_of(relay, h, 10.0, 10.0), saved["se"], rtol=1e-3)
 
 
-def test_other_settings_a_newer_format_and_foreign_files_are_left_alone(stored):
-    def contents():
-        return {path: path.read_bytes() for path in stored.rglob("*") if path.is_file()}
+def test_a_folder_of_format_2_opens_with_nothing_to_compute(tmp_path, monkeypatch):
+    folder = shutil.copytree(FIXTURES / "study-format-2", tmp_path / "study")
+    expected = hbd.load_results(folder)
+    settings = {**SMALL, "scheme": ["hpr", "bound"], "ebno_db": [0, 5], "num_channels": 20}
+    with monkeypatch.context() as patch:
+        patch.setattr("sionna_hbd_relay.studies.executors.run_task", None)
+        rows = run("ber", folder, **settings)
+    assert [{name: row[name] for name in expected[0]} for row in rows] == expected
+    for fresh, old in zip(run("ber", **settings), expected, strict=True):  # on the same draws
+        assert {name: fresh[name] for name in old} == roughly(old, 1e-2)
 
-    before = contents()
-    with pytest.raises(ValueError, match=r"snr_db is \[0.0, 10.0\] there, \[20.0\] here"):
-        run(out=stored)
-    assert contents() == before
+
+def test_a_newer_format_and_foreign_files_are_left_alone(stored):
     (stored / "study.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(ValueError, match="upgrade"):
         run(out=stored)

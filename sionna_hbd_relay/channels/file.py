@@ -1,7 +1,6 @@
 """A user's own channels."""
 
 import contextlib
-import hashlib
 import math
 import os
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .file_formats import Stored, find_arrays
+from .stored import StoredChannels
 
 _ORDER = ("sample", "relay", "user", "ant")
 _SMALL = 64  # entries; a matrix this small beside a larger array is taken for a parameter
@@ -41,23 +41,25 @@ def _is_large(array: Stored) -> bool:
     return len(array.shape) > 2 or math.prod(array.shape) > _SMALL
 
 
-class ChannelFile:
+class ChannelFile(StoredChannels):
     """One array of a file, read in parts as [num_samples, N_R, 2·K·N_U]."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], axes: str | None, variable: str | None
-    ) -> None:
-        self._path = Path(path)
-        self.name = self._path.name
-        if not self._path.is_file():
-            raise ValueError(f"channels='{path}' is not a file: check the path.")
-        with self._reading():
-            arrays = find_arrays(self._path)
+    def __init__(self, path: Any, axes: str | None, variable: str | None) -> None:
+        if isinstance(path, str | os.PathLike):
+            self._path = Path(path)
+            self.name = self._path.name
+            if not self._path.is_file():
+                raise ValueError(f"channels='{path}' is not a file: check the path.")
+            with self._reading():
+                arrays = find_arrays(self._path)
+        else:
+            self.name, h = "array", np.asarray(path)
+            arrays = {"channels": Stored(h.shape, h.dtype.kind == "c", h.__getitem__)}
         self._variable = self._choose(arrays, variable)
         self._array = arrays[self._variable]
         self._axes = self._name_axes(axes)
         sizes = dict(zip(self._axes, self._array.shape, strict=True))
-        self._num_user_ant = sizes.get("ant")
+        self.num_user_ant = sizes.get("ant")
         self.shape = sizes.get("sample", 1), sizes["relay"], sizes["user"] * sizes.get("ant", 1)
         if 0 in self.shape or self.shape[1] < self.shape[2] or self.shape[2] % 2:
             raise ValueError(
@@ -87,50 +89,6 @@ class ChannelFile:
                 "pick another array with variable=NAME."
             )
         return h
-
-    def scan(self) -> tuple[str, float]:
-        """Read all of it once, so that damage shows early: its SHA-256 and its mean gain in dB."""
-        digest, power = hashlib.sha256(), 0.0
-        step = max(1, _BLOCK // math.prod(self.shape[1:]))
-        for start in range(0, self.shape[0], step):
-            h = self.read(start, start + step)
-            digest.update(h.astype("<c16").tobytes())
-            power += np.vdot(h, h).real
-        return digest.hexdigest(), 10 * math.log10(power / math.prod(self.shape) + 1e-300)
-
-    def settings(
-        self, grid: dict[str, list[Any]], given: dict[str, Any], num_channels: int
-    ) -> dict[str, list[Any]]:
-        """The settings of a sweep that the file decides, checked against those ``given``."""
-        count, num_ant, width = self.shape
-        if num_channels > count:
-            raise ValueError(f"{self.describe()} So num_channels={num_channels} is too many.")
-        if (
-            self._num_user_ant is None
-            and given.get("num_user_ant") is None
-            and given.get("num_pairs")
-        ):
-            n = max(1, width // (2 * grid["num_pairs"][0]))
-        else:
-            n = self._num_user_ant or grid["num_user_ant"][0]
-        if width % (2 * n):
-            raise ValueError(
-                f"{self.describe()} These make no whole pairs of users at num_user_ant={n}: give "
-                "the right number, or check axes=ORDER."
-            )
-        decided: dict[str, list[Any]] = {
-            "channel_model": ["file"],
-            "num_relay_ant": [num_ant],
-            "num_pairs": [width // (2 * n)],
-            "num_user_ant": [n],
-        }
-        for name, values in decided.items():
-            if given.get(name) is not None and grid[name] != values:
-                raise ValueError(
-                    f"{self.describe()} That fixes {name}={values[0]}, not "
-                    f"{' '.join(map(str, grid[name]))}: leave it out, or check axes=ORDER."
-                )
-        return decided
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sionna.phy.channel import (
     GenerateFlatFadingChannel,
     KroneckerModel,
@@ -20,11 +21,13 @@ _CARRIER = 3.5e9
 _SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}
 
 
-def draw_channels(point: Point, size: int, precision: str, stored: Any = None) -> Channels:
+def draw_channels(
+    point: Point, size: int, precision: str, ageing: bool = False, stored: Any = None
+) -> Channels:
     """Of shape [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
     source = _source(point, size, precision, stored)
     source.examine = False  # a sweep has notes of its own, and takes the prefix as long enough
-    channels = source(size, ageing=(point["time_correlation"] or 1) < 1)
+    channels = source(size, ageing=ageing)
     if channels.sounded.shape.rank == 3 or point["num_subcarriers"] > 1:
         return channels
     h, *others = (x[:, 0, 0] for x in (channels.sounded, *channels.others))
@@ -40,6 +43,9 @@ def _source(point: Point, size: int, precision: str, stored: Any) -> Source:
             matrix = exp_corr_mat(point["antenna_correlation"], num_ant, precision)
             correlation = KroneckerModel(r_rx=matrix, precision=precision)
         stored = GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)
+    if stored is not None and point["num_subcarriers"] > 1:  # to Sionna's order
+        h_freq = np.moveaxis(stored, 1, -1).reshape(size, 1, num_ant, width // n, n, 1, -1)
+        return OFDMSource(h_freq, resource_grid(point, 1, precision), n, None, False, precision)
     if stored is not None:
         return FlatSource(stored, [num_ant, width], n, precision)
     # The antenna pattern would set these users' gains apart. TDL has none, and a mean gain of 1.
@@ -55,7 +61,7 @@ def resource_grid(point: Point, num_ofdm_symbols: int, precision: str) -> Resour
         point["num_subcarriers"],
         1e3 * (point["subcarrier_spacing_khz"] or 30),
         num_tx=2 * point["num_pairs"],
-        num_streams_per_tx=point["num_streams"],
+        num_streams_per_tx=point.get("num_streams", 1),
         precision=precision,
     )
 

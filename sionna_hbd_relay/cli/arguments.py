@@ -19,7 +19,8 @@ _VALUES = (
     "Each takes several values: a list (0 10 20), a range start:step:stop with both ends included "
     "(-10:5:30), or both. All combinations are computed."
 )
-_OPTIONS = ("num_channels", "target_errors", "channels", "axes", "variable", "workers", "scheduler")
+_OPTIONS = ["num_channels", "target_errors", "outage_rate", "channels", "axes", "variable"]
+_OPTIONS += ["workers", "scheduler"]
 
 
 def parse(argv: list[str]) -> dict[str, Any]:
@@ -70,7 +71,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> None:
     add = parser.add_argument
-    add("--out", metavar="DIR", default=out, help=f"the same command goes on here (default: {out})")
+    add(
+        "--out",
+        metavar="DIR",
+        default=out,
+        help=f"what it holds is not computed again (default: {out})",
+    )
     add("--num-channels", type=_count, metavar="N", help=f"draws a point (default: {draws})")
     add("--seed", type=int, help="default: 0")
     add("--precision", choices=("single", "double"), help="default: single")
@@ -84,6 +90,16 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
         parser.add_argument(
             "--target-errors", type=_count, metavar="N", help="a point stops here (default: 1000)"
         )
+    parser.add_argument(
+        "--outage-rate", type=float, metavar="SE", help="add the share of users below this SE"
+    )
+    parser.add_argument(
+        "--import",
+        dest="modules",
+        action="append",
+        metavar="FILE.py",
+        help="run this file first, for a saved relay with layers of your own",
+    )
     group = parser.add_argument_group("settings", _VALUES)
     for name, setting in settings_of(kind).items():
         text = setting.help + (f": {', '.join(setting.choices)}" if setting.choices else "")

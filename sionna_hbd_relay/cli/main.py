@@ -1,6 +1,8 @@
 """The entry point. The work is imported only after the arguments are read."""
 
+import runpy
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,12 @@ def main(argv: list[str] | None = None) -> int:
     options = parse(sys.argv[1:] if argv is None else argv)
     command = options.pop("command")
     try:
-        if command == "plot":
-            _plot(**options)
-        else:
-            _sweep(command, options)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            if command == "plot":
+                _plot(**options)
+            else:
+                _sweep(command, options)
     except KeyboardInterrupt:
         return _fail(f"interrupted. {_GO_ON}", 130)
     except (ValueError, ImportError) as error:
@@ -31,6 +35,19 @@ def main(argv: list[str] | None = None) -> int:
 def _fail(message: str, status: int) -> int:
     print(f"hbd-relay: {message}", file=sys.stderr)
     return status
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"Warning: {with_flags(str(message))}", file=sys.stderr)
+
+
+def _import(path: Path) -> None:
+    from ..studies.worker import load_evaluator
+
+    if not path.is_file():
+        raise ValueError(f"--import '{path}' is not a file: check the path.")
+    load_evaluator()
+    runpy.run_path(str(path), run_name=path.stem)
 
 
 def _plot(path: str, x: str | None = None) -> None:
@@ -55,6 +72,10 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
             if number in numbers
         }
     else:
+        for module in options.pop("modules", []):
+            _import(Path(module))
+        if saved := [name for name in options.get("scheme", []) if name.endswith(".keras")]:
+            options["relays"] = {name: name for name in saved}
         sweeps = {out: Sweep(command, **options)}
     for folder, sweep in sweeps.items():
         for note in sweep.notes:
@@ -62,4 +83,4 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
     for folder, rows in run_sweeps(sweeps, workers, scheduler):
         if command != "reproduce":
             print(summary(rows))
-        print(f"Wrote results.csv, plot.png and plot.pdf in {folder}")
+        print(f"Wrote results.csv and its plots in {folder}")

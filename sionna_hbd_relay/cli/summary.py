@@ -2,25 +2,49 @@
 
 from typing import Any
 
+from ..names import MOST_INTERFERENCE
+from ..results.statistics import STREAM_COLUMN
 from ..results.table import Row, varying
 
 
 def summary(rows: list[Row]) -> str:
-    """The settings that vary, and each result with its 95 % confidence interval."""
+    """The settings that vary, and the results, with their 95 % confidence intervals."""
     names = varying(rows) or ["scheme"]
-    results = {"se": ".2f", **({"ber": ".2e"} if "ber" in rows[0] else {})}
-    lines = [[*names, "draws", *(text for x in results for text in (x, "95 % interval"))]]
-    for row in rows:
-        line = [_cell(row[name], "g") for name in names] + [str(row["num_channels"])]
-        for name, form in results.items():
-            low, high = (_cell(row[f"{name}_{end}"], form) for end in ("low", "high"))
-            line += [_cell(row[name], form), "-" if low == "-" else f"{low} to {high}"]
-        lines.append(line)
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    forms = {"se": ".2f", "outage": ".3f", "ber": ".2e"}
+    if any(row.get("coderate") for row in rows):
+        forms["bler"] = ".2e"
+    if f"{STREAM_COLUMN}2" in rows[0]:
+        forms.update({name: ".1e" for name in rows[0] if name.startswith(STREAM_COLUMN)})
+    predicted = all(row.get("ber_method") == "predicted" for row in rows)
+    columns = {name: [_cell(row[name], "g", name) for row in rows] for name in names}
+    columns["draws"] = [str(row["num_channels"]) for row in rows]
+    table = [[name, *cells] for name, cells in columns.items()]
+    for name in filter(rows[0].__contains__, forms):
+        heading = "predicted ber" if predicted and name == "ber" else name
+        table.append([heading, *(_result(row, name, forms[name]) for row in rows)])
+        if f"{name}_low" in rows[0]:
+            table.append(["95 % interval", *(_interval(row, name, forms[name]) for row in rows)])
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
+    lines = ["  ".join(line) for line in zip(*padded, strict=True)]
+    if any(map(_is_approximate, rows)):
+        lines.append("~ Interference, which is not Gaussian, makes this prediction approximate.")
+    return "\n".join(lines)
 
 
-def _cell(value: Any, form: str) -> str:
+def _is_approximate(row: Row) -> bool:
+    return bool((row.get("ber_interference") or 0) > MOST_INTERFERENCE)
+
+
+def _result(row: Row, name: str, form: str) -> str:
+    return "~" * (name == "ber" and _is_approximate(row)) + _cell(row[name], form)
+
+
+def _interval(row: Row, name: str, form: str) -> str:
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    return "-" if low is None else f"{low:{form}} to {high:{form}}"
+
+
+def _cell(value: Any, form: str, name: str = "") -> str:
     if value is None:
-        return "-"
+        return "uncoded" if name == "coderate" else "-"
     return format(value, form) if isinstance(value, float) else str(value)

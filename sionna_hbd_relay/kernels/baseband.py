@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import blocks, merge_rows, other_pairs, partners, split_rows
-from .elementwise import abs2, double, scale
+from .elementwise import abs2, double, is_zero, scale
 
 
 def beams(channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
@@ -21,10 +21,11 @@ def beams(channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
 
 
 class Reception(NamedTuple):
-    """What comes out of each user's decoder, both [..., 2K, M_D, M_D] and complex128."""
+    """What comes out of each user's decoder, all [..., 2K, M_D, M_D] and complex128."""
 
     wanted: tf.Tensor  # the gain from the partner's symbols
     disturbance: tf.Tensor  # the covariance of noise, leakage and leftover echo
+    noise: tf.Tensor  # that of the noise alone
 
     def rates(self) -> tf.Tensor:
         """½·log2 det(I + R⁻¹·wanted·wantedᴴ), (8): [..., 2K]."""
@@ -35,6 +36,11 @@ class Reception(NamedTuple):
         """The power of all but its own symbol on each stream, [..., 2K, M_D]."""
         others = abs2(self.wanted) * (1 - np.eye(self.wanted.shape[-1]))
         return linalg.diagonal(self.disturbance) + tf.reduce_sum(others, -1)
+
+    def sinr(self) -> tf.Tensor:
+        """[..., 2K, M_D], with the user's other streams as noise."""
+        noise = self.stream_noise()
+        return abs2(tf.linalg.diag_part(self.wanted)) / (noise + is_zero(noise))
 
 
 class Baseband(NamedTuple):
@@ -103,15 +109,13 @@ class Baseband(NamedTuple):
         paths = linalg.matmul(merge_rows(rows), arriving, adjoint_b=True)
         leakage = split_rows(paths * other_pairs(num_users, *paths.shape[-2:]), rows.shape[-2])
         paths = split_rows(paths, rows.shape[-2])
-        disturbance = (
-            scale(covariance(self.white(rows)), no_relay[..., None, None, None])
-            + scale(own_noise, no_user[..., None, None])
-            + covariance(leakage)
-        )
+        noise = scale(covariance(self.white(rows)), no_relay[..., None, None, None])
+        noise += scale(own_noise, no_user[..., None, None])
+        disturbance = noise + covariance(leakage)
         if expected_echo is not None:
             expected = expected_echo if q is None else q @ expected_echo
             disturbance += linalg.outer(double(blocks(paths, np.arange(num_users))) - expected)
-        return Reception(double(blocks(paths, partners(num_users))), disturbance)
+        return Reception(double(blocks(paths, partners(num_users))), disturbance, noise)
 
 
 def covariance(rows: tf.Tensor) -> tf.Tensor:

@@ -1,14 +1,16 @@
 """Many independent maximizations at once, by limited-memory BFGS."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
 from .elementwise import is_zero, rsqrt
+from .selection import on_selected
 
 _MEMORY = 8
 _FIRST_STEP = 0.05
+_ROUND = 10  # steps between two looks at an entry's progress
 
 
 class _State(NamedTuple):
@@ -39,13 +41,55 @@ def _direction(state: _State) -> tf.Tensor:
     return direction
 
 
-def maximize(
-    objective: Callable[[tf.Tensor], tf.Tensor], start: tf.Tensor, num_steps: int
-) -> tf.Tensor:
-    """The best point found for ``objective``, [..., n] → [...], whose variables are of order 1.
+Objective = Callable[[tf.Tensor], tf.Tensor]
 
-    A step is one evaluation. There is no inner line search, for which the whole batch would
-    wait: an entry whose step fails stays put and tries a shorter one next.
+
+def maximize(
+    objective_of: Callable[[Any], Objective],
+    data: Any,
+    start: tf.Tensor,
+    num_steps: int,
+    negligible: tf.Tensor,
+) -> tf.Tensor:
+    """The best point found for each entry's objective, whose variables are of order 1.
+
+    A step is one evaluation. An entry stops early once its last pace, kept up for all remaining
+    steps, would gain less than ``negligible``; the others then go on without it.
+
+    Args:
+        objective_of: From any selection of ``data``'s entries to their objective, [..., n] → [...].
+        data: Tensors that lead with the batch axes.
+        start: [..., n].
+        num_steps: The most steps.
+        negligible: [...].
+    """
+
+    def one_round(done: tf.Tensor, state: _State, open_: tf.Tensor) -> list[Any]:
+        # Step 0 evaluates the start, so the first round has no pace yet.
+        stop = tf.minimum(done + _ROUND, num_steps + 1)
+        new = on_selected(open_, lambda d, s: _climb(objective_of(d), s, done, stop), data, state)
+        new = tf.nest.map_structure(
+            lambda a, b: tf.ensure_shape(tf.where(open_[..., None], a, b), b.shape), new, state
+        )
+        outlook = (new.value - state.value)[..., 0] * tf.cast(
+            (num_steps + 1 - stop) / _ROUND, tf.float64
+        )
+        return [stop, new, tf.ensure_shape(open_ & (outlook > negligible), open_.shape)]
+
+    zeros, one = tf.zeros_like(start), tf.ones_like(start[..., :1])
+    state = _State(
+        start, -float("inf") * one, zeros, one, one, [zeros] * _MEMORY, [zeros] * _MEMORY
+    )
+    return tf.while_loop(
+        lambda done, _, open_: (done <= num_steps) & tf.reduce_any(open_),
+        one_round,
+        [tf.constant(0), state, tf.ones_like(start[..., 0], tf.bool)],
+    )[1].x
+
+
+def _climb(objective: Objective, state: _State, first: tf.Tensor, stop: tf.Tensor) -> _State:
+    """There is no line search, for which the whole batch would wait: an entry whose step fails
+    stays put, and tries a shorter one next.
     """
 
     def step(i: tf.Tensor, state: _State) -> tuple[tf.Tensor, _State]:
@@ -80,9 +124,4 @@ def maximize(
         )
         return i + 1, tf.nest.map_structure(lambda a, b: tf.ensure_shape(a, b.shape), new, state)
 
-    # With no slope yet, step 0 evaluates the start itself.
-    zeros, one = tf.zeros_like(start), tf.ones_like(start[..., :1])
-    state = _State(
-        start, -float("inf") * one, zeros, one, one, [zeros] * _MEMORY, [zeros] * _MEMORY
-    )
-    return tf.while_loop(lambda i, _: i <= num_steps, step, (tf.constant(0), state))[1].x
+    return tf.while_loop(lambda i, _: i < stop, step, (first, state))[1]

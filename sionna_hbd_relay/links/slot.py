@@ -72,7 +72,7 @@ class Slot(NamedTuple):
         y_relay = relay.multiple_access(relay.precode(s, self.actual), self.up, self.actual)
         return relay.broadcast(relay.amplify(y_relay, self.actual), self.down, self.actual)
 
-    def spectral_efficiency(self) -> tf.Tensor:
+    def spectral_efficiency(self, num_batch_axes: int = 1) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""
         se = spectral_efficiency(self.up, self.actual, None if self.down is self.up else self.down)
-        return tf.reduce_mean(se, list(range(1, se.shape.rank - 1)))
+        return tf.reduce_mean(se, list(range(num_batch_axes, se.shape.rank - 1)))

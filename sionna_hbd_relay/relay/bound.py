@@ -11,12 +11,13 @@ from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, sqrt
 from ..kernels.runtime import no_autograph
+from ..kernels.selection import on_selected
 from ..kernels.user_filters import water_fill
 from ..layers.inputs import as_matrices, check_tall, count_pairs, read_precision
 from .levels import read_levels
 
 _MAX_ITERATIONS = 300
-_GAP = 1e-7  # relative to the bound
+_GAP = {"single": 5e-4, "double": 1e-7}  # the most that the bound may be too high, as a share
 
 # Stands in for a noise power of zero, whose cut is no limit.
 _LEAST_NOISE = 1e-12
@@ -63,7 +64,8 @@ def cut_set_bound(
     hops = _capacity(users, levels.p_user * up), of_partner(_capacity(users, p_relay * down), -1)
     least = tf.minimum(uplink, tf.reduce_sum(tf.minimum(*hops), -1))
     sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
-    return tf.cast(_with_broadcast_cut(sides, least) / (2 * np.log(2)), h.dtype.real_dtype)
+    bound = _with_broadcast_cut(sides, least, _GAP[precision])
+    return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
 
 
 def _sides(users: tf.Tensor) -> tf.Tensor:
@@ -77,7 +79,7 @@ def _capacity(channel: tf.Tensor, snr: tf.Tensor) -> tf.Tensor:
     return tf.reduce_sum(tf.math.log1p(gains * water_fill(gains, 1.0)), -1)
 
 
-def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor) -> tf.Tensor:
+def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, gap: float) -> tf.Tensor:
     """The smaller of ``least`` and the broadcast cut at unit power, in nats.
 
     The rate is concave in the covariance, so its value anywhere plus its linearized gap is a
@@ -85,19 +87,11 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor) -> tf.Tensor:
     """
 
     def step(cov: tf.Tensor, bound: tf.Tensor, open_: tf.Tensor) -> list[tf.Tensor]:
-        received = tf.matmul(sides @ cov[..., None, :, :], sides, adjoint_b=True)
-        rate = tf.reduce_sum(linalg.log_det_plus_identity(received), -1)
-        white = linalg.solve(linalg.cholesky(linalg.add_diagonal(received, 1.0)), sides)
-        slope = linalg.gram(merge_rows(white))
-        values, vectors = linalg.eigh(slope)
-        gap = values[..., 0] - tf.reduce_sum(linalg.diagonal(slope @ cov), -1)
-        bound = tf.where(open_, tf.minimum(bound, rate + gap), bound)
-        root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ linalg.adjoint(vectors)
-        new = root @ cov @ root
-        trace = tf.reduce_sum(linalg.diagonal(new), -1)[..., None, None]
-        new = tf.ensure_shape(scale(new, 1 / (trace + is_zero(trace))), cov.shape)
-        open_ &= bound - rate > _GAP * bound
-        return [new, tf.ensure_shape(bound, least.shape), tf.ensure_shape(open_, least.shape)]
+        new, rate, ceiling = on_selected(open_, _ascend, sides, cov)
+        bound = tf.where(open_, tf.minimum(bound, ceiling), bound)
+        open_ &= bound - rate > gap * bound
+        shapes = cov.shape, least.shape, least.shape
+        return [tf.ensure_shape(x, s) for x, s in zip((new, bound, open_), shapes, strict=True)]
 
     even = linalg.add_diagonal(tf.zeros_like(merge_rows(sides)), 1 / sides.shape[-1])
     return tf.while_loop(
@@ -106,3 +100,20 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor) -> tf.Tensor:
         [even, least, tf.ones_like(least, tf.bool)],
         maximum_iterations=_MAX_ITERATIONS,
     )[1]
+
+
+def _ascend(sides: tf.Tensor, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
+    """A better covariance, the rate of this one, and a rate that none exceeds."""
+    received = tf.matmul(sides @ cov[..., None, :, :], sides, adjoint_b=True)
+    lower = linalg.cholesky(linalg.add_diagonal(received, 1.0))
+    rate = tf.reduce_sum(linalg.log_det_plus_identity(received), -1)
+    slope = linalg.gram(merge_rows(linalg.solve(lower, sides)))
+    values, vectors = linalg.eigh(slope)
+    root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ linalg.adjoint(vectors)
+    new = root @ cov @ root
+    trace = tf.reduce_sum(linalg.diagonal(new), -1)  # which is tr(slope·cov)
+    return (
+        scale(new, 1 / (trace + is_zero(trace))[..., None, None]),
+        rate,
+        rate + values[..., 0] - trace,
+    )

@@ -5,7 +5,7 @@ from typing import Any
 import tensorflow as tf
 
 from ..kernels.baseband import Baseband, Reception, beams
-from ..kernels.elementwise import abs2, double, is_zero
+from ..kernels.elementwise import double
 from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import no_autograph
 from .design import Design, meet, read_design, scaled_precoders
@@ -55,9 +55,7 @@ def stream_sinr(h: Any, design: Design, h_down: Any = None) -> tf.Tensor:
 
     The user's other streams count as noise. Arguments are as for :func:`spectral_efficiency`.
     """
-    reception = receive(h, design, h_down)
-    noise = reception.stream_noise()
-    sinr = abs2(tf.linalg.diag_part(reception.wanted)) / (noise + is_zero(noise))
+    sinr = receive(h, design, h_down).sinr()
     return tf.cast(sinr, read_design(design).h.dtype.real_dtype)
 
 

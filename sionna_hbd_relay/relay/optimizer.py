@@ -23,6 +23,12 @@ _RATE_FLOOR = 1e-6
 # The search for max-min climbs a power mean with this exponent, which is smooth.
 _MIN_EXPONENT = -32.0
 
+# A search stops once it could gain at most this share at its present pace, which keeps falling.
+_NEGLIGIBLE = 0.006
+
+# From this many steps on, tracing a search takes less time than running it eagerly.
+_STEPS_WORTH_A_GRAPH = 40
+
 
 @serializable
 class RelayOptimizer:
@@ -32,7 +38,8 @@ class RelayOptimizer:
     may send less than its limit. No gradient passes through the search.
 
     Args:
-        num_steps: Steps of L-BFGS, one evaluation each.
+        num_steps: The most steps of L-BFGS, one evaluation each. A channel stops earlier once
+            the rest could gain little.
         objective: "sum" for Σ w_k·SE_k, "proportional" for Σ w_k·ln SE_k, or "max-min" for
             min SE_k/w_k. Over a band, SE_k is the user's mean.
         weights: [2K] by receiving user; all 1 by default.
@@ -77,14 +84,10 @@ class RelayOptimizer:
         start = map_fields(tf.stop_gradient, design)
         if hybrid and phase_bits is not None:
             # Move the phases freely, round them, and let the digital part make up for it.
-            space = SearchSpace(start, band, free_phases=True)
-            x = self._search(space, self.num_steps // 2)
-            found = space.design(x, phase_bits)
-            space = SearchSpace(found, band, free_phases=False)
-            found = space.design(self._search(space, self.num_steps - self.num_steps // 2))
+            found = self._search(start, band, True, self.num_steps // 2, phase_bits)
+            found = self._search(found, band, False, self.num_steps - self.num_steps // 2)
         else:
-            space = SearchSpace(start, band, free_phases=hybrid)
-            found = space.design(self._search(space, self.num_steps))
+            found = self._search(start, band, hybrid, self.num_steps)
 
         better = self._merit(found) > self._merit(start)
 
@@ -95,23 +98,50 @@ class RelayOptimizer:
 
         return design._replace(**{name: choose(name) for name in ("f_r", "core", "d", "q")})
 
-    def _search(self, space: SearchSpace, num_steps: int) -> tf.Tensor:
-        return lbfgs.maximize(lambda x: self._score(space.rates(x), True), space.start, num_steps)
+    def _search(
+        self, start: Design, band: Band, free_phases: bool, num_steps: int, bits: int | None = None
+    ) -> Design:
+        eager = tf.executing_eagerly() and num_steps >= _STEPS_WORTH_A_GRAPH
+        goal = self.objective, None if self.weights is None else tuple(self.weights)
+        return (_search_graph if eager else _search)(
+            start, band, free_phases, num_steps, bits, goal
+        )
 
     def _merit(self, design: Design) -> tf.Tensor:
         levels = Levels.of(design).with_error_as_noise()
         expected = design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
-        return self._score(double(spectral_efficiency(design.h, expected)), False)
+        rates = double(spectral_efficiency(design.h, expected))
+        return _score(rates, (self.objective, self.weights), smooth=False)
 
-    def _score(self, rates: tf.Tensor, smooth: bool) -> tf.Tensor:
-        """[..., num_subcarriers, 2K] → [...]."""
-        rates = tf.reduce_mean(rates, -2)
-        weights = tf.constant(self.weights or 1.0, tf.float64)
-        if self.objective == "sum":
-            return tf.reduce_sum(weights * rates, -1)
-        if self.objective == "proportional":
-            return tf.reduce_sum(weights * tf.math.log(rates + _RATE_FLOOR), -1)
-        logs = tf.math.log(rates / weights + _RATE_FLOOR)
-        if smooth:
-            return tf.reduce_logsumexp(_MIN_EXPONENT * logs, -1) / _MIN_EXPONENT
-        return tf.reduce_min(logs, -1)
+
+def _search(
+    start: Design, band: Band, free_phases: bool, num_steps: int, bits: int | None, goal: Any
+) -> Design:
+    def objective_of(fields: dict[str, tf.Tensor]) -> lbfgs.Objective:
+        space = SearchSpace(Design(**fields), band, free_phases)
+        return lambda x: _score(space.rates(x), goal)
+
+    space = SearchSpace(start, band, free_phases)
+    rates = space.rates(space.start)
+    negligible = _score((1 + _NEGLIGIBLE) * rates, goal) - _score(rates, goal)
+    fields = {name: x for name, x in start._asdict().items() if x is not None}
+    return space.design(
+        lbfgs.maximize(objective_of, fields, space.start, num_steps, negligible), bits
+    )
+
+
+_search_graph = tf.function(_search, autograph=False)
+
+
+def _score(rates: tf.Tensor, goal: Any, smooth: bool = True) -> tf.Tensor:
+    """[..., num_subcarriers, 2K] → [...], for a ``goal`` of objective and weights."""
+    objective, weights = goal
+    rates, weights = tf.reduce_mean(rates, -2), tf.constant(weights or 1.0, tf.float64)
+    if objective == "sum":
+        return tf.reduce_sum(weights * rates, -1)
+    if objective == "proportional":
+        return tf.reduce_sum(weights * tf.math.log(rates + _RATE_FLOOR), -1)
+    logs = tf.math.log(rates / weights + _RATE_FLOOR)
+    if smooth:
+        return tf.reduce_logsumexp(_MIN_EXPONENT * logs, -1) / _MIN_EXPONENT
+    return tf.reduce_min(logs, -1)

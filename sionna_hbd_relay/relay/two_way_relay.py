@@ -287,13 +287,18 @@ class TwoWayRelay(SignalPath):
         ):
             checks.warn("no_relay alone replaces the design's own no_user too: give both.")
         h, levels = self._read(design.h, p_user, p_relay, no_relay, no_user, design.err_var)
-        stages = Stages(self, levels, Band(), None)
-        new = self._finish(RFChains(design.f_r, h), design.core, stages, design.b_r, design.t)
-        alpha = None if design.alpha is None else design.alpha * new.alpha
-        new = new._replace(alpha=alpha)
+        new = self._at_levels(design._replace(h=h), levels)
         return type(design)(
             *(with_smooth_filters(new) if isinstance(design, SmoothDesign) else new)
         )
+
+    def _at_levels(self, design: Design, levels: Levels) -> Design:
+        """The levels may vary along a batch axis on which the design has length 1."""
+        stages = Stages(self, levels, Band(), None)
+        new = self._finish(
+            RFChains(design.f_r, design.h), design.core, stages, design.b_r, design.t
+        )
+        return new._replace(alpha=None if design.alpha is None else design.alpha * new.alpha)
 
     def _read(self, h: Any, *levels: Any) -> tuple[tf.Tensor, Levels]:
         h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")

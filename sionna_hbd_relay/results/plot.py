@@ -1,4 +1,4 @@
-"""A study's figure."""
+"""A study's figures."""
 
 import io
 import os
@@ -9,25 +9,28 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..files import write_atomically
 from ..settings import BOUND, SETTINGS
+from .labels import curve_label, setting_text, title
+from .statistics import STREAM_COLUMN
 from .table import Row, load_results, results_file, varying
 
-# Okabe and Ito's colours, which readers with colour blindness tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
-_MOST_LABELS = 48
-_MARKERS = "os^vDPX"
+# Okabe and Ito's colours, which readers with colour blindness tell apart, and three of Paul Tol's.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F"]
+_COLOURS += ["#332288", "#882255", "#999933"]
+_MOST_LABELS, _MOST_CDFS, _MOST_CURVES_WITH_STREAMS = 48, 12, 3
+_MARKERS = "os^vDPX<>*"
 _DASHES = ("-", "--", "-.", ":")
 _AXIS_NAMES = {
     "num_relay_ant": "Relay antennas, $N_R$",
     "num_pairs": "User pairs, $K$",
-    "num_user_ant": "Antennas a user, $N_U$",
-    "num_streams": "Streams a user, $M_D$",
+    "num_user_ant": "Antennas per user, $N_U$",
+    "num_streams": "Streams per user, $M_D$",
     "num_rf_chains": "RF chains, $M_R$",
 }
-_ALWAYS_IN_TITLE = ("num_relay_ant", "num_pairs", "num_user_ant", "num_bits_per_symbol")
 _STYLE: Any = {"font.size": 9, "pdf.fonttype": 42, "text.usetex": False, "text.parse_math": True}
 
 
@@ -43,62 +46,107 @@ def plot_results(path: str | os.PathLike[str], x: str | None = None) -> Figure:
 
 def save_plot(folder: Path, rows: list[Row], x: str | None = None) -> Figure:
     with matplotlib.rc_context(_STYLE):
-        figure = _draw(rows, x)
-        for extension, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            content = io.BytesIO()
-            figure.savefig(
-                content, format=extension, dpi=200, metadata=metadata, bbox_inches="tight"
-            )
-            write_atomically(folder / f"plot.{extension}", content.getvalue())
+        return save_figure(_draw(rows, x), folder / "plot")
+
+
+def save_cdf(folder: Path, rows: list[Row], quantiles: list[Any], shares: Any) -> None:
+    """cdf.png and cdf.pdf: the SE of one user on one draw. Of many points, those in mid-axis."""
+    chosen = [(row, q) for row, q in zip(rows, quantiles, strict=True) if q is not None]
+    if len(chosen) > _MOST_CDFS and (x := _horizontal_axis(rows, None)):
+        values = sorted({row[x] for row, _ in chosen} - {None})
+        chosen = [pair for pair in chosen if pair[0][x] in (values[len(values) // 2], None)]
+    if not chosen:
+        return
+    shown = [row for row, _ in chosen[:_MOST_LABELS]]
+    names = varying(shown)
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(4.4, 3.5), layout="constrained")
+        axes, styles = figure.subplots(), _styles(shown, names)
+        lines = [
+            axes.plot(q, shares, **{**style, "marker": ""})[0]
+            for (_, q), style in zip(chosen, styles, strict=False)
+        ]
+        axes.set(xlabel="SE of one user [bit/s/Hz]", ylabel="CDF", ylim=(0, 1), xlim=(0, None))
+        axes.grid(alpha=0.3)
+        _add_legend(figure, axes, lines, [curve_label([row], names) for row in shown])
+        figure.suptitle(title(shown, names), fontsize=9, wrap=True)
+        save_figure(figure, folder / "cdf")
+
+
+def save_figure(figure: Figure, stem: Path) -> Figure:
+    """As PNG and as PDF."""
+    for extension, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        content = io.BytesIO()
+        figure.savefig(content, format=extension, dpi=160, metadata=metadata)
+        write_atomically(stem.with_suffix(f".{extension}"), content.getvalue())
+        figure.set_layout_engine("none")  # it is laid out now
     return figure
 
 
-def _draw(rows: list[Row], x: str | None) -> Figure:
-    names = varying(rows)
-    numeric = [name for name in names if name in SETTINGS and SETTINGS[name].kind is not str]
+def _horizontal_axis(rows: list[Row], x: str | None) -> str | None:
+    numeric = [
+        name for name in varying(rows) if name in SETTINGS and SETTINGS[name].kind is not str
+    ]
     if x is None:
-        x = max(numeric, key=lambda name: len({row[name] for row in rows} - {None}), default=None)
-    elif x not in numeric:
+        return max(
+            numeric, key=lambda name: len({row[name] for row in rows} - {None}), default=None
+        )
+    if x not in numeric:
         raise ValueError(
             f"x={x!r} is not a number that these results vary. They vary: "
             f"{', '.join(numeric) or 'none'}."
         )
+    return x
+
+
+def _panels(rows: list[Row]) -> dict[str, str]:
+    """The columns to draw, with their axis labels."""
+    predicted = all(row.get("ber_method") == "predicted" for row in rows)
+    labels = {
+        "ber": "Predicted BER" if predicted else "BER",
+        "bler": "BLER",
+        "outage": f"Outage below {rows[0].get('outage_rate') or 0:g} bit/s/Hz",
+        "se": "Sum SE [bit/s/Hz]",
+    }
+    if not any(row.get("coderate") for row in rows):
+        del labels["bler"]
+    return {name: x for name, x in labels.items() if any(r.get(name) is not None for r in rows)}
+
+
+def _draw(rows: list[Row], x: str | None) -> Figure:
+    names, x = varying(rows), _horizontal_axis(rows, x)
     others = [name for name in names if name != x]
-    curves: dict[tuple[Any, ...], list[Row]] = {}
+    grouped: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         # A row without the setting on the axis, such as frr's without phase bits, is a level line.
         key = (*(row[name] for name in others), x is not None and row[x] is None)
-        curves.setdefault(key, []).append(row)
+        grouped.setdefault(key, []).append(row)
+    curves, columns = list(grouped.values()), _panels(rows)
+    figure = Figure(figsize=(1.4 + 3 * len(columns), 3.5), layout="constrained")
+    panels = dict(zip(columns, figure.subplots(1, len(columns), squeeze=False)[0], strict=True))
 
-    has_ber = any(row.get("ber") is not None for row in rows)
-    figure = Figure(figsize=(7.4 if has_ber else 4.4, 3.5), layout="constrained")
-    panels = dict(
-        zip(
-            ["ber", "se"][not has_ber :],
-            figure.subplots(1, 1 + has_ber, squeeze=False)[0],
-            strict=True,
-        )
-    )
-    handles, labels = [], []
-    for place, (curve, style) in enumerate(
-        zip(curves.values(), _styles(curves, others), strict=True)
-    ):
-        label = ", ".join(
-            _text(name, curve[0][name]) for name in others if curve[0][name] is not None
-        )
+    handles, labels, extras = [], [], {}
+    styles = _styles([curve[0] for curve in curves], others)
+    for place, (curve, style) in enumerate(zip(curves, styles, strict=True)):
+        label = curve_label(curve, others)
         if x is not None and curve[0][x] is None:
-            label = ", ".join(filter(None, [label, _text(x, "none")]))
+            none = "uncoded" if x == "coderate" else setting_text(x, "none")
+            label = f"{label}, {none}"
         for column, axes in panels.items():
             handle = _curve(axes, curve, x, place, column, style)
-        if has_ber and curve[0]["scheme"] == BOUND:
+        if "ber" in panels and curve[0]["scheme"] == BOUND:
             _mark_limit(panels["ber"], curve, x)
+        if "ber" in panels and len(curves) <= _MOST_CURVES_WITH_STREAMS:
+            extras.update(_streams(panels["ber"], curve, x, place, style["color"]))
         handles.append(handle)
-        labels.append(label or _text("scheme", curve[0]["scheme"]))
+        labels.append(label)
 
     for column, axes in panels.items():
         axes.grid(alpha=0.3)
-        clean = " (↓: no errors, upper limit)" * any(row.get("ber") == 0 for row in rows)
-        axes.set_ylabel(f"BER{clean}" if column == "ber" else "Sum SE [bit/s/Hz]")
+        axes.set_ylabel(columns[column])
+        if column != "se":
+            axes.set_yscale("log")
+            _mark_zeros(axes, extras)
         if x is None:
             axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
             axes.set_xlim(-0.5, len(labels) - 0.5)
@@ -108,12 +156,43 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
                 MaxNLocator(9, integer=SETTINGS[x].kind is int, steps=[1, 2, 5, 10])
             )
     panels["se"].set_ylim(0, 1.06 * max(row.get("se_high") or row["se"] for row in rows) or 1)
-    if has_ber:
-        panels["ber"].set_yscale("log")
-    if x is not None:
-        _add_legend(figure, panels["se"], handles, labels)
-    figure.suptitle(_title(rows, names), fontsize=9, wrap=True)
+    if x is not None or extras:
+        shown = slice(None if x else 0)
+        _add_legend(
+            figure, panels["se"], [*handles[shown], *extras.values()], [*labels[shown], *extras]
+        )
+    figure.suptitle(title(rows, names), fontsize=9, wrap=True)
     return figure
+
+
+def _streams(axes: Axes, rows: list[Row], x: str | None, place: int, colour: str) -> dict[str, Any]:
+    """Thin lines for each stream's BER, and their legend entries."""
+    if (x and rows[0][x] is None) or not any(
+        row.get(f"{STREAM_COLUMN}2") is not None for row in rows
+    ):
+        return {}
+    rows, entries = sorted(rows, key=lambda row: row[x] if x else 0), {}
+    for name in (name for name in rows[0] if name.startswith(STREAM_COLUMN)):
+        number = name.removeprefix(STREAM_COLUMN)
+        style: dict[str, Any] = {"marker": f"${number}$", "linestyle": ":", "linewidth": 0.8}
+        style["markeredgewidth"] = 0.2
+        axes.plot(
+            [r[x] if x else place for r in rows],
+            [r[name] or np.nan for r in rows],
+            color=colour,
+            **style,
+        )
+        entries[f"stream {number}"] = Line2D([], [], color="black", **style)
+    return entries
+
+
+def _mark_zeros(axes: Axes, extras: dict[str, Any]) -> None:
+    """A point with no errors has no place on a log axis, so it is marked on the lower edge."""
+    marks = [line for line in axes.lines if line.get_gid() == "zero"]
+    if marks:
+        low, high = axes.get_ylim() if axes.dataLim.y1 > 0 else (1e-3, 1)
+        axes.set_ylim(low / (high / low) ** 0.08, high)
+        extras["none seen"] = Line2D([], [], color="black", linestyle="", marker=r"$\downarrow$")
 
 
 def _add_legend(figure: Figure, axes: Axes, handles: list[Any], labels: list[str]) -> None:
@@ -127,9 +206,8 @@ def _add_legend(figure: Figure, axes: Axes, handles: list[Any], labels: list[str
     figure.set_figwidth(figure.get_figwidth() + columns * (0.6 + 0.055 * max(map(len, labels))))
 
 
-def _styles(curves: dict[tuple[Any, ...], list[Row]], others: list[str]) -> list[dict[str, Any]]:
+def _styles(firsts: list[Row], others: list[str]) -> list[dict[str, Any]]:
     """A scheme keeps its marker. Colour follows the other settings if any vary, else the scheme."""
-    firsts = [curve[0] for curve in curves.values()]
     schemes = list(dict.fromkeys(row["scheme"] for row in firsts))
     rests = [tuple(row[name] for name in others if name != "scheme") for row in firsts]
     shades = list(dict.fromkeys(rests))
@@ -170,10 +248,14 @@ def _curve(
     value, low, high = (
         np.array([row.get(column + end) for row in rows], float) for end in ("", "_low", "_high")
     )
-    if column == "ber":
-        clean = value == 0  # no error seen: only an upper limit is known
+    if column != "se" and (clean := value == 0).any():
+        edge: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "gid": "zero",
+            "linestyle": "",
+        }
         axes.plot(
-            at[clean], high[clean], linestyle="", marker=r"$\downarrow$", color=style["color"]
+            at[clean], 0.03 + 0 * at[clean], marker=r"$\downarrow$", color=style["color"], **edge
         )
         value[clean] = np.nan
     bars = np.clip([value - low, high - value], 0, None)
@@ -190,29 +272,3 @@ def _mark_limit(axes: Axes, bound: list[Row], x: str | None) -> None:
     at, se = np.array(sorted((row[x], row["se"]) for row in bound)).T
     if se[0] <= rate <= se[-1]:
         axes.axvline(float(np.interp(rate, se, at)), color="black", linestyle=":", linewidth=1.2)
-
-
-def _text(name: str, value: Any) -> str:
-    """A setting as a label. What a user typed stays text, whatever dollar signs it has."""
-    shown = f"{value:g}" if isinstance(value, float) else str(value).replace("$", r"\$")
-    label = SETTINGS[name].label if name in SETTINGS else "seed" * (name == "seed")
-    label, _, unit = label.rstrip("]").partition(" [")
-    return f"{label} = {shown} {unit}".strip() if label else shown
-
-
-def _title(rows: list[Row], names: list[str]) -> str:
-    """The settings that all rows share, leaving out most defaults."""
-    parts = []
-    indirect = any(rows[0].get(name) is not None for name in ("ebno_db", "p_user_dbm"))
-    for name in [*SETTINGS, "channels"]:
-        values = {row.get(name) for row in rows} - {None}
-        if name in names or len(values) != 1:
-            continue
-        (value,) = values
-        plain = (
-            name in SETTINGS and value == SETTINGS[name].default and name not in _ALWAYS_IN_TITLE
-        )
-        implied = (name, value) in (("relay_power_db", 0), ("channel_model", "file"))
-        if not (plain or implied or (indirect and name == "snr_db")):
-            parts.append(_text(name, value))
-    return ", ".join(parts)

@@ -4,12 +4,31 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-# The columns that follow the settings in results.csv.
+# The columns that follow the settings in results.csv. BER by stream comes last.
 COUNTS = ("bit_errors", "num_bits")
-SE_COLUMNS = ("se", "se_low", "se_high", "se_min_user")
-BER_COLUMNS = ("ber", "ber_low", "ber_high", "bler", "goodput", *COUNTS)
+PERCENTILES = {"se_user_p5": 5, "se_user_p50": 50, "se_user_p95": 95}
+SE_COLUMNS = ("se", "se_low", "se_high", "se_min_user", *PERCENTILES)
+OUTAGE_COLUMNS = ("outage_rate", "outage", "outage_low", "outage_high")
+BER_COLUMNS = (
+    "ber",
+    "ber_low",
+    "ber_high",
+    "bler",
+    "goodput",
+    *COUNTS,
+    "bler_low",
+    "bler_high",
+    "ber_interference",
+)
+STREAM_COLUMN = "ber_stream_"
+
+# No draw counts for more than 1/50 of a target of errors, so none decides when a point stops.
+_LEAST_DRAWS_WITH_ERRORS = 50
+
+_MOST_DRAWS_KEPT = 100_000  # for percentiles
 
 
 class Moments(NamedTuple):
@@ -40,24 +59,75 @@ class Moments(NamedTuple):
         return Moments(size, self.total + other.total, self.scatter + other.scatter + between)
 
 
-Tally = dict[str, Moments]
+class Tally:
+    """All that is known of one point's draws so far."""
 
+    def __init__(self, target_errors: int | None = None, outage_rate: float | None = None) -> None:
+        self._target_errors, self._outage_rate = target_errors, outage_rate
+        self._moments: dict[str, Moments] = {}
+        self._counted_errors = 0.0
+        self._user_rates: list[NDArray[Any]] = []
 
-def merge(first: Tally, second: Tally) -> Tally:
-    return {name: first.get(name, Moments()).merged(new) for name, new in second.items()}
+    @property
+    def size(self) -> int:
+        return self._moments.get("se", Moments()).size
 
+    @property
+    def has_enough_errors(self) -> bool:
+        return self._target_errors is not None and self._counted_errors >= self._target_errors
 
-def summarize(tally: Tally) -> dict[str, Any]:
-    """The result columns of one point."""
-    se = tally["se"]
-    row = {"se": se.mean, **dict(zip(("se_low", "se_high"), mean_interval(se), strict=True))}
-    row.update({x: tally[x].mean for x in ("se_min_user", "bler", "goodput") if x in tally})
-    if "bit_errors" in tally:
-        errors, bits = tally["bit_errors"], round(tally["num_bits"].total)
-        low, high = error_rate_interval(errors, bits)
-        row.update(ber=errors.total / bits, ber_low=low, ber_high=high)
-        row.update(bit_errors=round(errors.total), num_bits=bits)
-    return row
+    def add(self, values: dict[str, NDArray[Any]], limit_errors: bool = True) -> None:
+        """Take in a chunk's values, each with the draws as its first axis."""
+        found = {name: np.asarray(x, float) for name, x in values.items()}
+        if (rates := found.pop("se_user", None)) is not None:
+            found.update(se=rates.sum(1), se_min_user=rates.min(1))
+            if self.size < _MOST_DRAWS_KEPT:
+                self._user_rates.append(rates[: _MOST_DRAWS_KEPT - self.size].astype(np.float32))
+            if self._outage_rate is not None:
+                found["outage"] = np.mean(rates < self._outage_rate, 1)
+        if (errors := found.pop("stream_errors", None)) is not None:
+            found["bit_errors"] = errors.sum(1)
+            found["stream_ber"] = errors * errors.shape[1] / found["num_bits"][:, None]
+            most = (self._target_errors or 0) / _LEAST_DRAWS_WITH_ERRORS if limit_errors else np.inf
+            self._counted_errors += np.minimum(found["bit_errors"], most).sum()
+        if (by_stream := found.pop("stream_ber", None)) is not None:
+            found["ber"] = by_stream.mean(1)
+            found.update({f"{STREAM_COLUMN}{i}": x for i, x in enumerate(by_stream.T, 1)})
+        self._merge({name: Moments.of(x) for name, x in found.items()})
+
+    def add_moments(self, moments: dict[str, Moments]) -> None:
+        """Take in a chunk of format 1, which kept no single draws."""
+        self._counted_errors += moments.get("bit_errors", Moments()).total
+        self._merge(moments)
+
+    def _merge(self, new: dict[str, Moments]) -> None:
+        for name, moments in new.items():
+            self._moments[name] = self._moments.get(name, Moments()).merged(moments)
+
+    def quantiles(self, shares: Any) -> NDArray[Any] | None:
+        """Of one user's SE on one draw; None unless single draws are known from the first on."""
+        if sum(map(len, self._user_rates)) < min(self.size, _MOST_DRAWS_KEPT):
+            return None
+        return np.quantile(np.concatenate(self._user_rates).astype(float), shares)
+
+    def columns(self) -> dict[str, Any]:
+        """The results that all of the draws give."""
+        known = {name: x for name, x in self._moments.items() if x.size == self.size}
+        row: dict[str, Any] = {name: x.mean for name, x in known.items() if name not in COUNTS}
+        row["se_low"], row["se_high"] = mean_interval(known["se"])
+        if (found := self.quantiles(np.array([*PERCENTILES.values()]) / 100)) is not None:
+            row.update(zip(PERCENTILES, found.tolist(), strict=True))
+        for name in known.keys() & {"outage", "bler", "ber"}:
+            row[f"{name}_low"], row[f"{name}_high"] = error_rate_interval(
+                known[name], self.size, math.inf
+            )
+        if "bit_errors" in known:
+            errors, bits = known["bit_errors"], round(known["num_bits"].total)
+            row["ber_low"], row["ber_high"] = error_rate_interval(errors, bits)
+            row.update(ber=errors.total / bits, bit_errors=round(errors.total), num_bits=bits)
+        if "ber_interference" in row:
+            row["ber_interference"] /= row["ber"] or 1
+        return row
 
 
 def mean_interval(x: Moments) -> tuple[float | None, float | None]:
@@ -68,7 +138,9 @@ def mean_interval(x: Moments) -> tuple[float | None, float | None]:
     return x.mean - margin, x.mean + margin
 
 
-def error_rate_interval(errors: Moments, num_bits: int) -> tuple[float | None, float | None]:
+def error_rate_interval(
+    errors: Moments, num_bits: int, most_trials: float | None = None
+) -> tuple[float | None, float | None]:
     """Korn and Graubard's interval for a rate whose errors come in clusters.
 
     It is Clopper and Pearson's, for as many independent bits as would give the spread seen
@@ -80,8 +152,14 @@ def error_rate_interval(errors: Moments, num_bits: int) -> tuple[float | None, f
     if errors.size < 2:
         return None, None
     rate, spread = errors.total / num_bits, errors.standard_error * errors.size / num_bits
-    trials = min(num_bits, rate * (1 - rate) / spread**2) if spread else num_bits
+    trials = (
+        min(most_trials or num_bits, rate / spread * (1 - rate) / spread) if spread else num_bits
+    )
     trials *= float(special.ndtri(0.975) / special.stdtrit(errors.size - 1, 0.975)) ** 2
+    if rate < 1e-12:  # a predicted one; the beta quantiles fail here, and have become Poisson's
+        count = rate * trials
+        ends = special.gammaincinv([count, count + 1], [0.025, 0.975]) / trials
+        return float(ends[0]), float(ends[1])
     wrong, right = rate * trials, (1 - rate) * trials
     high = float(special.betaincinv(wrong + 1, right, 0.975)) if right else 1.0
     return float(special.betaincinv(wrong, right + 1, 0.025)), high

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import math
 import os
 import re
@@ -12,13 +13,14 @@ from typing import Any
 
 from ..files import write_atomically
 from ..settings import SETTINGS
-from .statistics import BER_COLUMNS, COUNTS, SE_COLUMNS
+from .statistics import BER_COLUMNS, COUNTS, OUTAGE_COLUMNS, SE_COLUMNS, STREAM_COLUMN
 
 Row = dict[str, Any]
 
 _KINDS: dict[str, type] = {
     **{name: setting.kind for name, setting in SETTINGS.items()},
-    **dict.fromkeys(SE_COLUMNS + BER_COLUMNS, float),
+    **dict.fromkeys(SE_COLUMNS + OUTAGE_COLUMNS + BER_COLUMNS, float),
+    **{f"{STREAM_COLUMN}{i}": float for i in range(1, 257)},
     **dict.fromkeys(("seed", "num_channels", *COUNTS), int),
 }
 
@@ -35,6 +37,16 @@ def write_results(folder: Path, rows: list[Row]) -> None:
             f"'{x}" if isinstance(x, str) and _FORMULA.match(x) else x for x in row.values()
         )
     write_atomically(folder / "results.csv", text.getvalue().encode(errors="replace"))
+
+
+def keep_results(folder: Path) -> None:
+    """Copy results.csv to the first free name of results-1.csv, results-2.csv and so on."""
+    content = (folder / "results.csv").read_bytes()
+    for copy in (folder / f"results-{number}.csv" for number in itertools.count(1)):
+        if not copy.exists():
+            write_atomically(copy, content)
+        if copy.read_bytes() == content:
+            return
 
 
 def results_file(path: str | os.PathLike[str]) -> Path:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+import keras
 import numpy as np
 import tensorflow as tf
 from sionna.phy import config
@@ -12,127 +13,184 @@ from sionna.phy import config
 from ..channels.csi import ImperfectCSI
 from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
+from ..kernels.elementwise import double
 from ..links.exchange import Exchange
 from ..links.framing import Framing, GridFraming
 from ..links.history import prepare_with_history
 from ..links.modem import Modem
+from ..links.slot import Slot
 from ..relay.bound import cut_set_bound
-from ..relay.design import Design
-from ..relay.stages import stages_that_read_levels
+from ..relay.design import Design, map_fields
+from ..relay.error_rate import ber_and_interference
+from ..relay.levels import read_levels
+from ..relay.stages import ROLES, stages_that_read_levels
 from ..relay.two_way_relay import TwoWayRelay
-from ..results.statistics import Moments, Tally
-from ..settings import BOUND, Point, system_of
-from .task import Task
+from ..settings import (
+    BOUND,
+    CHANNEL,
+    CHANNEL_DETAILS,
+    RELAY_OPTIONS,
+    Point,
+    has_imperfect_csi,
+    sends_bits,
+    system_of,
+)
+from .limits import is_random
+from .packing import unpack
+from .task import Task, Values
 
-_RELAY_OPTIONS = ["num_streams", "power_allocation", "num_rf_chains", "phase_bits", "beta"]
-_RELAY_OPTIONS += ["objective", "num_steps"]
-
-# Tracing takes seconds, which many calls pay back, or one with a long loop of small ops.
-_USES_WORTH_A_GRAPH = 12
-
-Values = dict[str, tf.Tensor]  # each quantity, by draw
-
-# From the channels and each point's (p_k, P_R) to each point's values.
-Measure = Callable[[Any, list[tuple[tf.Tensor, tf.Tensor]]], list[Values]]
+Tensors = dict[str, tf.Tensor]
 
 
-def evaluate(task: Task) -> list[Tally]:
+def evaluate(task: Task) -> list[Values]:
     """Run a task, and leave Sionna's random generator as it was."""
     point, state = task.points[0], config.tf_rng.state.numpy()
-    system = json.dumps(system_of(point))
-    levels = [
-        tuple(
-            tf.constant(10 ** (db / 10), tf.float64)
-            for db in (p["snr_db"], p["snr_db"] + p["relay_power_db"])
-        )
-        for p in task.points
-    ]
+    snrs = 10 ** (
+        np.array([[p["snr_db"], p["snr_db"] + p["relay_power_db"]] for p in task.points]) / 10
+    )
     try:
-        measure = _measure(system, task.precision, task.num_uses >= _USES_WORTH_A_GRAPH)
-        config.tf_rng.reset_from_seed(task.channel_seed)
-        h = draw_channels(point, task.size, task.precision, task.channels)
-        config.tf_rng.reset_from_seed(task.signal_seed)
-        results = measure(h, levels)
+        if task.relay is None:
+            system = _built_in(json.dumps(system_of(point)), task.precision)
+        else:
+            system = _System(point, task.precision, unpack(task.relay))
+        channels = _channels(task)
+        if is_random(point):
+            results = []
+            for levels in snrs:
+                config.tf_rng.reset_from_seed(task.signal_seed)
+                run = system.graph if task.as_graph else system.at_one_level
+                results.append(run(channels, *map(tf.constant, levels)))
+        else:
+            results = system.at_all_levels(channels, snrs)
     finally:
         config.tf_rng.reset(state)
-    if not all(np.isfinite(x).all() for result in results for x in result.values()):
+    values = [{name: x.numpy() for name, x in result.items()} for result in results]
+    if not all(np.isfinite(x).all() for result in values for x in result.values()):
         raise ValueError(f"SE is not finite at {point}: check the powers and the channel's units.")
-    return [{name: Moments.of(x) for name, x in result.items()} for result in results]
+    return values
 
 
-@functools.lru_cache(maxsize=4)
-def _measure(system: str, precision: str, often: bool) -> Measure:
-    """Cached, so that the chunks and SNRs of one system share its graph."""
-    p = json.loads(system)
-    if p["scheme"] == BOUND:
-        return _each_level(functools.partial(_bound, p["num_user_ant"], precision), True)
-    options = {name: p[name] for name in _RELAY_OPTIONS if p[name] is not None}
-    relay = TwoWayRelay.from_scheme(p["scheme"], p["num_user_ant"], **options, precision=precision)
-    csi = ImperfectCSI(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
-    graph = often or relay.optimizer is not None or p.get("coderate") is not None
-    if "num_symbols" in p:
-        return _each_level(functools.partial(_bit_errors, _exchange(p, relay, csi)), graph)
-
-    design: Callable[..., Design] = relay.design
-    if p["num_subcarriers"] > 1:
-        design = functools.partial(relay.design_wideband, group_size=p["group_size"])
-
-    def rates(design: Any, h: Channels, snr: Any, relay_snr: Any) -> tuple[Design, Values]:
-        slot, _ = prepare_with_history(design, h, relay.num_user_ant, snr, relay_snr, csi)
-        return slot.design, _rates(slot.spectral_efficiency())
-
-    if relay.optimizer is not None or csi != ImperfectCSI() or stages_that_read_levels(relay):
-        return _each_level(lambda *inputs: rates(design, *inputs)[1], graph)
-
-    def adapted(old: Design, *level: tf.Tensor) -> Values:
-        return rates(lambda _, *powers: relay.adapt(old, *powers), Channels(*[old.h] * 3), *level)[
-            1
-        ]
-
-    first = _compiled(functools.partial(rates, design), graph)
-    others = _each_level(adapted, graph)
-
-    def reusing_stages(h: Channels, levels: list[Any]) -> list[Values]:
-        made, values = first(h, *levels[0])
-        return [values, *others(made, levels[1:])]
-
-    return reusing_stages
+def _channels(task: Task) -> Channels:
+    point = {name: task.points[0][name] for name in (*CHANNEL, *CHANNEL_DETAILS)}
+    ageing = (task.points[0]["time_correlation"] or 1) < 1
+    if not isinstance(task.channels, list):
+        config.tf_rng.reset_from_seed(task.signal_seed + 1)
+        return draw_channels(point, len(task.channels), task.precision, ageing, task.channels)
+    drawn = [_draw(json.dumps(point), task.precision, ageing, *b[:2]) for b in task.channels]
+    parts = (
+        [x[b.start : b.stop] for x in (c.sounded, *c.others)]
+        for b, c in zip(task.channels, drawn, strict=True)
+    )
+    h, *others = (tf.concat(column, 0) for column in zip(*parts, strict=True))
+    return Channels(h, h, h, tuple(others), drawn[0].iid)
 
 
-def _compiled(function: Callable[..., Any], graph: bool) -> Any:
-    return tf.function(function, autograph=False) if graph else function
+# A chunk has up to 20 blocks of a 3GPP model, and the next scheme needs the same ones.
+@functools.lru_cache(maxsize=24)
+def _draw(point: str, precision: str, ageing: bool, seed: int, size: int) -> Channels:
+    config.tf_rng.reset_from_seed(seed)
+    return draw_channels(json.loads(point), size, precision, ageing)
 
 
-def _each_level(function: Callable[..., Values], graph: bool) -> Measure:
-    run = _compiled(function, graph)
-    return lambda h, levels: [run(h, *level) for level in levels]
+@functools.lru_cache(maxsize=16)
+def _built_in(system: str, precision: str) -> "_System":
+    """Cached, so that the chunks and SNRs of one system share its code and its graph."""
+    p, relay = json.loads(system), None
+    if p["scheme"] != BOUND:
+        options = {name: p[name] for name in ("num_streams", *RELAY_OPTIONS) if p[name] is not None}
+        relay = TwoWayRelay.from_scheme(
+            p["scheme"], p["num_user_ant"], **options, precision=precision
+        )
+    return _System(p, precision, relay)
 
 
-def _rates(se: tf.Tensor) -> Values:
-    return {"se": tf.reduce_sum(se, -1), "se_min_user": tf.reduce_min(se, -1)}
+class _System:
+    """A point without its powers. Noise has unit power."""
+
+    def __init__(self, p: Point, precision: str, relay: Any) -> None:
+        self._p, self._precision, self._relay = p, precision, relay
+        self._csi = None
+        if has_imperfect_csi(p):
+            self._csi = ImperfectCSI(
+                p["error_variance"], p["pilot_repetitions"], p["time_correlation"]
+            )
+        self._exchange = self._make_exchange() if sends_bits(p) else None
+        self.graph: Callable[..., Tensors] = tf.function(self.at_one_level, autograph=False)
+
+    def at_one_level(self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor) -> Tensors:
+        channels = _cast(channels, self._relay.cdtype)
+        if self._exchange is None:
+            n = self._p["num_user_ant"]
+            slot, _ = prepare_with_history(self._design, channels, n, snr, relay_snr, self._csi)
+            return self._measure(slot, 1)
+        result = self._exchange.run(channels, snr, relay_snr)
+        wrong = tf.cast(result.b != result.b_hat, tf.float64)
+        return {
+            "se_user": result.se,
+            "stream_errors": tf.reduce_sum(wrong, [1, 3]),
+            "num_bits": tf.reduce_sum(tf.cast(result.num_bits, tf.float64), [1, 2]),
+            "bler": tf.reduce_mean(tf.reduce_max(wrong, -1), [1, 2]),
+            "goodput": tf.reduce_sum(result.goodput, -1),
+        }
+
+    def at_all_levels(self, channels: Channels, snrs: Any) -> list[Tensors]:
+        """For SNRs [levels, 2] of the users and the relay, as one batch where that is safe."""
+        relay, h = self._relay, channels.sounded
+        if relay is not None and (len(snrs) == 1 or not _is_built_in(relay)):
+            return [self.at_one_level(channels, *map(tf.constant, levels)) for levels in snrs]
+        h = h if relay is None else tf.cast(h, relay.cdtype)
+        each = tf.repeat(h[None], len(snrs), 0)
+        p_user, p_relay = snrs[:, :1], snrs[:, 1]
+        if relay is None:
+            bound = cut_set_bound(
+                each, self._p["num_user_ant"], p_user, p_relay, precision=self._precision
+            )
+            found = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
+        elif relay.optimizer is not None or stages_that_read_levels(relay):
+            design = self._design(each, p_user, p_relay)
+            found = self._measure(Slot(design, design, design.h, design.h), 2)
+        else:  # F_r, B_r and T serve all levels
+            shared = map_fields(lambda x: x[None], self._design(h, 1.0, 1.0))
+            levels = read_levels(each, shared.d.shape[-3], p_user, p_relay, 1.0, None)
+            design = relay._at_levels(shared, levels)
+            found = self._measure(Slot(design, design, design.h, design.h), 2)
+        return [{name: x[i] for name, x in found.items()} for i in range(len(snrs))]
+
+    def _design(self, *arguments: Any, **options: Any) -> Design:
+        if self._p["num_subcarriers"] == 1:
+            return self._relay.design(*arguments, **options)
+        return self._relay.design_wideband(*arguments, **options, group_size=self._p["group_size"])
+
+    def _measure(self, slot: Slot, num_batch_axes: int) -> Tensors:
+        found = {"se_user": slot.spectral_efficiency(num_batch_axes)}
+        if self._p.get("ber_method") == "predicted":
+            down = None if slot.down is slot.up else slot.down
+            ber, share = ber_and_interference(
+                slot.up, slot.actual, self._p["num_bits_per_symbol"], down
+            )
+            axes = list(range(num_batch_axes, ber.shape.rank - 1))
+            found["stream_ber"] = tf.reduce_mean(ber, axes)
+            found["ber_interference"] = tf.reduce_mean(double(ber * share), [*axes, -1])
+        return found
+
+    def _make_exchange(self) -> Exchange:
+        p, precision = self._p, self._relay.precision
+        framing = Framing(p["num_symbols"])
+        if p["num_subcarriers"] > 1:
+            grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], precision)
+            framing = GridFraming(grid, p["group_size"])
+        modem = Modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], True, precision)
+        return Exchange(self._relay, framing, modem, self._csi)
 
 
-def _bound(n: int, precision: str, h: Channels, snr: Any, relay_snr: Any) -> Values:
-    bound = cut_set_bound(h.sounded, n, snr, relay_snr, precision=precision)
-    return {"se": tf.reduce_mean(bound, list(range(1, bound.shape.rank)))}
+def _is_built_in(relay: TwoWayRelay) -> bool:
+    """A user's own code may count on the batch axes that the docs name, so it gets no others."""
+    return all(
+        type(x).__module__.startswith("sionna_hbd_relay.") for x in relay._flatten_layers()
+    ) and all(isinstance(getattr(relay, role), keras.layers.Layer) for role in ROLES)
 
 
-def _exchange(p: Point, relay: TwoWayRelay, csi: ImperfectCSI) -> Exchange:
-    framing = Framing(p["num_symbols"])
-    if p["num_subcarriers"] > 1:
-        grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], relay.precision)
-        framing = GridFraming(grid, p["group_size"])
-    code = p["num_symbols"], p["num_bits_per_symbol"], p["coderate"]
-    return Exchange(relay, framing, Modem(*code, True, relay.precision), csi)
-
-
-def _bit_errors(exchange: Exchange, h: Channels, snr: Any, relay_snr: Any) -> Values:
-    result = exchange.run(h, snr, relay_snr)
-    wrong = tf.cast(result.b != result.b_hat, tf.float64)
-    return {
-        **_rates(result.se),
-        "bit_errors": tf.reduce_sum(wrong, [1, 2, 3]),
-        "num_bits": tf.reduce_sum(tf.cast(result.num_bits, tf.float64), [1, 2]),
-        "bler": tf.reduce_mean(tf.reduce_max(wrong, -1), [1, 2]),
-        "goodput": tf.reduce_sum(result.goodput, -1),
-    }
+def _cast(channels: Channels, dtype: tf.DType) -> Channels:
+    """A user's relay keeps its own precision."""
+    h, *others = (tf.cast(x, dtype) for x in (channels.sounded, *channels.others))
+    return Channels(h, h, h, tuple(others), channels.iid)

@@ -1,19 +1,24 @@
 """Where chunks run: in this process, or on Dask."""
 
+import asyncio
 import contextlib
 import functools
+import itertools
 import logging
+import queue
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 from .. import checks
-from ..results.statistics import Tally
-from .task import Task
+from ..versions import versions
+from .packing import pack
+from .task import Outcome, Task
 from .worker import run_task
 
-Key = tuple[int, int]  # group, chunk
-Executor = Callable[[Iterator[tuple[Key, Task]]], Iterator[tuple[Key, list[Tally]]]]
+# From tasks, each with a key of the caller's, to their outcomes with those keys.
+Executor = Callable[[Iterator[tuple[Any, Task]]], Iterator[tuple[Any, Outcome]]]
 
 _MAX_WORKERS = 256
 
@@ -39,6 +44,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
             "pip install 'dask[distributed]'."
         ) from None
     with contextlib.ExitStack() as stack:
+        stack.enter_context(_quiet_dask())
         address: Any = scheduler or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=workers,
@@ -63,23 +69,70 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
         yield lambda tasks: _on_dask(client, tasks)
 
 
-def _on_dask(client: Any, tasks: Iterator[tuple[Key, Task]]) -> Iterator[tuple[Key, list[Tally]]]:
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for a lost connection, which is reported here in one sentence."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _on_dask(client: Any, tasks: Iterator[tuple[Any, Task]]) -> Iterator[tuple[Any, Outcome]]:
     import distributed
 
-    running = distributed.as_completed(loop=client.loop)
-    keys: dict[Any, Key] = {}
-    while True:
-        room = 2 * max(1, len(client.nthreads())) - len(keys)
-        for _, (key, task) in zip(range(room), tasks, strict=False):
-            # Wrapped, or Dask would look through the task's fields for keys of its own.
-            future = client.submit(functools.partial(run_task, task), pure=False)
-            keys[future] = key
-            running.add(future)
-        if not keys:
-            return
-        future = next(running)
+    def _versions() -> dict[str, str]:  # nested, so that it is sent by value and runs anywhere
         try:
-            tallies = future.result()
-        except (distributed.KilledWorker, CancelledError) as error:
-            raise OSError(f"The cluster could not finish a chunk ({error})") from None
-        yield keys.pop(future), tallies
+            from sionna_hbd_relay.versions import versions
+        except ImportError:
+            return {}
+        return versions()
+
+    keys: dict[Any, Any] = {}
+    known: set[str] | None = None
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    try:
+        while True:
+            workers = set(client.nthreads()) if client.status == "running" else None
+            if workers is None:
+                raise OSError("the scheduler has gone")
+            if new := workers - (known or set()):
+                for address, found in client.run(
+                    _versions, workers=list(new), on_error="ignore"
+                ).items():
+                    _check_worker(address, found)
+            for key, task in itertools.islice(tasks, max(0, 2 * max(1, len(workers)) - len(keys))):
+                task = task._replace(relay=task.relay and pack(task.relay))
+                # Wrapped, or Dask would look through the task's fields for keys of its own.
+                future = client.submit(functools.partial(run_task, task), pure=False)
+                future.add_done_callback(finished.put)
+                keys[future] = key
+            if not keys:
+                return
+            if not workers and known != workers:
+                print("\nThe scheduler has no workers: waiting for one to join.", file=sys.stderr)
+            known = workers
+            with contextlib.suppress(queue.Empty):
+                future = finished.get(timeout=2)
+                yield keys.pop(future), future.result()
+    except (distributed.KilledWorker, CancelledError, asyncio.CancelledError, OSError) as error:
+        raise OSError(f"The cluster could not finish a chunk ({str(error)[:120]})") from None
+
+
+def _check_worker(address: str, found: dict[str, str]) -> None:
+    """Another release of this package may compute other numbers; other libraries, other digits."""
+    here, ours = versions(), "sionna_hbd_relay"
+    if found.get(ours) != here[ours]:
+        raise ValueError(
+            f"The worker at {address} has {ours} {found.get(ours, 'missing or older')}, and this "
+            f"command has {here[ours]}: install the same version there."
+        )
+    if differing := [f"{name} {found.get(name)}" for name in here if found.get(name) != here[name]]:
+        checks.warn(
+            f"A worker has {', '.join(differing)}, unlike this process; study.json records it."
+        )

@@ -16,13 +16,13 @@ FIGURES: dict[str, dict[str, Any]] = {
     "fig2-relay-antennas": {
         **_PUBLISHED,
         "snr_db": 20,
-        "num_relay_ant": [64, 128, 256],
+        "num_relay_ant": [64, 96, 128, 192, 256],
         "num_user_ant": [2, 4, 8],
     },
     "fig3-pairs": {**_PUBLISHED, "snr_db": [10, 20], "num_pairs": [1, 2, 4, 8, 12, 16]},
     "fig4-streams": {
         **_PUBLISHED,
-        "snr_db": range(0, 31, 10),
+        "snr_db": range(0, 31, 5),
         "num_user_ant": 4,
         "num_streams": [1, 2, 3, 4],
     },
@@ -38,7 +38,7 @@ FIGURES: dict[str, dict[str, Any]] = {
     "fig7-schemes-coded": {
         **_ALL,
         "kind": "ber",
-        "ebno_db": [-11, -7, -5, -3, -1],
+        "ebno_db": [-11, -9, -7, -6, -5, -4, -3, -2, -1],
         "num_streams": 1,
         "objective": "proportional",
         "num_bits_per_symbol": 4,

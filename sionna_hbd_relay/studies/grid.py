@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _MINIMUM = {"num_steps": 0, "pilot_repetitions": 0}
 _OPTIONAL = ("num_streams", "num_rf_chains", "phase_bits", "coderate")
 
 
-def read_grid(kind: str, given: dict[str, Any]) -> Grid:
+def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = ()) -> Grid:
     """A list of values for every setting, the defaults included."""
     known = settings_of(kind)
     for name in given:
@@ -37,27 +38,28 @@ def read_grid(kind: str, given: dict[str, Any]) -> Grid:
     if not powers:
         given.update(_DEFAULT_POWER[kind])
     return {
-        name: _values(name, given[name]) if name in given else [setting.default]
+        name: _values(name, given[name], own_schemes) if name in given else [setting.default]
         for name, setting in known.items()
     }
 
 
-def _values(name: str, given: Any) -> list[Any]:
+def _values(name: str, given: Any, own_schemes: Collection[str]) -> list[Any]:
     several = isinstance(given, list | tuple | range) or np.ndim(given) > 0
     if several:
         check_points(len(given))
-    values = [_value(name, value) for value in (given if several else [given])]
+    values = [_value(name, value, own_schemes) for value in (given if several else [given])]
     if not values:
         raise ValueError(f"{name} is empty: give at least one value.")
     return list(dict.fromkeys(values))
 
 
-def _value(name: str, value: Any) -> Any:
+def _value(name: str, value: Any, own_schemes: Collection[str]) -> Any:
     setting = SETTINGS[name]
     if value is None and name in _OPTIONAL:
         return None
     if setting.choices:
-        return str(checks.choice(name, value, setting.choices))
+        own = own_schemes if name == "scheme" else ()
+        return str(checks.choice(name, value, [*setting.choices, *own]))
     if setting.kind is int:
         return checks.integer(name, value, _MINIMUM.get(name, 1))
     if name.endswith(("_db", "_dbm")):
@@ -65,16 +67,19 @@ def _value(name: str, value: Any) -> Any:
     return checks.number(name, value, 0, math.inf, "[)")
 
 
-def expand(grid: Grid) -> list[Point]:
-    """Every combination, once. A setting that does not apply to a point is None there."""
+def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
+    """Every combination, once. A setting that does not apply to a point is None there.
+
+    ``adjust`` gives a point the settings that a user's own relay decides.
+    """
     check_points(math.prod(map(len, grid.values())))
     points = {}
     for combination in itertools.product(*grid.values()):
-        point = dict(zip(grid, combination, strict=True))
+        point = adjust(dict(zip(grid, combination, strict=True)))
         _check(point)
         point["num_streams"] = checks.streams(point["num_streams"], point["num_user_ant"])
         point.update(dict.fromkeys(_unused(point)))
-        points[tuple(point.values())] = {**point, **_levels(point)}
+        points[tuple(point.values())] = {**point, **levels_of(point)}
     for name, values in grid.items():
         if values != [SETTINGS[name].default] and all(p[name] is None for p in points.values()):
             raise ValueError(
@@ -89,12 +94,12 @@ def _check(p: Point) -> None:
     checks.relay_size(p["num_relay_ant"], p["num_pairs"], p["num_user_ant"])
     checks.rf_chains(p["num_rf_chains"], p["num_relay_ant"], width)
     checks.integer("phase_bits", p["phase_bits"] or 1, 1, 16)
-    checks.number("beta", p["beta"], 0, 1)
+    checks.number("beta", p["beta"] or 0, 0, 1)
     checks.number("antenna_correlation", p["antenna_correlation"], 0, 1, "[)")
     checks.number("time_correlation", p["time_correlation"], 0, 1, "(]")
     checks.number("subcarrier_spacing_khz", p["subcarrier_spacing_khz"], 0, 1e6, "(]")
     checks.csi(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
-    if p["num_subcarriers"] > 1 and p["channel_model"] in ("rayleigh", "file"):
+    if p["num_subcarriers"] > 1 and p["channel_model"] == "rayleigh":
         raise ValueError(
             f"num_subcarriers={p['num_subcarriers']} needs a channel with delays: choose a 3GPP "
             "channel_model, such as tdl-a."
@@ -103,24 +108,31 @@ def _check(p: Point) -> None:
         # A band carries whole OFDM symbols.
         p["num_symbols"] = -(-p["num_symbols"] // p["num_subcarriers"]) * p["num_subcarriers"]
         checks.code(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"])
+        if p["ber_method"] == "predicted" and p["coderate"] not in (None, 1):
+            raise ValueError(
+                f"ber_method=predicted is for uncoded bits, not coderate={p['coderate']}: run the "
+                "coded points in a sweep of their own."
+            )
 
 
 def _unused(p: Point) -> list[str]:
     scheme, model, narrow = p["scheme"], p["channel_model"], p["num_subcarriers"] == 1
+    built_in = scheme in SETTINGS["scheme"].choices
     rules = [
         (scheme in (*FULL_RF_SCHEMES, BOUND), ["num_rf_chains", "phase_bits"]),
-        (scheme not in ANOMAX_SCHEMES, ["beta"]),
-        (scheme != "optimized", ["objective", "num_steps"]),
+        (built_in and scheme not in ANOMAX_SCHEMES, ["beta"]),
+        (built_in and scheme != "optimized", ["objective", "num_steps"]),
         (scheme == BOUND, ["power_allocation", "group_size"]),
         (scheme == BOUND, ["error_variance", "pilot_repetitions", "time_correlation"]),
         (model != "rayleigh", ["antenna_correlation"]),
         (not model.startswith(("cdl", "tdl")), ["delay_spread_ns"]),
-        (narrow, ["subcarrier_spacing_khz", "group_size"]),
+        (narrow, ["group_size"]),
+        (narrow or model == "file", ["subcarrier_spacing_khz"]),
     ]
     return [name for applies, names in rules if applies for name in names]
 
 
-def _levels(p: Point) -> Point:
+def levels_of(p: Point) -> Point:
     """``snr_db`` and ``relay_power_db``, however the powers were given."""
     if p["p_user_dbm"] is not None:
         relay = p["p_user_dbm"] if p["p_relay_dbm"] is None else p["p_relay_dbm"]

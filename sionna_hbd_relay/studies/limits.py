@@ -1,12 +1,11 @@
 """How large a chunk may be, and how large a study."""
 
-from ..settings import Point
+from ..settings import Point, has_imperfect_csi, sends_bits
 
 _MAX_POINTS = 100_000
 _MAX_CHUNKS = 1_000_000
 _MAX_DRAW_BYTES = 8e9
 _CHUNK_BYTES = 1.3e9
-_MAX_CHUNK_SIZE = {"se": 1000, "ber": 250}
 
 
 def check_points(count: int) -> None:
@@ -24,17 +23,38 @@ def check_chunks(count: int, num_channels: int) -> None:
         )
 
 
-def chunk_size(kind: str, point: Point) -> int:
-    """The channel draws that fit in one chunk."""
+def is_random(point: Point) -> bool:
+    """Whether a point draws bits, noise or CSI errors, beside its channels."""
+    return sends_bits(point) or has_imperfect_csi(point)
+
+
+def block_size(p: Point) -> int:
+    """The channels that are drawn at once. It is part of format 2: it fixes which ones they are."""
+    entries = 2 * p["num_relay_ant"] * p["num_pairs"] * p["num_user_ant"]
+    if p["channel_model"] == "rayleigh":
+        return _round_down(min(250, 2**22 // entries))
+    return _round_down(min(50, 2**26 // (entries * (1000 + 12 * p["num_subcarriers"]))))
+
+
+def _round_down(count: int) -> int:
+    """To a divisor of 1000, so that usual numbers of draws fill their last chunk."""
+    return max(size for size in (1, 2, 5, 10, 25, 50, 125, 250, 500, 1000) if size <= max(count, 1))
+
+
+def chunk_size(point: Point) -> int:
+    """The draws in one chunk. For a point that :func:`is_random`, it is part of format 2."""
     needed = _bytes_per_draw(point)
-    if needed > _MAX_DRAW_BYTES:
+    rays = 0 if point["channel_model"] in ("rayleigh", "file") else 32_000  # bytes an antenna pair
+    if (
+        most := needed + rays * point["num_relay_ant"] * point["num_pairs"] * point["num_user_ant"]
+    ) > _MAX_DRAW_BYTES:
         names = "num_relay_ant", "num_pairs", "num_user_ant", "num_subcarriers", "num_symbols"
         sizes = ", ".join(f"{name}={point[name]}" for name in names if name in point)
         raise ValueError(
-            f"One channel draw at {sizes} needs about {needed // 10**9:,} GB, and the limit is "
+            f"One channel draw at {sizes} needs about {most // 10**9:,} GB, and the limit is "
             f"{_MAX_DRAW_BYTES / 1e9:g} GB: make one of them smaller."
         )
-    return max(1, min(_MAX_CHUNK_SIZE[kind], int(_CHUNK_BYTES // needed)))
+    return _round_down(min(250 if is_random(point) else 1000, int(_CHUNK_BYTES // needed)))
 
 
 def _bytes_per_draw(p: Point) -> int:
@@ -45,9 +65,7 @@ def _bytes_per_draw(p: Point) -> int:
     count = band * (12 * n * chains + 30 * chains**2)
     if band > 1 or p["pilot_repetitions"] or p["antenna_correlation"]:
         count += 6 * n**2 + 4 * band * n * width * (p["pilot_repetitions"] or 0)
-    if p["channel_model"] not in ("rayleigh", "file"):
-        count += 1000 * n * width  # Sionna forms every ray of every cluster
-    if "num_symbols" in p:
+    if sends_bits(p):
         bits = p["num_bits_per_symbol"]
         count += p["num_symbols"] * (
             5 * n + width * (2**bits * (1 + bits) + (20 * bits if p["coderate"] else 0))

@@ -1,65 +1,103 @@
 """A study's folder: its record, its lock and its finished chunks. See docs/files.md."""
 
+import base64
+import collections
 import contextlib
 import json
-import platform
+import re
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
+import numpy as np
 
-from .. import __version__, checks
 from ..files import write_atomically
-from ..results.statistics import Moments, Tally
+from ..results.table import keep_results
+from ..versions import versions
+from .task import Values
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD = "study.json"
-_OURS = ("results.csv", "plot.png", "plot.pdf", "chunks")
+_OURS = ("results.csv", "plot.png", "plot.pdf", "cdf.png", "cdf.pdf", "chunks")
+_CHUNK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-(\w+))?\.json")
+
+
+class Span(NamedTuple):
+    """A point's draws from ``start`` to ``stop``."""
+
+    start: int
+    stop: int
+    tag: str = ""  # tells apart other draws with the same numbers, as of a file that has changed
 
 
 class Store:
-    """The chunks of a folder that :func:`open_store` has locked and matched to a study."""
+    """A folder that :func:`open_store` has locked."""
 
-    def __init__(self, folder: Path, chunk_sizes: list[int]) -> None:
-        self.folder, self.chunk_sizes = folder, chunk_sizes
-        self._corrected: set[int] = set()
+    def __init__(self, folder: Path, record: dict[str, Any]) -> None:
+        self.folder, self.record = folder, record
+        self.spans: dict[str, set[Span]] = collections.defaultdict(set)  # by point id
+        for path in (folder / "chunks").iterdir():
+            if match := _CHUNK_NAME.fullmatch(path.name):
+                self.spans[match[1]].add(Span(int(match[2]), int(match[3]), match[4] or ""))
 
-    def set_aside(self, groups: set[int]) -> None:
-        """Keep, but do not count, what version 0.1 stored for these groups."""
-        outdated = [group for group in groups if self._path(group, 0).exists()]
-        self._corrected = groups
-        if any(not self._path(group, 0).exists() for group in outdated):
-            results, copy = self.folder / "results.csv", self.folder / "results-0.1.csv"
-            if results.exists() and not copy.exists():
-                write_atomically(copy, results.read_bytes())
-            checks.warn(
-                f"{self.folder} holds results of version 0.1 for CDL channels, or for imperfect "
-                "CSI on correlated ones. They were wrong and are computed again; the old files "
-                "are kept."
-            )
-
-    def load(self, group: int, chunk: int) -> list[Tally] | None:
+    def load(self, point_id: str, span: Span) -> Values | None:
         """A finished chunk; None if it is missing or damaged, so that it is computed again."""
+        if span not in self.spans[point_id]:
+            return None
         try:
-            tallies = json.loads(self._path(group, chunk).read_bytes())
-            return [{name: Moments(*x) for name, x in tally.items()} for tally in tallies]
-        except (FileNotFoundError, ValueError, TypeError, AttributeError):
+            stored = json.loads(self._path(point_id, span).read_bytes())
+            return {name: _decode(x, span.stop - span.start) for name, x in stored.items()} or None
+        except (FileNotFoundError, ValueError, TypeError, AttributeError, KeyError):
             return None
 
-    def save(self, group: int, chunk: int, tallies: list[Tally]) -> None:
-        write_atomically(self._path(group, chunk), json.dumps(tallies).encode())
+    def save(self, point_id: str, span: Span, values: Values) -> None:
+        content = json.dumps({name: _encode(x) for name, x in values.items()})
+        write_atomically(self._path(point_id, span), content.encode())
+        self.spans[point_id].add(span)
 
-    def _path(self, group: int, chunk: int) -> Path:
-        suffix = "-corrected" * (group in self._corrected)
-        return self.folder / "chunks" / f"{group}-{chunk}{suffix}.json"
+    def note_points(self, points: dict[str, dict[str, Any]]) -> None:
+        """Record what each id stands for."""
+        if not points.keys() <= self.record["points"].keys():
+            self.record["points"].update(points)
+            self._write_record()
+
+    def note_versions(self, found: dict[str, str]) -> None:
+        if found not in self.record["versions"]:
+            self.record["versions"].append(found)
+            self._write_record()
+
+    def make_way_for(self, table: dict[str, int]) -> None:
+        """Before results.csv gets these points and draws, keep a copy if it would lose any."""
+        lost = any(table.get(name, 0) < size for name, size in self.record["table"].items())
+        if lost and (self.folder / "results.csv").exists():
+            keep_results(self.folder)
+        if table != self.record["table"]:
+            self.record["table"] = table
+            self._write_record()
+
+    def _write_record(self) -> None:
+        write_atomically(self.folder / RECORD, json.dumps(self.record, indent=1).encode())
+
+    def _path(self, point_id: str, span: Span) -> Path:
+        parts = point_id, span.start, span.stop, *[span.tag] * bool(span.tag)
+        return self.folder / "chunks" / f"{'-'.join(map(str, parts))}.json"
+
+
+def _encode(x: Any) -> dict[str, Any]:
+    data = base64.b64encode(x.tobytes()).decode()
+    return {"dtype": x.dtype.str, "shape": x.shape, "base64": data}
+
+
+def _decode(stored: dict[str, Any], num_draws: int) -> Any:
+    data = base64.b64decode(stored["base64"], validate=True)
+    return np.frombuffer(data, stored["dtype"]).reshape(num_draws, *stored["shape"][1:])
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, study: dict[str, Any], chunk_sizes: list[int]) -> Iterator[Store]:
-    """Lock ``folder``, and start ``study`` in it or go on with the same one."""
-    check_folder(folder, study)
+def open_store(folder: Path) -> Iterator[Store]:
+    """Lock ``folder``, and start a study in it or go on with the one that it holds."""
+    read_record(folder)
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / ".lock")
     try:
@@ -69,23 +107,20 @@ def open_store(folder: Path, study: dict[str, Any], chunk_sizes: list[int]) -> I
             f"Another process is working in {folder}: wait for it, or choose another folder."
         ) from None
     try:
-        record = check_folder(folder, study) or {
-            "format_version": FORMAT_VERSION,
-            **study,
-            "chunk_sizes": chunk_sizes,
-            "versions": [],
-        }
-        if (versions := _versions()) not in record["versions"]:
-            record["versions"].append(versions)
-            write_atomically(folder / RECORD, json.dumps(record, indent=1).encode())
+        record = read_record(folder)
+        if not (folder / RECORD).exists():
+            write_atomically(folder / RECORD, json.dumps(record).encode())
         (folder / "chunks").mkdir(exist_ok=True)
-        yield Store(folder, record["chunk_sizes"])
+        store = Store(folder, record)
+        store.note_versions(versions())
+        yield store
     finally:
         lock.release()
 
 
-def check_folder(folder: Path, study: dict[str, Any]) -> dict[str, Any] | None:
-    """The folder's record, or None if it is free. Anything else in it is refused."""
+def read_record(folder: Path) -> dict[str, Any]:
+    """The folder's record in today's format. A folder with other files of our names is refused."""
+    empty = {"format_version": FORMAT_VERSION, "versions": [], "points": {}, "table": {}}
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file: give a folder for the results.")
     if not (folder / RECORD).exists():
@@ -94,10 +129,13 @@ def check_folder(folder: Path, study: dict[str, Any]) -> dict[str, Any] | None:
                 f"{folder} holds {taken[0]} but no {RECORD}, so it would be overwritten: choose "
                 "another folder."
             )
-        return None
+        return empty
     try:
         record = json.loads((folder / RECORD).read_bytes())
         version = int(record["format_version"])
+        if version == 1:  # its table has other ids than any new one, so a copy of it is kept
+            old = {"versions": list(record["versions"]), "table": {"format 1": 1}}
+            return {**empty, **old, "format_1": record}
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{folder / RECORD} is damaged: choose another folder.") from None
     if version > FORMAT_VERSION:
@@ -105,21 +143,4 @@ def check_folder(folder: Path, study: dict[str, Any]) -> dict[str, Any] | None:
             f"{folder} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}: upgrade sionna_hbd_relay."
         )
-    old, new = ({**x, **x.get("settings", {}), "settings": None} for x in (record, study))
-    if changed := [name for name in new if old.get(name) != new[name]]:
-        details = "; ".join(
-            f"{name} is {old.get(name)} there, {new[name]} here" for name in changed
-        )
-        raise ValueError(
-            f"{folder} holds a study with other settings ({details}): repeat those to go on with "
-            "it, or choose another folder."
-        )
-    return dict(record)
-
-
-def _versions() -> dict[str, str]:
-    versions = {"sionna_hbd_relay": __version__, "python": platform.python_version()}
-    for name in ("sionna", "tensorflow", "keras", "numpy", "scipy"):
-        with contextlib.suppress(metadata.PackageNotFoundError):  # tensorflow-cpu, for one
-            versions[name] = metadata.version(name)
-    return versions
+    return {**empty, **record}

@@ -1,11 +1,11 @@
 """A declared study."""
 
-import collections
 import hashlib
 import json
+import math
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,32 +13,45 @@ from tqdm import tqdm
 
 from .. import checks
 from ..channels.file import ChannelFile
-from ..names import ANOMAX_SCHEMES
-from ..results.plot import save_plot
-from ..results.statistics import BER_COLUMNS, SE_COLUMNS, summarize
+from ..channels.stored import StoredChannels
+from ..results import statistics
+from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
-from ..settings import CHANNEL, Point, system_of, was_wrong_in_0_1
+from ..settings import LEVELS, SETTINGS, Point, sends_bits
 from . import limits
-from .executors import Executor, Key, check_executor, open_executor
+from .executors import Executor, check_executor, open_executor
+from .format_one import TAG, OldPoint, old_points
 from .grid import expand, read_grid
-from .progress import GroupProgress
-from .store import Store, check_folder, open_store
-from .task import Task
+from .notes import notes_on
+from .own_relays import OwnRelays
+from .progress import CDF_SHARES, PointProgress, schedule
+from .store import Span, Store, open_store, read_record
+from .task import Task, blocks_of, channel_key, seed_of
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}, {remaining} left]"
+
+# Tracing takes seconds, so a point runs this many chunks eagerly before it gets a graph.
+_EAGER_CHUNKS = 4
 
 
 class Sweep:
     """SE or BER over a grid of settings, all checked here, before any work.
 
+    A point's numbers depend only on its own settings, the seed and its number of draws.
+
     Args:
         kind: "se" or "ber".
-        num_channels: Draws a point: 1000, or all of a file's. For BER it is the most.
+        num_channels: Draws per point: 1000, or all of a file's. For BER it is the most.
         seed: With the settings it fixes every number; Sionna's ``config.seed`` plays no part.
-        target_errors: A BER point stops after the chunk that brings this many bit errors. None
-            runs all draws.
+        target_errors: A simulated BER point stops after the chunk that brings this many bit
+            errors, of which no draw counts for more than 2 %. None runs all draws.
         precision: "single" or "double".
-        channels, axes, variable: A file of channels, as for :func:`load_channels`.
+        channels: Your own: a file as for :func:`load_channels`, an array, or a function from
+            batch_size to [batch_size, N_R, 2·K·N_U].
+        axes, variable: As for :func:`load_channels`.
+        relays: Your own, by the names that ``scheme`` uses. Each is a :class:`TwoWayRelay`, the
+            path of a saved one, or a function from a dict of the point's settings to one.
+        outage_rate: Add the share of users whose SE is below this, in bit/s/Hz.
         settings: One value or a list for any flag of ``hbd-relay se`` or ``hbd-relay ber``, with
             underscores, such as ``scheme=["hpr", "aligned"]``.
 
@@ -58,9 +71,11 @@ class Sweep:
         seed: int = 0,
         target_errors: int | None = 1000,
         precision: str = "single",
-        channels: str | os.PathLike[str] | None = None,
+        channels: Any = None,
         axes: str | None = None,
         variable: str | None = None,
+        relays: Mapping[str, Any] | None = None,
+        outage_rate: float | None = None,
         **settings: Any,
     ) -> None:
         self._kind = checks.choice("kind", kind, ("se", "ber"))
@@ -68,37 +83,25 @@ class Sweep:
         self._precision = checks.choice("precision", precision, ("single", "double"))
         stops = kind == "ber" and target_errors is not None
         self._target_errors = checks.integer("target_errors", target_errors) if stops else None
-        grid = read_grid(kind, settings)
-        if channels is None and (axes or variable):
-            raise ValueError("axes and variable describe a file: give it with channels.")
-        self._file = None if channels is None else ChannelFile(channels, axes, variable)
+        if outage_rate is not None:
+            outage_rate = checks.number("outage_rate", outage_rate, 0, math.inf, "()")
+        self._outage_rate, self._relays = outage_rate, OwnRelays(relays, settings)
+        if relays and settings.get("scheme") is None:
+            settings["scheme"] = list(self._relays)
+        grid = read_grid(kind, settings, list(self._relays))
+        if unused := [name for name in self._relays if name not in grid["scheme"]]:
+            raise ValueError(f"relays has {unused[0]!r}, but scheme does not: add it there.")
+        self._own = _own_channels(channels, axes, variable, self._seed)
         if num_channels is None:
-            num_channels = 1000 if self._file is None else self._file.shape[0]
+            num_channels = 1000 if self._own is None or self._own.is_endless else self._own.shape[0]
         self._num_channels = checks.integer("num_channels", num_channels)
-        if self._file is not None:
-            grid.update(self._file.settings(grid, settings, self._num_channels))
-        self._points = expand(grid)
-        self._groups = self._grouped()
-        self._chunk_sizes = self._sized()
-        self.notes = _notes(self._points)
-        fingerprint = None
-        if self._file is not None:
-            fingerprint, gain_db = self._file.scan()
-            self.notes.insert(0, self._file.describe())
-            if abs(gain_db) > 30 and self._points[0]["p_user_dbm"] is None:
-                self.notes.append(
-                    f"The channels' mean gain is {gain_db:.0f} dB, and an SNR is the transmit "
-                    "power over the noise. For physical units, give p_user_dbm and noise_dbm."
-                )
-        self._study = {
-            "kind": kind,
-            "settings": grid,
-            "num_channels": self._num_channels,
-            "seed": self._seed,
-            "target_errors": self._target_errors,
-            "precision": precision,
-            "channels_sha256": fingerprint,
-        }
+        if self._own is not None:
+            grid.update(self._own.settings(grid, settings, self._num_channels))
+            settings["num_user_ant"] = grid["num_user_ant"]  # so that a relay must fit it
+        self._points = expand(grid, self._relays.adjust)
+        chunks = sum(-(-self._num_channels // limits.chunk_size(p)) for p in self._points)
+        limits.check_chunks(chunks, self._num_channels)
+        self.notes = notes_on(self._points, self._own, self._num_channels)
 
     def run(
         self,
@@ -111,110 +114,132 @@ class Sweep:
         """Compute what is missing, and return the rows of results.csv as dicts.
 
         Args:
-            out: The folder for chunks, results and plots. A run that was interrupted goes on
-                from there. With None, nothing is kept.
+            out: The folder for chunks, results and plots. What it holds already, from this sweep
+                or any other, is not computed again. With None, nothing is kept.
             workers: Start a local Dask cluster of this many processes.
             scheduler: Or use the Dask scheduler at this address.
             progress: Show a progress bar.
         """
-        if out is None:
-            check_executor(workers, scheduler)
-            with (
-                tempfile.TemporaryDirectory() as scratch,
-                open_executor(workers, scheduler) as executor,
-            ):
-                return self._run(Path(scratch), executor, progress, "sweep")
-        return dict(run_sweeps({Path(out): self}, workers, scheduler, progress))[Path(out)]
+        if out is not None:
+            return dict(run_sweeps({Path(out): self}, workers, scheduler, progress))[Path(out)]
+        check_executor(workers, scheduler)
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            open_store(Path(scratch)) as store,
+            open_executor(workers, scheduler) as executor,
+        ):
+            return self._rows(self._compute(store, executor, "sweep" if progress else None))
 
-    def _run(self, folder: Path, executor: Executor, progress: bool, name: str) -> list[Row]:
-        with open_store(folder, self._study, self._chunk_sizes) as store:
-            firsts = [self._points[group[0]] for group in self._groups]
-            store.set_aside({i for i, point in enumerate(firsts) if was_wrong_in_0_1(point)})
-            states = [
-                GroupProgress(len(group), self._num_channels, size, self._target_errors)
-                for group, size in zip(self._groups, store.chunk_sizes, strict=True)
-            ]
-            for index, state in enumerate(states):
-                for chunk in range(state.num_chunks):
-                    if state.finished or (tallies := store.load(index, chunk)) is None:
-                        break
-                    state.add(chunk, tallies)
-            with tqdm(
-                desc=name,
-                total=self._num_channels * len(self._points),
-                initial=sum(state.settled for state in states),
-                bar_format=_BAR,
-                smoothing=0,
-                disable=not progress,
-            ) as bar:
-                for (index, chunk), tallies in executor(self._tasks(states, store, bar)):
-                    store.save(index, chunk, tallies)
-                    bar.update(states[index].add(chunk, tallies))
+    def _run_in(self, folder: Path, executor: Executor, progress: bool) -> list[Row]:
+        with open_store(folder) as store:
+            states = self._compute(store, executor, folder.name if progress else None)
             rows = self._rows(states)
+            store.make_way_for(
+                {s.id: row["num_channels"] for s, row in zip(states, rows, strict=True)}
+            )
             write_results(folder, rows)
             save_plot(folder, rows)
+            save_cdf(folder, rows, [state.cdf for state in states], CDF_SHARES)
         return rows
 
-    def _tasks(
-        self, states: list[GroupProgress], store: Store, bar: Any
-    ) -> Iterator[tuple[Key, Task]]:
-        counts = collections.Counter(map(_system, self._points))
-        for index, (group, state) in enumerate(zip(self._groups, states, strict=True)):
-            points = [self._points[i] for i in group]
-            uses = counts[_system(points[0])] * state.num_chunks
-            for chunk in range(state.num_merged, state.num_chunks):
-                if state.finished:
-                    break
-                if (tallies := store.load(index, chunk)) is not None:  # finished out of order
-                    bar.update(state.add(chunk, tallies))
-                    continue
-                start, stop = state.span(chunk)
-                seeds = (_seed(self._seed, use, _channel(points[0]), chunk) for use in range(2))
-                h = None if self._file is None else self._file.read(start, stop)
-                yield (
-                    (index, chunk),
-                    Task(points, stop - start, next(seeds), next(seeds), self._precision, uses, h),
-                )
+    def _compute(self, store: Store, executor: Executor, label: str | None) -> list[PointProgress]:
+        states = self._open_points(store)
+        for state in states:
+            state.count_stored()
+        with tqdm(
+            desc=label,
+            total=self._num_channels * len(states),
+            initial=sum(state.settled for state in states),
+            bar_format=_BAR,
+            smoothing=0,
+            disable=label is None,
+        ) as bar:
+            jobs = ((job, self._task(*job)) for job in schedule(states, self._most_together))
+            for (span, group), outcome in executor(jobs):
+                store.note_versions(outcome.versions)
+                for state, values in zip(group, outcome.values, strict=True):
+                    before = state.settled
+                    store.save(state.id, span, values)
+                    state.count_stored()
+                    bar.update(state.settled - before)
+        return states
 
-    def _grouped(self) -> list[list[int]]:
-        """Points that one task computes together. BER points stop one by one, so stand alone."""
-        systems = collections.defaultdict(list)
-        for index, point in enumerate(self._points):
-            systems[_system(point)].append(index)
-        groups = []
-        for indices in systems.values():
-            alone = self._kind == "ber" or self._points[indices[0]]["scheme"] == "optimized"
-            groups += [[index] for index in indices] if alone else [indices]
-        return groups
+    def _open_points(self, store: Store) -> list[PointProgress]:
+        own, old = self._own, self._old_points(store)
+        shared = {
+            "seed": self._seed,
+            "precision": self._precision,
+            "channels": own and own.identity(),
+        }
+        described, states = {}, []
+        for point, relay in zip(self._points, self._relays.fingerprints(self._points), strict=True):
+            description = {**_essentials(point), **shared, "relay": relay}
+            point_id = hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[
+                :16
+            ]
+            described[point_id] = description
+            tally = statistics.Tally(self._target_errors, self._outage_rate)
+            tag_of = (lambda start, stop: "") if own is None else own.tag
+            before = old.get(json.dumps(_essentials(point)))
+            states.append(
+                PointProgress(point, point_id, store, tally, self._num_channels, tag_of, before)
+            )
+        store.note_points(described)
+        return states
 
-    def _sized(self) -> list[int]:
-        """Each group's chunk size. Groups that share a channel share it, and so their draws."""
-        firsts = [self._points[group[0]] for group in self._groups]
-        sizes: dict[Any, int] = {}
-        for point in firsts:
-            size = limits.chunk_size(self._kind, point)
-            sizes[_channel(point)] = min(size, sizes.get(_channel(point), size))
-        chosen = [sizes[_channel(point)] for point in firsts]
-        limits.check_chunks(
-            sum(-(-self._num_channels // size) for size in chosen), self._num_channels
-        )
-        return chosen
+    def _old_points(self, store: Store) -> dict[str, OldPoint]:
+        """Those of format 1 that have this sweep's seed, precision and channels."""
+        old, own = store.record.get("format_1"), self._own
+        if old is None or (old["seed"], old["precision"]) != (self._seed, self._precision):
+            return {}
+        if old["channels_sha256"] and (
+            own is None or own.is_endless or own.sha256(0, own.shape[0]) != old["channels_sha256"]
+        ):
+            return {}
+        return {json.dumps(_essentials(p)): found for p, found in old_points(store.folder, old)}
 
-    def _rows(self, states: list[GroupProgress]) -> list[Row]:
-        columns = SE_COLUMNS + (BER_COLUMNS if self._kind == "ber" else ())
-        rows: list[Row] = [{} for _ in self._points]
-        for group, state in zip(self._groups, states, strict=True):
-            for index, tally in zip(group, state.tallies, strict=True):
-                rows[index] = {
-                    **self._points[index],
-                    "channels": None if self._file is None else self._file.name,
-                    "precision": self._precision,
-                    "seed": self._seed,
-                    "num_channels": tally["se"].size,
-                    **dict.fromkeys(columns),
-                    **summarize(tally),
-                }
-        return rows
+    def _most_together(self, point: Point, span: Span) -> int:
+        """How many powers one task takes: many where they share work, few where each is slow."""
+        if limits.is_random(point) or self._relays.of(point) is not None:
+            return 1
+        room = limits.chunk_size(point) * (10 if point["num_steps"] is None else 1)
+        return max(1, room // (span.stop - span.start))
+
+    def _task(self, span: Span, group: list[PointProgress]) -> Task:
+        point, old = group[0].point, group[0].old
+        channels: Any = blocks_of(self._seed, point, span.start, span.stop)
+        signal_seed = seed_of(self._seed, "signals", channel_key(point), span.start)
+        if old is not None and span.tag == TAG:
+            channels, signal_seed = old.seeds(self._seed, point, span)
+        if self._own is not None:
+            channels = self._own.read(span.start, span.stop)
+        relay = self._relays.of(point)  # whose code may need values, which a graph does not have
+        as_graph = relay is None and span.start >= _EAGER_CHUNKS * limits.chunk_size(point)
+        points = [state.point for state in group]
+        return Task(points, channels, signal_seed, self._precision, relay, as_graph)
+
+    def _rows(self, states: list[PointProgress]) -> list[Row]:
+        columns = list(statistics.SE_COLUMNS)
+        columns += statistics.OUTAGE_COLUMNS * (self._outage_rate is not None)
+        if self._kind == "ber":
+            streams = range(1, max(p["num_streams"] for p in self._points) + 1)
+            columns += [
+                *statistics.BER_COLUMNS,
+                *(f"{statistics.STREAM_COLUMN}{i}" for i in streams),
+            ]
+        return [
+            {
+                **state.point,
+                "channels": self._own and self._own.name,
+                "precision": getattr(self._relays.of(state.point), "precision", self._precision),
+                "seed": self._seed,
+                "num_channels": None,
+                **dict.fromkeys(columns),
+                **({} if self._outage_rate is None else {"outage_rate": self._outage_rate}),
+                **(state.result or {}),
+            }
+            for state in states
+        ]
 
 
 def run_sweeps(
@@ -222,31 +247,29 @@ def run_sweeps(
 ) -> Iterator[tuple[Path, list[Row]]]:
     """Run sweeps in their folders on one cluster, after checking every folder."""
     check_executor(workers, scheduler)
-    for folder, sweep in sweeps.items():
-        check_folder(folder, sweep._study)
+    for folder in sweeps:
+        read_record(folder)
     with open_executor(workers, scheduler) as executor:
         for out, sweep in sweeps.items():
-            yield out, sweep._run(out, executor, progress, out.name)
+            yield out, sweep._run_in(out, executor, progress)
 
 
-def _system(point: Point) -> tuple[Any, ...]:
-    return tuple(system_of(point).values())
+def _own_channels(channels: Any, axes: Any, variable: Any, seed: int) -> StoredChannels | None:
+    if channels is not None and not callable(channels):
+        return ChannelFile(channels, axes, variable)
+    if axes or variable:
+        raise ValueError("axes and variable describe a file: give it with channels.")
+    if channels is None:
+        return None
+    from ..channels.function import ChannelFunction
+
+    return ChannelFunction(channels, seed)
 
 
-def _channel(point: Point) -> tuple[Any, ...]:
-    return tuple(point[name] for name in CHANNEL)
-
-
-def _seed(*parts: Any) -> int:
-    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:7], "big")
-
-
-def _notes(points: list[Point]) -> list[str]:
-    causes = (
-        checks.error_floor(
-            p["num_streams"], p["power_allocation"], p["objective"], p["scheme"] in ANOMAX_SCHEMES
-        )
-        for p in points
-        if "num_symbols" in p
-    )
-    return [cause for cause in dict.fromkeys(causes) if cause]
+def _essentials(point: Point) -> Point:
+    """What fixes a point's numbers. Defaults are left out, so that a new setting changes no id."""
+    levels = {name: round(point[name], 9) + 0.0 for name in ("snr_db", "relay_power_db")}
+    chosen = {
+        n: x for n, x in point.items() if n not in LEVELS and x not in (None, SETTINGS[n].default)
+    }
+    return {**chosen, **levels, "bits": sends_bits(point)}

@@ -7,21 +7,21 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-from ..results.statistics import Tally
-from .task import Task
+from ..versions import versions
+from .task import Outcome, Task, Values
 
 # Sionna's random generator is global, so a worker's threads take turns.
 _TURN = threading.Lock()
 
 
-def run_task(task: Task) -> list[Tally]:
-    """One tally a point. It depends on nothing but the task."""
+def run_task(task: Task) -> Outcome:
+    """Its values depend on nothing but the task."""
     with _TURN:
-        return _evaluator()(task)
+        return Outcome(load_evaluator()(task), versions())
 
 
 @functools.cache
-def _evaluator() -> Callable[[Task], list[Tally]]:
+def load_evaluator() -> Callable[[Task], list[Values]]:
     """Loads TensorFlow, if nothing has yet, without its start-up chatter."""
     fresh = "tensorflow" not in sys.modules
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")

@@ -1,0 +1,66 @@
+"""Uncoded BER from the SINR, without sending bits."""
+
+import math
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .. import checks
+from ..kernels import linalg
+from ..kernels.elementwise import is_zero, sqrt
+from ..kernels.runtime import no_autograph
+from ..names import MOST_INTERFERENCE, QAM_ORDERS
+from .design import Design, read_design
+from .metrics import receive
+
+
+@no_autograph
+def bit_error_rate(
+    h: Any, design: Design, num_bits_per_symbol: int, h_down: Any = None
+) -> tf.Tensor:
+    """Each stream's predicted BER for uncoded Gray QAM, from its SINR.
+
+    It is exact if all that disturbs a stream is Gaussian, and the receiver knows its gain. Leakage,
+    leftover echo and a user's other streams are not Gaussian, so eager calls warn where they count.
+
+    Args:
+        h, design, h_down: As for :func:`spectral_efficiency`.
+        num_bits_per_symbol: 1 for BPSK; 2, 4, ... 10 for QAM.
+
+    Returns:
+        [..., 2K, M_D], by receiving user. A stream that is off has 0.5.
+    """
+    checks.choice("num_bits_per_symbol", num_bits_per_symbol, QAM_ORDERS)
+    ber, share = ber_and_interference(h, design, num_bits_per_symbol, h_down)
+    if tf.executing_eagerly() and np.sum(ber * share) > MOST_INTERFERENCE * np.sum(ber):
+        checks.warn(
+            f"Interference is {np.sum(ber * share) / np.sum(ber):.0%} of what causes these errors, "
+            "and is not Gaussian, so this BER is only approximate: check it with a link."
+        )
+    return tf.cast(ber, read_design(design).h.dtype.real_dtype)
+
+
+def ber_and_interference(
+    h: Any, design: Design, num_bits_per_symbol: int, h_down: Any = None
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The BER as float64, and the share of each stream's disturbance that is not noise."""
+    reception = receive(h, design, h_down)
+    whole, sinr = reception.stream_noise(), reception.sinr()
+    share = (whole - linalg.diagonal(reception.noise)) / (whole + is_zero(whole))
+    return gray_qam_ber(sinr, num_bits_per_symbol), share * (1 - is_zero(sinr))
+
+
+def gray_qam_ber(sinr: tf.Tensor, num_bits_per_symbol: int) -> tf.Tensor:
+    """The exact BER of minimum-distance decisions in Gaussian noise. Each axis is a Gray PAM."""
+    bits = max(num_bits_per_symbol // 2, 1)
+    gray = [level ^ (level >> 1) for level in range(2**bits)]
+    # weights[j]: the mean bit errors that are added by noise beyond 2j + 1 half distances.
+    weights = np.zeros(len(gray) - 1)
+    for sent, label in enumerate(gray):
+        for j in range(len(gray) - 1 - sent):
+            before, after = (bin(label ^ gray[sent + j + i]).count("1") for i in (0, 1))
+            weights[j] += (after - before) / (len(gray) * bits)
+    half_distance = 1.0 if num_bits_per_symbol == 1 else math.sqrt(1.5 / (4**bits - 1))
+    distances = half_distance * (2 * np.arange(len(weights)) + 1)
+    return tf.reduce_sum(weights * tf.math.erfc(sqrt(sinr)[..., None] * distances), -1)

@@ -1,0 +1,40 @@
+"""A user's relay as bytes for a worker. A scheduler passes those on without loading TensorFlow."""
+
+import io
+import pickle
+from typing import Any
+
+
+def pack(relay: Any) -> bytes:
+    """Layers are pickled by their attributes. Keras would go through ``get_config``, which a stage
+    that was written for one study mostly lacks.
+    """
+    import cloudpickle
+    import keras
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, x: Any) -> Any:
+            if isinstance(x, keras.layers.Layer):
+                return object.__new__, (type(x),), vars(x), None, None, _set_attributes
+            for plain in (list, dict, set):  # in place of Keras's tracking ones
+                if isinstance(x, plain) and type(x).__module__.startswith("keras."):
+                    return plain, (plain(x),)
+            return super().reducer_override(x)
+
+    content = io.BytesIO()
+    try:
+        Pickler(content).dump(relay)
+    except (TypeError, pickle.PicklingError) as error:
+        raise ValueError(
+            f"A relay cannot be sent to workers ({error}): run without them."
+        ) from None
+    return content.getvalue()
+
+
+def unpack(relay: Any) -> Any:
+    """The way back, if ``relay`` is packed."""
+    return pickle.loads(relay) if isinstance(relay, bytes) else relay
+
+
+def _set_attributes(x: Any, attributes: dict[str, Any]) -> None:
+    x.__dict__.update(attributes)
