@@ -8,7 +8,7 @@ import tensorflow as tf
 from .elementwise import is_zero, rsqrt
 from .selection import on_selected
 
-_MEMORY = 8
+_MEMORY, _MEMORY_DTYPE = 8, tf.float32  # it only steers the steps, and is most of the data
 _FIRST_STEP = 0.05
 _ROUND = 10  # steps between two looks at an entry's progress
 
@@ -29,16 +29,16 @@ def _dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
 
 def _direction(state: _State) -> tf.Tensor:
     """The two-loop recursion."""
-    direction, weights = state.slope, []
+    direction, weights = tf.cast(state.slope, _MEMORY_DTYPE), []
     for move, change in zip(state.moves, state.changes, strict=True):
         weights.append(_dot(move, direction))
         direction -= weights[-1] * change
-    direction *= state.curvature
+    direction *= tf.cast(state.curvature, _MEMORY_DTYPE)
     for move, change, weight in reversed(
         list(zip(state.moves, state.changes, weights, strict=True))
     ):
         direction += (weight - _dot(change, direction)) * move
-    return direction
+    return tf.cast(direction, state.x.dtype)
 
 
 Objective = Callable[[tf.Tensor], tf.Tensor]
@@ -53,8 +53,8 @@ def maximize(
 ) -> tf.Tensor:
     """The best point found for each entry's objective, whose variables are of order 1.
 
-    A step is one evaluation. An entry stops early once its last pace, kept up for all remaining
-    steps, would gain less than ``negligible``; the others then go on without it.
+    A step is one evaluation. An entry stops early once its last pace, kept up for twice as many
+    steps again, would gain less than ``negligible``; the others then go on without it.
 
     Args:
         objective_of: From any selection of ``data``'s entries to their objective, [..., n] → [...].
@@ -64,26 +64,30 @@ def maximize(
         negligible: [...].
     """
 
-    def one_round(done: tf.Tensor, state: _State, open_: tf.Tensor) -> list[Any]:
-        # Step 0 evaluates the start, so the first round has no pace yet.
-        stop = tf.minimum(done + _ROUND, num_steps + 1)
+    def one_round(
+        done: tf.Tensor, state: _State, earlier: tf.Tensor, open_: tf.Tensor
+    ) -> list[Any]:
+        stop = tf.minimum(done + _ROUND, num_steps + 1)  # step 0 evaluates the start
         new = on_selected(open_, lambda d, s: _climb(objective_of(d), s, done, stop), data, state)
         new = tf.nest.map_structure(
             lambda a, b: tf.ensure_shape(tf.where(open_[..., None], a, b), b.shape), new, state
         )
-        outlook = (new.value - state.value)[..., 0] * tf.cast(
-            (num_steps + 1 - stop) / _ROUND, tf.float64
-        )
-        return [stop, new, tf.ensure_shape(open_ & (outlook > negligible), open_.shape)]
+        pace = (new.value - earlier)[..., 0] / (2 * _ROUND)  # one round alone may have stalled
+        outlook = pace * tf.cast(tf.minimum(num_steps + 1 - stop, 2 * stop), tf.float64)
+        return [
+            stop,
+            new,
+            state.value,
+            tf.ensure_shape(open_ & (outlook > negligible), open_.shape),
+        ]
 
     zeros, one = tf.zeros_like(start), tf.ones_like(start[..., :1])
-    state = _State(
-        start, -float("inf") * one, zeros, one, one, [zeros] * _MEMORY, [zeros] * _MEMORY
-    )
+    empty = [tf.cast(zeros, _MEMORY_DTYPE)] * _MEMORY
+    state = _State(start, -float("inf") * one, zeros, one, one, empty, empty)
     return tf.while_loop(
-        lambda done, _, open_: (done <= num_steps) & tf.reduce_any(open_),
+        lambda done, _, __, open_: (done <= num_steps) & tf.reduce_any(open_),
         one_round,
-        [tf.constant(0), state, tf.ones_like(start[..., 0], tf.bool)],
+        [tf.constant(0), state, state.value, tf.ones_like(start[..., 0], tf.bool)],
     )[1].x
 
 
@@ -108,7 +112,7 @@ def _climb(objective: Objective, state: _State, first: tf.Tensor, stop: tf.Tenso
         first = _FIRST_STEP * rsqrt(tf.reduce_max(tf.square(slope), -1, keepdims=True))
 
         def push(newest: tf.Tensor, older: list[tf.Tensor]) -> list[tf.Tensor]:
-            shifted = [newest * rsqrt(tf.abs(bend)), *older[:-1]]
+            shifted = [tf.cast(newest * rsqrt(tf.abs(bend)), _MEMORY_DTYPE), *older[:-1]]
             return [tf.where(learn, new, old) for new, old in zip(shifted, older, strict=True)]
 
         # Where the objective curves upwards, nothing is learnt and the step grows instead.

@@ -50,6 +50,10 @@ class Modem:
         self._encoder = LDPC5GEncoder(self.k, n, num_bits_per_symbol, **own) if coded else None
         self._decoder = LDPC5GDecoder(self._encoder, hard_out=False, **own) if coded else None
 
+    def trace_decoder(self) -> None:
+        """Decode in a graph from now on, which takes a second to make and is thrice as fast."""
+        self._decoder = self._decoder and tf.function(self._decoder)
+
     def send(self, like: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """Random bits [..., num_bits] and their symbols, for streams shaped as ``like`` [...]."""
         b = self._bits(like, self.num_bits)

@@ -24,7 +24,7 @@ _RATE_FLOOR = 1e-6
 _MIN_EXPONENT = -32.0
 
 # A search stops once it could gain at most this share at its present pace, which keeps falling.
-_NEGLIGIBLE = 0.006
+_NEGLIGIBLE = 0.004
 
 # From this many steps on, tracing a search takes less time than running it eagerly.
 _STEPS_WORTH_A_GRAPH = 40

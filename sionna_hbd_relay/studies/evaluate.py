@@ -104,6 +104,14 @@ def _built_in(system: str, precision: str) -> "_System":
     return _System(p, precision, relay)
 
 
+@functools.lru_cache(maxsize=16)
+def _modem(num_symbols: int, num_bits: int, coderate: float | None, precision: str) -> Modem:
+    """Shared by all schemes, so that one graph of its decoder serves them."""
+    modem = Modem(num_symbols, num_bits, coderate, True, precision)
+    modem.trace_decoder()
+    return modem
+
+
 class _System:
     """A point without its powers. Noise has unit power."""
 
@@ -179,7 +187,7 @@ class _System:
         if p["num_subcarriers"] > 1:
             grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], precision)
             framing = GridFraming(grid, p["group_size"])
-        modem = Modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], True, precision)
+        modem = _modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], precision)
         return Exchange(self._relay, framing, modem, self._csi)
 
 

@@ -54,7 +54,17 @@ def chunk_size(point: Point) -> int:
             f"One channel draw at {sizes} needs about {most // 10**9:,} GB, and the limit is "
             f"{_MAX_DRAW_BYTES / 1e9:g} GB: make one of them smaller."
         )
-    return _round_down(min(250 if is_random(point) else 1000, int(_CHUNK_BYTES // needed)))
+    if is_random(point):
+        return _round_down(min(250, int(_CHUNK_BYTES // needed)))
+    # Without a search or a band, most of these numbers are single precision, and short-lived.
+    light = point["num_steps"] is None and point["num_subcarriers"] == 1
+    return _round_down(int(_CHUNK_BYTES * (3 if light else 1) // needed))
+
+
+def most_levels(point: Point, num_draws: int) -> int:
+    """How many powers go into one batch. They share the large stages, unless there is a search."""
+    room = min(1000, int(_CHUNK_BYTES // _bytes_per_draw(point)))
+    return max(1, room * (10 if point["num_steps"] is None else 1) // num_draws)
 
 
 def _bytes_per_draw(p: Point) -> int:

@@ -202,8 +202,7 @@ class Sweep:
         """How many powers one task takes: many where they share work, few where each is slow."""
         if limits.is_random(point) or self._relays.of(point) is not None:
             return 1
-        room = limits.chunk_size(point) * (10 if point["num_steps"] is None else 1)
-        return max(1, room // (span.stop - span.start))
+        return limits.most_levels(point, span.stop - span.start)
 
     def _task(self, span: Span, group: list[PointProgress]) -> Task:
         point, old = group[0].point, group[0].old
