@@ -2,7 +2,7 @@
 
 # ruff: noqa: F401
 from .channels.csi import ImperfectCSI
-from .channels.file import load_channels
+from .channels.files.draws import load_channels
 from .channels.independent_users import IndependentUsers
 from .channels.layout import ofdm_to_relay_channel
 from .layers.anomax import ANOMAXAmplifier

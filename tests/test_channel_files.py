@@ -1,30 +1,60 @@
 """Reading users' channel files."""
 
+import itertools
+import tracemalloc
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 import scipy.io
-from helpers import rayleigh
+import scipy.sparse
+from helpers import rayleigh, relay_of
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+same = np.testing.assert_array_equal
 
 H = rayleigh(5, 12, 8)
 OTHERS = {
     "carrier": 3.5e9,
     "snr": np.arange(5.0),
     "positions": np.ones((30, 3)),
-    "pilots": 1j * np.eye(4),
+    "pilots": 1j * np.ones(4),
 }
 
 
 def save_v73(path, arrays):
-    """As MATLAB does: a text header, reversed axes and compound complex numbers."""
+    """As MATLAB does: a text header, reversed axes, compound complex numbers and references."""
+    numbers = itertools.count()
+
+    def refer(file, values):
+        references = [write(file, f"#refs#/{next(numbers)}", x).ref for x in values.T.ravel()]
+        return np.array(references, h5py.ref_dtype).reshape(values.T.shape)
+
+    def write(file, name, x):
+        if isinstance(x, dict):
+            for field in x:
+                write(file, f"{name}/{field}", x[field])
+        elif (x := np.atleast_2d(x)).dtype.names:
+            for field in x.dtype.names:
+                file[f"{name}/{field}"] = refer(file, x[field])
+        elif x.dtype == object:
+            file[name] = refer(file, x)
+            file[name].attrs["MATLAB_class"] = np.bytes_("cell")
+        elif np.iscomplexobj(x):
+            file[name] = np.rec.fromarrays([x.T.real, x.T.imag], names="real,imag").copy()
+        else:
+            file[name] = np.ascontiguousarray(x.T)
+        return file[name]
+
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, x in arrays.items():
-            x = np.atleast_2d(x).T
-            if np.iscomplexobj(x):
-                x = np.rec.fromarrays([x.real, x.imag], names="real,imag")
-            file[name] = np.ascontiguousarray(x)
+            write(file, name, x)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
@@ -54,16 +84,17 @@ def save(request, tmp_path):
 
 
 def test_any_order_and_small_variables_beside(save):
-    np.testing.assert_array_equal(hbd.load_channels(save(H=H, **OTHERS)), H)
+    same(hbd.load_channels(save(H=H, **OTHERS)), H)
     path = save(H=H.transpose(1, 2, 0))
-    np.testing.assert_array_equal(hbd.load_channels(path, "relay,user,sample"), H)
+    same(hbd.load_channels(path, "relay,user,sample"), H)
     path = save(H=H.reshape(5, 12, 4, 2).transpose(3, 1, 0, 2))
-    np.testing.assert_array_equal(hbd.load_channels(path, "ant,relay,sample,user"), H)
+    same(hbd.load_channels(path, "ant,relay,sample,user"), H)
 
 
 def test_a_single_matrix(save):
-    np.testing.assert_array_equal(hbd.load_channels(save(H=H[0], **OTHERS)), H[:1])
-    np.testing.assert_array_equal(hbd.load_channels(save(H=H[0].T), "user,relay,sample"), H[:1])
+    same(hbd.load_channels(save(H=H[0], **OTHERS)), H[:1])
+    with pytest.warns(UserWarning, match="no axis left for sample"):
+        same(hbd.load_channels(save(H=H[0].T), "user,relay,sample"), H[:1])
 
 
 def test_mistakes_are_named(save):
@@ -89,14 +120,14 @@ def test_a_truncated_file(save, kept):
 def test_two_candidates_need_a_choice(extension, tmp_path):
     path = tmp_path / f"two.{extension}"
     WRITERS[extension](path, {"H": H, "H_est": 2 * H[:2]})
-    with pytest.raises(ValueError, match=r"variable=NAME.*'H_est' \(2, 12, 8\)"):
+    with pytest.raises(ValueError, match=r"(?s)variable=NAME.*'H_est' \(2, 12, 8\)"):
         hbd.load_channels(path)
-    np.testing.assert_array_equal(hbd.load_channels(path, variable="H_est"), 2 * H[:2])
+    same(hbd.load_channels(path, variable="H_est"), 2 * H[:2])
 
 
 def test_a_field_of_a_matlab_struct(tmp_path):
     scipy.io.savemat(tmp_path / "s.mat", {"data": {"H": H, "name": "run 1"}})
-    np.testing.assert_array_equal(hbd.load_channels(tmp_path / "s.mat", variable="data.H"), H)
+    same(hbd.load_channels(tmp_path / "s.mat", variable="data.H"), H)
 
 
 def test_nothing_is_unpickled(tmp_path):
@@ -111,3 +142,173 @@ def test_nothing_is_unpickled(tmp_path):
         with pytest.raises(ValueError, match="ickled"):
             hbd.load_channels(tmp_path / name)
     assert not (tmp_path / "unpickled").exists()
+
+
+USERS = H.reshape(5, 12, 4, 2).transpose(2, 1, 3, 0)  # user, relay, ant, sample
+
+
+def cell(members, shape=(1, -1)):
+    array = np.empty(len(members), object)
+    for position, member in enumerate(members):
+        array[position] = member
+    return array.reshape(shape)
+
+
+@pytest.mark.parametrize("write", [scipy.io.savemat, save_v73])
+def test_cells_and_struct_arrays_are_stacked(write, tmp_path):
+    path, structs = tmp_path / "a.mat", np.empty((1, 4), [("H", object), ("at", object)])
+    structs["H"], structs["at"] = cell(USERS), cell(np.ones((4, 3)))
+    site = {"user": cell([{"channel": h, "loc": np.ones(3)} for h in USERS])}
+    grid = cell(list(USERS.transpose(0, 3, 1, 2).reshape(20, 12, 2)), (4, 5))
+    contents = {"Hc": cell(USERS), "user": structs, "sites": cell([site] * 2), "grid": grid}
+    write(path, {**contents, "F": H[0, :2, :2], "uneven": cell([H, H[:2]])})
+    for variable in ("Hc", "user.H", "sites{2}.user.channel", "Hc{1},Hc{2},user(3).H,Hc{4}"):
+        same(hbd.load_channels(path, "user,relay,ant,sample", variable), H)
+    same(hbd.load_channels(path, "user,sample,relay,ant", "grid"), H)
+    with pytest.raises(ValueError, match=r"(?s)'Hc' \(4, 12, 2, 5\), complex cell array.*'F'"):
+        hbd.load_channels(path)
+    with pytest.raises(ValueError, match=r"member 2 of the cell array has shape \(2, 12, 8\)"):
+        hbd.load_channels(path, variable="uneven")
+    write(path, {"Hc": cell(list(H))})
+    with pytest.warns(UserWarning, match="members as samples"):
+        same(hbd.load_channels(path), H)
+
+
+def test_what_octave_writes_as_hdf5():
+    path = Path(__file__).parent / "fixtures" / "octave.h5"
+    h = np.arange(1, 49).reshape(3, 4, 4).transpose(0, 2, 1) * (1 + 2j)
+    same(hbd.load_channels(path, "relay,user,sample", "H"), h)
+    same(hbd.load_channels(path, "sample,user,relay", "H/value"), h)
+    same(hbd.load_channels(path, "sample,user,relay", "grid"), h)
+    same(hbd.load_channels(path, "sample,relay,user", "data.run.H"), h)
+    for name in ("sparse", "empty"):
+        with pytest.raises(ValueError, match=f"it is {name}"):
+            hbd.load_channels(path, variable=f"is_{name}")
+
+
+def test_groups_and_files_are_stacked_in_natural_order(tmp_path):
+    h = rayleigh(12, 4, 2)
+    save_h5(tmp_path / "a.h5", {f"draws/h{i}": x for i, x in enumerate(h)})
+    same(hbd.load_channels(tmp_path / "a.h5"), h)
+    save_h5(tmp_path / "b.h5", {f"run_{i}/H": x for i, x in enumerate(h)})
+    with pytest.raises(ValueError, match=r"variable='run_\*/H'"):
+        hbd.load_channels(tmp_path / "b.h5")
+    same(hbd.load_channels(tmp_path / "b.h5", variable="run_*/H"), h)
+    for i, x in enumerate(np.split(h, 3)):
+        np.save(tmp_path / f"part{9 + i}.npy", x)
+    same(
+        hbd.load_channels(tmp_path / "part*.npy", "sample,sample,relay,user", num_channels=7), h[:7]
+    )
+
+
+def test_real_and_imaginary_parts(tmp_path):
+    np.savez(path := tmp_path / "a.npz", H_real=H.real, H_imag=H.imag)
+    same(hbd.load_channels(path, "complex,sample,relay,user", "H_real,H_imag"), H)
+    with pytest.raises(ValueError, match="variable=H_real,H_imag"):
+        hbd.load_channels(path)
+    with pytest.warns(UserWarning, match="^'H_real' and 'H_imag'"):
+        hbd.load_channels(path, variable="H_real")
+    parts = np.stack([H.real, H.imag], -1)
+    with pytest.raises(ValueError, match="^An axis of length 2"):
+        hbd.load_channels(parts, "sample,relay,user,ant")
+    with pytest.warns(UserWarning, match="^An axis of length 2.*name it complex"):
+        hbd.load_channels(parts[:, :, :4], "sample,relay,user,ant")
+    whole = (100 * parts).astype(np.int16)
+    save_h5(
+        path := tmp_path / "a.h5", {"H": np.rec.fromarrays(whole.T[::-1], names="Q,I").T.copy()}
+    )
+    same(hbd.load_channels(path), whole[..., 0] + 1j * whole[..., 1])
+
+
+@given(st.permutations(range(6)), st.lists(st.integers(0, 6), max_size=3))
+def test_any_order_with_any_axes_of_length_1(order, extra):
+    h, names = rayleigh(3, 5, 9, 4, 2), ["complex", "sample", "subcarrier", "relay", "user", "ant"]
+    stored = np.stack([h.real, h.imag]).transpose(order)
+    for axis in extra:
+        stored = np.expand_dims(stored, axis)
+    same(hbd.load_channels(stored, ",".join(names[i] for i in order)), h.reshape(3, 5, 9, 8))
+
+
+def test_sionnas_response_is_a_band_with_one_analog_matrix():
+    h_freq = np.repeat(rayleigh(3, 1, 12, 4, 2, 1, 5), 14, 5)
+    h, axes = hbd.ofdm_to_relay_channel(h_freq)[:, 0], "sample,relay,user,ant,subcarrier"
+    with pytest.warns(UserWarning, match="taken for Sionna's h_freq"):
+        downlink = hbd.load_channels(h_freq.transpose(0, 3, 4, 1, 2, 5, 6))
+    np.testing.assert_allclose(downlink, h, rtol=1e-6)
+    with pytest.warns(UserWarning, match="only the first step"):
+        hbd.load_channels(h_freq * np.arange(1, 15)[:, None], axes)
+    se = hbd.spectral_efficiency(
+        h, relay_of("aligned", num_streams=1).design_wideband(h, 100.0, 100.0)
+    )
+    settings = {"scheme": "aligned", "num_streams": 1, "snr_db": 20}
+    for kind in ("se", "ber"):
+        (row,) = hbd.Sweep(kind, channels=h_freq, axes=axes, **settings).run(progress=False)
+        assert (row["se"], row["num_subcarriers"]) == (pytest.approx(4 * np.mean(se), 1e-4), 5)
+
+
+def test_a_pool_gives_different_users_that_have_a_path():
+    pool = rayleigh(9, 1, 8)
+    pool[[2, 5]] = 0
+    h = hbd.load_channels(pool, "pool,relay", num_pairs=2, num_channels=700)
+    picked = np.abs(h[:, 0, :, None] - pool[:, 0, 0]).argmin(-1)
+    same(h, pool[picked, 0].transpose(0, 2, 1))
+    assert all(len(set(users)) == 4 for users in picked)
+    np.testing.assert_allclose(np.bincount(picked.ravel()), 400 * pool.any((1, 2)), rtol=0.15)
+    rows = hbd.Sweep(channels=pool, axes="pool,relay", num_pairs=[1, 2], num_channels=9).run()
+    se = hbd.spectral_efficiency(h[:9], hbd.TwoWayRelay(1).design(h[:9], 100.0, 100.0))
+    assert rows[0]["se"] != rows[1]["se"] == pytest.approx(4 * np.mean(se), 1e-4)
+    with pytest.raises(ValueError, match="Only 7 of 9 users"):
+        hbd.load_channels(pool, "pool,relay", num_pairs=4)
+
+
+def test_doubtful_tables_and_zero_samples_are_questioned():
+    with pytest.raises(ValueError, match="5000 relay antennas"):
+        hbd.load_channels(rayleigh(5000, 16))
+    with pytest.raises(ValueError, match="several ways"):
+        hbd.load_channels(rayleigh(1, 8, 4, 2, 1), "sample,relay,user,ant")
+    with pytest.warns(UserWarning, match="2 of the 5 samples"):
+        hbd.load_channels(H * np.array([1, 0, 1, 1, 0])[:, None, None])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"# Created by Octave 7.3.0", "Octave's text format.*save -v7"),
+        (b"Octave-1-L\x00", "Octave's binary format.*save -v7"),
+        (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
+        ({"H": scipy.sparse.csc_matrix(H[0])}, r"sparse: save full\(H\)"),
+        ({"H": np.zeros((0, 0))}, "it is empty"),
+    ],
+)
+def test_other_contents_are_told_by_name(content, message, tmp_path):
+    path = tmp_path / "a.mat"
+    path.write_bytes(content) if isinstance(content, bytes) else scipy.io.savemat(path, content)
+    with pytest.raises(ValueError, match=message):
+        hbd.load_channels(path)
+
+
+def test_only_the_samples_in_use_are_read_and_a_part_at_a_time(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.create_dataset("H", (10**12, 12, 8), complex, chunks=(100, 12, 8))[:20000] = 1j
+    assert hbd.load_channels(path, num_channels=10).shape == (10, 12, 8)
+    with pytest.raises(ValueError, match="give num_channels"):
+        hbd.load_channels(path)
+    tracemalloc.start()
+    hbd.Sweep(channels=path, num_channels=20000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.2 * 20000 * H[0].nbytes
+
+
+def test_inspect_lists_suggests_and_measures(tmp_path, capsys):
+    h = np.eye(12, 8) * np.repeat([1, 1, 0.1, 0.1], 2) * 12**0.5 * np.ones((5, 1, 1))
+    many = {f"other_{chr(65 + i)}": np.ones(3) for i in range(26)}
+    scipy.io.savemat(path := str(tmp_path / "a.mat"), {"H": 1j * h.transpose(1, 2, 0), **many})
+    assert main(["inspect", path]) == 0
+    printed = capsys.readouterr().out
+    assert "--variable H --axes relay,user,sample" in printed
+    assert len(printed.splitlines()) <= 24
+    assert main(["inspect", path, "--axes", "relay,user,sample"]) == 0
+    printed = capsys.readouterr().out.replace("-0.0", "0.0")
+    assert "0.0 0.0 -20.0 -20.0" in printed
+    assert "median 10," in printed

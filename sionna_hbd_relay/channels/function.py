@@ -32,7 +32,6 @@ class ChannelFunction(StoredChannels):
                 "and no stored result is used again: draw with Sionna's config.tf_rng or "
                 "config.np_rng."
             )
-        self._check_sizes()
 
     def describe(self) -> str:
         return f"The function gives {self._sizes_in_words()}."
@@ -43,7 +42,7 @@ class ChannelFunction(StoredChannels):
     def tag(self, start: int, stop: int) -> str:
         return ""
 
-    def scan(self, count: int) -> float:
+    def scan(self, count: int, into: NDArray[np.complex128] | None = None) -> float:
         return super().scan(min(count, _BLOCK))
 
     def read(self, start: int, stop: int) -> NDArray[np.complex128]:

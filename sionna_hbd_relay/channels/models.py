@@ -47,6 +47,7 @@ def _source(point: Point, size: int, precision: str, stored: Any) -> Source:
         h_freq = np.moveaxis(stored, 1, -1).reshape(size, 1, num_ant, width // n, n, 1, -1)
         return OFDMSource(h_freq, resource_grid(point, 1, precision), n, None, False, precision)
     if stored is not None:
+        stored = stored if callable(stored) else stored.reshape(size, num_ant, width)
         return FlatSource(stored, [num_ant, width], n, precision)
     # The antenna pattern would set these users' gains apart. TDL has none, and a mean gain of 1.
     normalize = name in _SCENARIOS or name.startswith("cdl")

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from .. import checks
+
 _PART = 2**20  # entries read at a time
 
 
@@ -45,17 +47,44 @@ class StoredChannels(ABC):
             digest.update(h.astype("<c16").tobytes())
         return digest.hexdigest()
 
-    def scan(self, count: int) -> float:
+    def for_pairs(self, num_pairs: int) -> "StoredChannels":
+        """These channels for a point with so many pairs, which only a pool leaves open."""
+        return self
+
+    def count(self, num_channels: int | None) -> int:
+        """The draws to use: by default all, or 1000 if there is no end."""
+        if num_channels is None:
+            return 1000 if self.is_endless else self.shape[0]
+        if checks.integer("num_channels", num_channels) > self.shape[0]:
+            raise ValueError(f"{self.describe()} So num_channels={num_channels} is too many.")
+        return int(num_channels)
+
+    def scan(self, count: int, into: NDArray[np.complex128] | None = None) -> float:
         """Read the first draws once, so that damage shows early, and give their mean gain in dB."""
-        power = 0.0
-        with tqdm(desc=f"checking {self.name}", total=count, unit=" draws", delay=2) as bar:
+        power, num_zero, is_real, at = 0.0, 0, True, 0
+        with tqdm(desc=f"reading {self.name}", total=count, unit=" draws", delay=2) as bar:
             for h in self._parts(0, count):
                 power += np.vdot(h, h).real
+                num_zero += int(np.sum(~h.reshape(len(h), -1).any(1)))
+                is_real &= not h.imag.any()
+                if into is not None:
+                    into[at : at + len(h)] = h
+                at += len(h)
                 bar.update(len(h))
+        if is_real:
+            self._warn_of_real_values()
+        if num_zero:
+            checks.warn(
+                f"{num_zero} of the {count} samples of {self.name} are all zero, and count with an "
+                "SE of 0: remove them, or give num_channels if they come last."
+            )
         return 10 * math.log10(power / (count * math.prod(self.shape[1:])) + 1e-300)
 
+    def _warn_of_real_values(self) -> None:
+        checks.warn(f"The {self.name}'s channels have no imaginary part: make them complex.")
+
     def _parts(self, start: int, stop: int) -> Iterator[NDArray[np.complex128]]:
-        step = max(1, _PART // math.prod(self.shape[1:]))
+        step = max(1, min(500, _PART // math.prod(self.shape[1:])))
         return (self.read(at, min(at + step, stop)) for at in range(start, stop, step))
 
     def _sizes_in_words(self) -> str:
@@ -64,20 +93,9 @@ class StoredChannels(ABC):
             f"channels of {self.shape[-2]} relay antennas and {self.shape[-1]} user antennas{band}"
         )
 
-    def _check_sizes(self, hint: str = "") -> None:
-        if 0 in self.shape or self.shape[-2] < self.shape[-1] or self.shape[-1] % 2:
-            raise ValueError(
-                f"{self.describe()} But a relay needs an even number of user antennas and at least "
-                f"as many of its own.{hint}"
-            )
-
-    def settings(
-        self, grid: dict[str, list[Any]], given: dict[str, Any], num_channels: int
-    ) -> dict[str, list[Any]]:
+    def settings(self, grid: dict[str, list[Any]], given: dict[str, Any]) -> dict[str, list[Any]]:
         """The settings of a sweep that these channels decide, checked against those ``given``."""
-        count, *band, num_ant, width = self.shape
-        if num_channels > count:
-            raise ValueError(f"{self.describe()} So num_channels={num_channels} is too many.")
+        _, *band, num_ant, width = self.shape
         if (
             self.num_user_ant is None
             and given.get("num_user_ant") is None

@@ -19,6 +19,7 @@ _VALUES = (
     "Each takes several values: a list (0 10 20), a range start:step:stop with both ends included "
     "(-10:5:30), or both. All combinations are computed."
 )
+_FILES = ".npy, .npz, .h5 or .mat; several are stacked along a new first axis"
 _OPTIONS = ["num_channels", "target_errors", "outage_rate", "channels", "axes", "variable"]
 _OPTIONS += ["workers", "scheduler"]
 
@@ -66,6 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "draw a study's results.csv again")
     plot.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
     plot.add_argument("--x", metavar="SETTING", help="the horizontal axis, such as snr_db")
+    inspect = command("inspect", "list what a channel file holds, and how it would be read")
+    inspect.add_argument("channels", metavar="FILE", nargs="+", help=_FILES)
+    _add_layout_options(inspect)
+    inspect.add_argument("--num-user-ant", type=_count, metavar="N", help="if no axis tells it")
+    inspect.add_argument("--num-pairs", type=_count, metavar="N", help="to pick from a pool")
     return parser
 
 
@@ -111,10 +117,21 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
             metavar={int: "N", float: "X", str: "NAME"}[setting.kind],
             help=text if setting.default is None else f"{text} (default: {setting.default})",
         )
-    add = parser.add_argument_group("your own channels").add_argument
-    add("--channels", metavar="FILE", help="a .npy, .npz, .h5 or .mat file")
-    add("--axes", metavar="ORDER", help="of sample, relay, user, ant (default: sample,relay,user)")
-    add("--variable", metavar="NAME", help="the array, if the file has several")
+    group = parser.add_argument_group("your own channels")
+    group.add_argument("--channels", metavar="FILE", nargs="+", help=_FILES)
+    _add_layout_options(group)
+
+
+def _add_layout_options(group: Any) -> None:
+    group.add_argument(
+        "--axes",
+        metavar="ORDER",
+        help="of sample, relay, user, ant, complex, subcarrier, pool and time (default: "
+        "sample,relay,user)",
+    )
+    group.add_argument(
+        "--variable", metavar="NAME", help="the array, such as H, user.H or H_real,H_imag"
+    )
 
 
 def _number(kind: type, word: str) -> Decimal:

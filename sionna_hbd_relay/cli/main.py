@@ -21,6 +21,10 @@ def main(argv: list[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             if command == "plot":
                 _plot(**options)
+            elif command == "inspect":
+                from .inspect import inspect
+
+                inspect(**options)
             else:
                 _sweep(command, options)
     except KeyboardInterrupt:
@@ -28,7 +32,7 @@ def main(argv: list[str] | None = None) -> int:
     except (ValueError, ImportError) as error:
         return _fail(f"error: {with_flags(str(error))}", 2)
     except OSError as error:
-        return _fail(f"error: {error}. {'' if command == 'plot' else _GO_ON}", 1)
+        return _fail(f"error: {error}. {'' if command in ('plot', 'inspect') else _GO_ON}", 1)
     return 0
 
 

@@ -11,7 +11,8 @@ def notes_on(points: list[Point], own: StoredChannels | None, num_channels: int)
     notes: list[str | None] = []
     if own is not None:
         notes.append(own.describe())
-        if abs(gain_db := own.scan(num_channels)) > 30 and points[0]["p_user_dbm"] is None:
+        gain_db = own.for_pairs(max(p["num_pairs"] for p in points)).scan(num_channels)
+        if abs(gain_db) > 30 and points[0]["p_user_dbm"] is None:
             notes.append(
                 f"The channels' mean gain is {gain_db:.0f} dB, and an SNR is the transmit power "
                 "over the noise. For physical units, give p_user_dbm and noise_dbm."

@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import checks
-from ..channels.file import ChannelFile
+from ..channels.files.draws import open_channels
 from ..channels.stored import StoredChannels
 from ..results import statistics
 from ..results.plot import save_cdf, save_plot
@@ -46,7 +46,7 @@ class Sweep:
         target_errors: A simulated BER point stops after the chunk that brings this many bit
             errors, of which no draw counts for more than 2 %. None runs all draws.
         precision: "single" or "double".
-        channels: Your own: a file as for :func:`load_channels`, an array, or a function from
+        channels: Your own: files as for :func:`load_channels`, an array, or a function from
             batch_size to [batch_size, N_R, 2·K·N_U].
         axes, variable: As for :func:`load_channels`.
         relays: Your own, by the names that ``scheme`` uses. Each is a :class:`TwoWayRelay`, the
@@ -92,11 +92,13 @@ class Sweep:
         if unused := [name for name in self._relays if name not in grid["scheme"]]:
             raise ValueError(f"relays has {unused[0]!r}, but scheme does not: add it there.")
         self._own = _own_channels(channels, axes, variable, self._seed)
-        if num_channels is None:
-            num_channels = 1000 if self._own is None or self._own.is_endless else self._own.shape[0]
-        self._num_channels = checks.integer("num_channels", num_channels)
         if self._own is not None:
-            grid.update(self._own.settings(grid, settings, self._num_channels))
+            num_channels = self._own.count(num_channels)
+        self._num_channels = checks.integer(
+            "num_channels", 1000 if num_channels is None else num_channels
+        )
+        if self._own is not None:
+            grid.update(self._own.settings(grid, settings))
             settings["num_user_ant"] = grid["num_user_ant"]  # so that a relay must fit it
         self._points = expand(grid, self._relays.adjust)
         chunks = sum(-(-self._num_channels // limits.chunk_size(p)) for p in self._points)
@@ -165,18 +167,13 @@ class Sweep:
         return states
 
     def _open_points(self, store: Store) -> list[PointProgress]:
-        own, old = self._own, self._old_points(store)
-        shared = {
-            "seed": self._seed,
-            "precision": self._precision,
-            "channels": own and own.identity(),
-        }
-        described, states = {}, []
+        old, described, states = self._old_points(store), {}, []
         for point, relay in zip(self._points, self._relays.fingerprints(self._points), strict=True):
-            description = {**_essentials(point), **shared, "relay": relay}
-            point_id = hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[
-                :16
-            ]
+            own = self._own and self._own.for_pairs(point["num_pairs"])
+            description = {**_essentials(point), "seed": self._seed, "precision": self._precision}
+            description |= {"channels": own and own.identity(), "relay": relay}
+            digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+            point_id = digest.hexdigest()[:16]
             described[point_id] = description
             tally = statistics.Tally(self._target_errors, self._outage_rate)
             tag_of = (lambda start, stop: "") if own is None else own.tag
@@ -211,7 +208,7 @@ class Sweep:
         if old is not None and span.tag == TAG:
             channels, signal_seed = old.seeds(self._seed, point, span)
         if self._own is not None:
-            channels = self._own.read(span.start, span.stop)
+            channels = self._own.for_pairs(point["num_pairs"]).read(span.start, span.stop)
         relay = self._relays.of(point)  # whose code may need values, which a graph does not have
         as_graph = relay is None and span.start >= _EAGER_CHUNKS * limits.chunk_size(point)
         points = [state.point for state in group]
@@ -255,7 +252,7 @@ def run_sweeps(
 
 def _own_channels(channels: Any, axes: Any, variable: Any, seed: int) -> StoredChannels | None:
     if channels is not None and not callable(channels):
-        return ChannelFile(channels, axes, variable)
+        return open_channels(channels, axes, variable, seed)
     if axes or variable:
         raise ValueError("axes and variable describe a file: give it with channels.")
     if channels is None:

@@ -1,0 +1,159 @@
+"""A name for each axis of an array."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+UNNAMED = "1"
+# In the order in which they are read. Several axes of one name count as one, the first slowest.
+ORDER = ("complex", UNNAMED, "time", "sample", "pool", "subcarrier", "relay", "user", "ant")
+_REPEATABLE = (UNNAMED, "sample", "pool", "relay")
+_DEFAULT = "sample,relay,user"
+# A single matrix with this many rows may be a table of samples; past the second it mostly is.
+_MANY_ANTENNAS, _TOO_MANY_ANTENNAS = 500, 1024
+_USUAL = (
+    *("relay,user", "user,relay", "pool,relay", _DEFAULT, "relay,user,sample", "sample,user,relay"),
+    *("user,relay,sample", "pool,relay,ant", "pool,ant,relay", "sample,relay,user,ant"),
+    *("user,relay,ant,sample", "relay,ant,user,sample", "sample,subcarrier,relay,user"),
+    *("pool,ant,relay,subcarrier", "sample,relay,user,ant,subcarrier"),
+)
+
+
+class Axes(NamedTuple):
+    names: tuple[str, ...]
+    shape: tuple[int, ...]
+    doubt: str = ""  # what the user should check
+
+    def __str__(self) -> str:
+        return ",".join(self.names)
+
+    def size(self, name: str) -> int:
+        return math.prod(self.shape[axis] for axis in self.where(name))
+
+    def where(self, name: str) -> list[int]:
+        return [axis for axis, other in enumerate(self.names) if other == name]
+
+    @property
+    def misfit(self) -> str:
+        """Why these cannot be a relay's channels."""
+        width = self.size("ant") * (2 if "pool" in self.names else self.size("user"))
+        if self.size(UNNAMED) > 1:
+            return "an axis that is named 1 is longer"
+        if "complex" in self.names and self.size("complex") != 2:
+            return f"the complex axis has length {self.size('complex')}, not 2"
+        if self.size("relay") < width or width % 2:
+            return (
+                f"it has {self.size('relay')} relay antennas and {width} user antennas, but a "
+                "relay needs an even number of user antennas and at least as many of its own"
+            )
+        return ""
+
+
+def name_axes(text: str | None, shape: tuple[int, ...], is_complex: bool) -> Axes:
+    """The one reading of ``shape`` that these names allow. An error's subject is the array."""
+    names = _parse(_DEFAULT if text is None else text)
+    if is_complex and "complex" in names:
+        raise ValueError("is complex already: leave complex out of axes=ORDER.")
+    if (sionna := _sionnas_layout(shape)) and is_complex:
+        if text is None:
+            doubt = (
+                "is taken for Sionna's h_freq, though path gains have as many axes: confirm it "
+                f"with axes={sionna}."
+            )
+            return sionna._replace(doubt=doubt)
+        if [n for n in sionna.names if n in names or (sionna.size(n) > 1 and n != "time")] == names:
+            return sionna
+    misfits = []
+    for attempt in (names, [name for name in names if name != "sample"]):
+        readings = _readings(attempt, shape)
+        if len(fitting := [axes for axes in readings if not axes.misfit]) > 1:
+            raise ValueError(
+                f"fits axes={','.join(names)} in several ways: write 1 for each unnamed axis, as "
+                f"in axes={fitting[0]} or axes={fitting[1]}."
+            )
+        if fitting:
+            return _with_doubts(fitting[0], text, attempt != names)
+        misfits += readings
+    if misfits:
+        raise ValueError(
+            f"cannot be read as {misfits[0]}: {misfits[0].misfit}. If its order is another, state "
+            "it, as in axes=relay,user,sample."
+        )
+    raise ValueError(
+        f"does not fit axes={','.join(names)}: name each axis that is longer than 1, from "
+        "sample, relay, user, ant, complex, subcarrier, pool and time."
+    )
+
+
+def _parse(text: str) -> list[str]:
+    names = [name.strip().lower() for name in str(text).split(",")]
+    single = [name for name in names if name not in _REPEATABLE]
+    if (
+        not {"relay"} <= set(names) <= set(ORDER)
+        or len(set(single)) != len(single)
+        or ("user" in names) == ("pool" in names)
+    ):
+        raise ValueError(
+            f"cannot have axes={text!r}: name relay, either user or pool, and any of sample, ant, "
+            "complex, subcarrier and time, as in axes=relay,user,sample."
+        )
+    return names
+
+
+def _readings(names: list[str], shape: tuple[int, ...]) -> list[Axes]:
+    """Each way to leave axes of length 1 unnamed that gives the long axes other names."""
+    found: dict[tuple[str, ...], Axes] = {}
+    short = [axis for axis, size in enumerate(shape) if size == 1]
+    if (spare := len(shape) - len(names)) >= 0:
+        for unnamed in itertools.combinations(short, spare):
+            given = iter(names)
+            full = tuple(UNNAMED if i in unnamed else next(given) for i in range(len(shape)))
+            long = tuple(name for name, size in zip(full, shape, strict=True) if size != 1)
+            found.setdefault(long, Axes(full, shape))
+    return list(found.values())
+
+
+def _with_doubts(axes: Axes, text: str | None, lacks_sample: bool) -> Axes:
+    is_table = sum(size > 1 for size in axes.shape) - ("complex" in axes.names) == 2
+    if is_table and axes.size("relay") >= _MANY_ANTENNAS and axes.size("user") > 1:
+        doubt = (
+            f"would be a single channel of {axes.size('relay')} relay antennas. If its rows are "
+            "samples, reshape it to three axes; if they are users, give axes=pool,relay; if they "
+            f"are antennas, give axes={axes}."
+        )
+        if lacks_sample and axes.size("relay") > _TOO_MANY_ANTENNAS:
+            raise ValueError(doubt)
+        return axes._replace(
+            doubt=doubt * (lacks_sample or axes.size("relay") > _TOO_MANY_ANTENNAS)
+        )
+    if lacks_sample and text is not None:
+        doubt = f"has no axis left for sample, so it is read as one channel: confirm axes={axes}."
+        return axes._replace(doubt=doubt)
+    return axes
+
+
+def _sionnas_layout(shape: tuple[int, ...]) -> Axes | None:
+    """That of an uplink's or a downlink's frequency response, with or without a batch axis."""
+    if len(shape) not in (6, 7) or (shape[-6] == 1) == (shape[-4] == 1):
+        return None
+    relay, users = (UNNAMED, "relay"), ("user", "ant")
+    ends = relay + users if shape[-6] == 1 else users + relay
+    axes = Axes(("sample", *ends, "time", "subcarrier")[-len(shape) :], shape)
+    return None if axes.misfit else axes
+
+
+def guesses(shape: tuple[int, ...], is_complex: bool) -> list[str]:
+    """The usual orders that fit."""
+    if is_complex and (sionna := _sionnas_layout(shape)):
+        return [str(sionna)]
+    long, found = tuple(size for size in shape if size != 1), []
+    parts = [] if is_complex else [axis for axis, size in enumerate(long) if size == 2]
+    ends: list[int | None] = [*parts[:1], *parts[1:][-1:]]
+    for part, usual in itertools.product(ends or [None], _USUAL):
+        names = usual.split(",")
+        if part is not None:
+            names.insert(part, "complex")
+        if len(names) == len(long) and not (axes := Axes(tuple(names), long)).misfit:
+            found.append(axes)
+    found.sort(key=lambda axes: (axes.size("relay") >= _MANY_ANTENNAS, axes.size("ant") > 8))
+    return [str(axes) for axes in found]

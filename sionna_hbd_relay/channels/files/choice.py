@@ -1,0 +1,76 @@
+"""Which of a file's arrays is the channel. Where there is any doubt, the user is asked."""
+
+import math
+
+from .tree import Array, Record, twins
+from .variables import list_arrays, select
+
+_SMALL = 64  # entries; a real matrix this small beside a larger one is taken for a parameter
+_MOST_LINES = 16
+
+
+def choose(root: Record, variable: str | None, file_name: str) -> tuple[str, Array]:
+    """The array and its name."""
+    if variable is not None and (array := select(root, variable)) is not None:
+        return variable, array
+    arrays = list_arrays(root)
+    names = candidates(arrays)
+    if variable is not None:
+        cause = f"variable={variable!r} names no numbers in {file_name}."
+    elif not names and len(arrays) == 1:  # so that its own problem is told
+        return arrays.popitem()
+    elif not names:
+        cause = f"{file_name} holds no matrix of numbers: save the channels as one."
+    elif len(names) > 1:
+        cause = f"{file_name} holds several things that could be the channels: give variable=NAME."
+    elif names[0] not in arrays:
+        cause = (
+            f"{file_name} seems to hold real and imaginary parts: give variable={names[0]}, and "
+            "start axes=ORDER with complex."
+        )
+    elif "*" in names[0]:  # such as each user's matrix, or each hop's
+        cause = (
+            f"{file_name} holds numbered arrays: give variable='{names[0]}' to stack them along a "
+            "new first axis, or the name of the one to use."
+        )
+    else:
+        return names[0], arrays[names[0]]
+    raise ValueError(f"{cause} It has:\n{listing(arrays)}")
+
+
+def candidates(arrays: dict[str, Array]) -> list[str]:
+    """The values of ``variable`` that could give the channels."""
+    matrices = {
+        name: x
+        for name, x in arrays.items()
+        if 0 not in x.shape and len(x.long_axes) >= (1 if x.kind == "pickled array" else 2)
+    }
+    pairs = real_twins(matrices)
+    rest = {name: x for name, x in matrices.items() if not any(name in pair for pair in pairs)}
+    likely = [",".join(pair) for pair in pairs] + [
+        name
+        for name, x in rest.items()
+        if x.is_complex or x.kind == "pickled array" or len(x.long_axes) > 2
+    ]
+    return likely or [name for name in rest if math.prod(rest[name].shape) > _SMALL] or list(rest)
+
+
+def real_twins(arrays: dict[str, Array]) -> list[tuple[str, str]]:
+    pairs = twins([name for name, x in arrays.items() if not x.is_complex])
+    return [(a, b) for a, b in pairs if arrays[a].shape == arrays[b].shape]
+
+
+def listing(arrays: dict[str, Array]) -> str:
+    """A screen of them at most: the candidates, then the largest others."""
+    likely = {name for names in candidates(arrays) for name in (names, *names.split(","))}
+    names = sorted(arrays, key=lambda name: (name not in likely, -math.prod(arrays[name].shape)))
+    lines = [f"  '{name}' {arrays[name].shape}, {kind_of(arrays[name])}" for name in names]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"  and {len(lines) - _MOST_LINES + 1} more"]
+    return "\n".join(lines) or "  no numbers"
+
+
+def kind_of(array: Array) -> str:
+    if array.kind.startswith(("empty", "pickled")):
+        return array.kind
+    return f"{'complex' if array.is_complex else 'real'} {array.kind}"

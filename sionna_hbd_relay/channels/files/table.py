@@ -1,0 +1,175 @@
+"""One array of a user's files, with its axes named."""
+
+import contextlib
+import functools
+import glob
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import checks
+from .axes import ORDER, name_axes
+from .choice import choose, kind_of, real_twins
+from .formats import MAX_BYTES, open_file
+from .tree import Array, Cells, Record, UnreadableError, numbers
+from .variables import list_arrays, natural_order, stack
+
+
+def paths_of(channels: Any) -> list[Path]:
+    """The files that ``channels`` names, in order; none if it is an array."""
+    given = channels if isinstance(channels, list | tuple) else [channels]
+    paths: list[Path] = []
+    for name in given if all(isinstance(x, str | os.PathLike) for x in given) else []:
+        found = [name] if Path(name).exists() else natural_order(glob.glob(os.fspath(name)))
+        if not found or not all(Path(x).is_file() for x in found):
+            raise ValueError(f"channels='{name}' is not a file: check the path.")
+        paths += map(Path, found)
+    return paths
+
+
+@contextlib.contextmanager
+def reading(name: Any) -> Iterator[None]:
+    """Whatever goes wrong in here is told as one sentence."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise ValueError(f"'{name}' cannot be read, as {error}.") from None
+    except Exception as error:  # each library has its own exceptions for a damaged file
+        if str(name) in str(error) and type(error) is ValueError:  # this package's own
+            raise
+        raise ValueError(
+            f"'{name}' cannot be read: {error}. If it is truncated or damaged, copy or save it "
+            "again, as a plain numeric array."
+        ) from None
+
+
+class Table:
+    """Reads any part of the array as [samples or users, subcarriers, N_R, antennas]."""
+
+    def __init__(self, channels: Any, axes: str | None, variable: str | None) -> None:
+        self._variable, self._root = variable, Record([], lambda _: None)
+        if paths := paths_of(channels):
+            self.name = paths[0].name + f" and {len(paths) - 1} more" * (len(paths) > 1)
+            self._array = self._from_files(paths)
+        else:
+            self.name, self._variable = "array", "channels"
+            self._array = _in_memory(channels, variable)
+        array = self._array
+        self.subject = (
+            f"'{self._variable}' in {self.name}, a {kind_of(array)} of shape {array.shape},"
+        )
+        if array.problem:
+            raise ValueError(
+                f"'{self._variable}' in {self.name} cannot be read, as {array.problem}."
+            )
+        try:
+            self.axes = name_axes(axes, array.shape, array.is_complex)
+        except ValueError as error:
+            hint = "" if "complex" in str(axes).lower() else self._sign_of_parts()
+            raise ValueError(f"{hint}{self.subject} {error}") from None
+        self.entry_shape = tuple(map(self.axes.size, ("subcarrier", "relay")))
+        self.entry_shape += (self.axes.size("user") * self.axes.size("ant"),)
+        if 16 * math.prod(self.entry_shape) > MAX_BYTES:
+            raise ValueError(f"{self.subject} has channels too large to read: check axes=ORDER.")
+        self._warn_of_doubts(axes)
+
+    def _from_files(self, paths: list[Path]) -> Array:
+        variable = self._variable
+
+        @functools.lru_cache(maxsize=2)
+        def of_file(position: int) -> tuple[Record, str, Array]:
+            with reading(paths[position].name):
+                root = open_file(paths[position], as_stored=str(variable).endswith("/value"))
+                return root, *choose(root, variable, paths[position].name)
+
+        self._root, self._variable, array = of_file(0)
+        files = Cells("list of files", (len(paths),), lambda position: of_file(position)[2])
+        return array if len(paths) == 1 else stack(files) or array
+
+    def _warn_of_doubts(self, axes: str | None) -> None:
+        doubt = self.axes.doubt
+        if axes is None and self._array.kind.startswith(("cell", "struct", "list of var")):
+            doubt = doubt or (self.axes.names[0] == "sample" and self.axes.shape[0] > 1) * (
+                "is read with its members as samples: confirm it with axes=sample,relay,user, or "
+                "give axes=user,relay,ant if they are users."
+            )
+        if doubt:
+            checks.warn(f"{self.subject} {doubt}")
+        if self.axes.size("time") > 1:
+            first, last = (self.read(0, 1, 0, step) for step in (0, self.axes.size("time") - 1))
+            if not np.allclose(first, last, 0, 1e-4 * np.abs(first).max()):
+                checks.warn(
+                    f"{self.subject} changes over its time axis, and only the first step is used. "
+                    "To use all as draws, name that axis sample."
+                )
+
+    def warn_of_real_values(self) -> None:
+        """For an array in which no imaginary part was found."""
+        if not self._array.is_complex and "complex" not in self.axes.names:
+            checks.warn(
+                f"{self._sign_of_parts()}{self.subject} has no imaginary part. If an axis holds "
+                "the real and imaginary parts, name it complex in axes=ORDER."
+            )
+
+    def _sign_of_parts(self) -> str:
+        if self._array.is_complex:
+            return ""
+        for pair in real_twins(list_arrays(self._root)):
+            if str(self._variable).replace("/", ".") in (name.replace("/", ".") for name in pair):
+                return (
+                    f"'{pair[0]}' and '{pair[1]}' seem to be real and imaginary parts: give "
+                    f"variable={','.join(pair)}, and start axes=ORDER with complex. "
+                )
+        return (2 in self._array.shape) * (
+            "An axis of length 2 may hold the real and imaginary parts: if so, name it complex. "
+        )
+
+    def read(self, start: int, stop: int, user: int = 0, time: int = 0) -> NDArray[np.complex128]:
+        """These samples, of one ``user`` if there is a pool."""
+        index = [slice(None)] * len(self.axes.shape)
+        self._point_at(index, "pool", user)
+        self._point_at(index, "time", time)
+        parts, inner = [], self.axes.where("sample")[-1:]
+        while start < stop:  # a run of samples at a time, along the last of their axes
+            self._point_at(index, "sample", start)
+            count = 1
+            for axis in inner:
+                count = min(stop - start, self.axes.shape[axis] - index[axis].start)
+                index[axis] = slice(index[axis].start, index[axis].start + count)
+            parts.append(self._arranged(tuple(index), start))
+            start += count
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _point_at(self, index: list[slice], name: str, position: int) -> None:
+        for axis in reversed(self.axes.where(name)):
+            position, at = divmod(position, self.axes.shape[axis])
+            index[axis] = slice(at, at + 1)
+
+    def _arranged(self, index: tuple[slice, ...], start: int) -> NDArray[np.complex128]:
+        with reading(self.name):
+            values = self._array.read(index)
+        values = values.transpose([axis for name in ORDER for axis in self.axes.where(name)])
+        if "complex" in self.axes.names:
+            values = values[0].astype(float) + 1j * values[1].astype(float)
+        h = np.ascontiguousarray(values.reshape(-1, *self.entry_shape), np.complex128)
+        if not (finite := np.isfinite(h).all((1, 2, 3))).all():
+            raise ValueError(
+                f"{self.name} holds NaN or Inf in '{self._variable}', first in sample "
+                f"{start + finite.argmin()} (counting from 0): remove or repair those samples, or "
+                "pick another array with variable=NAME."
+            )
+        return h
+
+
+def _in_memory(channels: Any, variable: str | None) -> Array:
+    h = np.asarray(channels)
+    if variable not in (None, "channels"):
+        raise ValueError(f"variable={variable!r} is for a file: with an array, leave it out.")
+    if (array := numbers(h.shape, h.dtype, h.__getitem__)) is None:
+        raise ValueError(f"channels holds {h.dtype} values: give a path, or an array of numbers.")
+    return array

@@ -1,0 +1,125 @@
+"""From a variable's name to one array. Whatever holds several alike is stacked on a first axis."""
+
+import collections
+import fnmatch
+import functools
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .tree import Array, Cells, Index, Node, Record, UnreadableError, twins
+
+_PROBES = 8  # members that are looked at to learn what a stack holds
+_POSITION = re.compile(r"[{(]([1-9]\d*)[})]")  # as in MATLAB: data{2}.H
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """With H_2 before H_10."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(30), name))
+
+
+def select(root: Record, variable: str) -> Array | None:
+    """The array of a name, of a pattern such as H_*, or of several names with commas between."""
+    if (found := _select(root, variable)) is not None or "," not in variable:
+        return found
+    parts = [_select(root, name.strip()) for name in variable.split(",")]
+    if any(part is None for part in parts):
+        return None
+    return stack(Cells("list of variables", (len(parts),), parts.__getitem__))
+
+
+def _select(node: Node, path: str) -> Array | None:
+    if isinstance(node, Cells):
+        if (position := _POSITION.match(path)) is None:
+            return stack(node, path)
+        if int(position[1]) > math.prod(node.shape):
+            return None
+        by_column = np.unravel_index(int(position[1]) - 1, node.shape, order="F")
+        member = node.get(int(np.ravel_multi_index(by_column, node.shape)))
+        return _select(member, path[position.end() :])
+    if not isinstance(node, Record):
+        return None if path.strip("/") else node
+    # A name may hold dots itself, so each place where it could end is tried, the last first.
+    for start in (path, path.lstrip("./")):
+        for end in reversed([m.start() for m in re.finditer(r"[./{(]|$", start)]):
+            if start[:end] in node.names:
+                return _select(node.get(start[:end]), start[end:])
+    pattern, rest = re.split(r"(?=[./{(]|$)", path.lstrip("./") or "*", maxsplit=1)
+    members = [name for name in node.names if fnmatch.fnmatchcase(name, pattern)]
+    return stack(_series(node, members), rest) if members else None
+
+
+def _series(record: Record, names: list[str]) -> Cells:
+    ordered = (
+        list(pairs[0]) if len(names) == 2 and (pairs := twins(names)) else natural_order(names)
+    )
+    return Cells("group", (len(ordered),), lambda position: record.get(ordered[position]))
+
+
+def stack(cells: Cells, path: str = "") -> Array | None:
+    """What ``path`` names within each member, as one array."""
+    member = functools.lru_cache(maxsize=16)(lambda position: _select(cells.get(position), path))
+    probes = [member(i) for i in range(min(_PROBES, math.prod(cells.shape)))]
+    if not (arrays := [x for x in probes if x is not None]):
+        return None
+    shape = max((x.shape for x in arrays), key=math.prod)
+
+    def problem(position: int) -> str:
+        found, which = member(position), f"member {position + 1} of the {cells.kind}"
+        if found is None or found.problem:
+            return f"{which} is no full array, as {found.problem if found else 'it has no numbers'}"
+        return (found.shape != shape) * (
+            f"{which} has shape {found.shape} and another {shape}: give all the same shape, or "
+            "name those to use, as in variable=H{1},H{2}"
+        )
+
+    def read(index: Index) -> NDArray[np.complex128]:
+        outer, inner = index[: len(cells.shape)], index[len(cells.shape) :]
+        ranges = [np.arange(*i.indices(n)) for i, n in zip(outer, cells.shape, strict=True)]
+        positions, parts = np.ravel_multi_index(np.ix_(*ranges), cells.shape), []
+        for position in positions.ravel().tolist():
+            if cause := problem(position):
+                raise UnreadableError(cause)
+            parts.append(member(position).read(inner))  # type: ignore[union-attr]
+        return np.stack(parts).reshape(*positions.shape, *parts[0].shape)
+
+    first_problem = next(filter(None, map(problem, range(len(probes)))), "")
+    is_complex = any(x.is_complex for x in arrays)
+    return Array((*cells.shape, *shape), is_complex, read, cells.kind, first_problem)
+
+
+def list_arrays(root: Record) -> dict[str, Array]:
+    """All that can be selected, with numbered members that are alike as one entry."""
+    names = [path[1:] for path in _paths(root, is_root=True)]
+    return {name: array for name in names if (array := _select(root, name)) is not None}
+
+
+def _paths(node: Node, is_root: bool = False) -> list[str]:
+    if isinstance(node, Cells):
+        return list(dict.fromkeys(path for x in _probe(node) for path in _paths(x)))
+    if not isinstance(node, Record):
+        return [] if node is None else [""]
+    numbered, paths = collections.defaultdict(list), []
+    for name in node.names:
+        numbered[re.sub(r"\d+", "*", name)].append(name)
+    for pattern, names in numbered.items():
+        whole = len(numbered) == 1 and not is_root
+        series = _series(node, names)
+        if len(names) > (1 if whole else 2) and "." not in pattern and _are_alike(series):
+            for path in _paths(series):
+                paths.append(node.separator + pattern + path if path or not whole else "")
+        else:
+            paths += [node.separator + n + path for n in names for path in _paths(node.get(n))]
+    return paths
+
+
+def _probe(cells: Cells) -> list[Node]:
+    return [cells.get(position) for position in range(min(_PROBES, math.prod(cells.shape)))]
+
+
+def _are_alike(series: Cells) -> bool:
+    first, *others = (x.shape if isinstance(x, Array) else _paths(x) for x in _probe(series))
+    return all(other == first for other in others)
