@@ -21,6 +21,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_ours(x: Any) -> bool:
+    """Whether a class or a method is this package's, and not a user's."""
+    return str(getattr(x, "__module__", "")).startswith(f"{__package__}.")
+
+
 def instance(name: str, value: Any, kind: type, optional: bool = False) -> None:
     """Refuse a value of another type."""
     if not (isinstance(value, kind) or (optional and value is None)):

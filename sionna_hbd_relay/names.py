@@ -1,6 +1,8 @@
 """Names that Python and the command line share. Importing this loads no TensorFlow."""
 
-SCHEMES = ("hpr", "frr", "aligned", "aligned-frr", "optimized", "zf", "mr", "mmse")
+SCHEMES = ("hpr", "frr", "aligned", "aligned-frr", "optimized", "zf", "mr", "mmse", "one-way", "df")
+SEARCHED_SCHEMES = ("optimized", "df")
+BEAMFORMERS = ("egc", "subspace", "subarray")
 FULL_RF_SCHEMES = ("frr", "aligned-frr")
 ANOMAX_SCHEMES = ("hpr", "frr")
 OBJECTIVES = ("sum", "proportional", "max-min")

@@ -1,6 +1,7 @@
 """Where each public name lives. Importing this loads TensorFlow."""
 
 # ruff: noqa: F401
+from .channels.clustered import SalehValenzuela
 from .channels.csi import ImperfectCSI
 from .channels.files.draws import load_channels
 from .channels.independent_users import IndependentUsers
@@ -11,9 +12,12 @@ from .layers.bd import BDPrecoder
 from .layers.egc import EGCBeamformer
 from .layers.full_rank import FullRankAmplifier
 from .layers.full_rf import FullRFBeamformer
+from .layers.limiter import SoftLimiter
 from .layers.mmse import MMSEPrecoder
 from .layers.mr import MRPrecoder
 from .layers.pairs import PairChannels, pair_channels
+from .layers.quantizer import Quantizer
+from .layers.subarray import SubarrayBeamformer
 from .layers.subspace import SubspaceBeamformer
 from .layers.swap import SwapAmplifier
 from .layers.whitener import NoiseWhitener
@@ -27,11 +31,14 @@ from .links.link import ErrorFloorWarning
 from .links.ofdm_link import OFDMRelayLink
 from .links.relay_link import RelayLink
 from .names import SCHEMES
+from .power_model import PowerModel
 from .relay.bound import cut_set_bound
+from .relay.decode_forward import DecodeForwardRelay
 from .relay.design import Design
-from .relay.energy import PowerModel, energy_efficiency
+from .relay.energy import energy_efficiency
 from .relay.error_rate import bit_error_rate
 from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
+from .relay.one_way import OneWayRelay
 from .relay.optimizer import RelayOptimizer
 from .relay.two_way_relay import TwoWayRelay
 from .results.plot import plot_results

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .names import OBJECTIVES, POWER_ALLOCATIONS, SCHEMES
+from .names import BEAMFORMERS, OBJECTIVES, POWER_ALLOCATIONS, SCHEMES
 
 BOUND = "bound"
 SCENARIOS = ("umi", "uma", "rma")
@@ -11,6 +11,8 @@ CHANNEL_MODELS = (
     *SCENARIOS,
     *(f"{name}-pathloss" for name in SCENARIOS),
     *(f"{family}-{letter}" for family in ("cdl", "tdl") for letter in "abcde"),
+    "sv-ula",
+    "sv-upa",
 )
 
 Point = dict[str, Any]  # a value, or None, for each setting
@@ -22,7 +24,7 @@ class Setting(NamedTuple):
     label: str  # for plots
     help: str
     choices: tuple[str, ...] = ()
-    ber_only: bool = False
+    only: str = ""  # the kind of sweep, "se" or "ber", if it is not for both
 
 
 SETTINGS = {
@@ -34,7 +36,7 @@ SETTINGS = {
         (*SCHEMES, BOUND),
     ),
     "ebno_db": Setting(
-        float, None, "Eb/N0 [dB]", "the sender's Eb/N0 (ber's default: -10:2.5:5)", ber_only=True
+        float, None, "Eb/N0 [dB]", "the sender's Eb/N0 (ber's default: -10:2.5:5)", only="ber"
     ),
     "snr_db": Setting(
         float, None, "SNR [dB]", "each user's power over the noise (se's default: 20)"
@@ -51,18 +53,25 @@ SETTINGS = {
     ),
     "num_relay_ant": Setting(int, 64, "$N_R$", "relay antennas"),
     "num_pairs": Setting(int, 4, "$K$", "pairs of users"),
-    "num_user_ant": Setting(int, 2, "$N_U$", "antennas a user"),
-    "num_streams": Setting(int, None, "$M_D$", "streams a user (default: its antennas)"),
+    "num_user_ant": Setting(int, 2, "$N_U$", "antennas per user"),
+    "num_streams": Setting(int, None, "$M_D$", "streams per user (default: its antennas)"),
+    "beamformer": Setting(
+        str, None, "", "a hybrid relay's analog stage, in place of its scheme's", BEAMFORMERS
+    ),
     "num_rf_chains": Setting(int, None, "$M_R$", "RF chains of a hybrid relay (none: 2*K*N_U)"),
     "phase_bits": Setting(
         int, None, "phase bits", "resolution of the phase shifters (none: ideal)"
+    ),
+    "adc_bits": Setting(int, None, "ADC bits", "of the relay's converters (none: ideal)"),
+    "backoff_db": Setting(
+        float, None, "back-off [dB]", "of the relay's soft-limiting amplifiers (none: linear)"
     ),
     "beta": Setting(float, 0.5, r"$\beta$", "ANOMAX's weight, for hpr and frr"),
     "power_allocation": Setting(
         str, "water-filling", "", "over a user's streams", POWER_ALLOCATIONS
     ),
-    "objective": Setting(str, "sum", "objective", "of the optimized scheme", OBJECTIVES),
-    "num_steps": Setting(int, 200, "steps", "of the optimized scheme"),
+    "objective": Setting(str, "sum", "objective", "of the search in optimized and df", OBJECTIVES),
+    "num_steps": Setting(int, 200, "steps", "of the search in optimized and df"),
     "error_variance": Setting(
         float, 0.0, "CSI error variance", "of the channel estimate, as a share of the gain"
     ),
@@ -78,12 +87,14 @@ SETTINGS = {
     "antenna_correlation": Setting(
         float, 0.0, "antenna correlation", "of neighbouring relay antennas, for rayleigh"
     ),
-    "delay_spread_ns": Setting(float, 100.0, "delay spread [ns]", "of the cdl and tdl models"),
+    "delay_spread_ns": Setting(
+        float, 100.0, "delay spread [ns]", "of the cdl and tdl models, and of sv on a band"
+    ),
     "num_subcarriers": Setting(int, 1, "subcarriers", "that share one analog matrix"),
     "subcarrier_spacing_khz": Setting(float, 30.0, "spacing [kHz]", "of the subcarriers"),
     "group_size": Setting(int, 1, "group size", "subcarriers that share their digital stages"),
     "num_bits_per_symbol": Setting(
-        int, 2, "bits a symbol", "1 for BPSK; 2, 4, ... 10 for QAM", ber_only=True
+        int, 2, "bits per symbol", "1 for BPSK; 2, 4, ... 10 for QAM", only="ber"
     ),
     "ber_method": Setting(
         str,
@@ -91,16 +102,25 @@ SETTINGS = {
         "",
         "send bits, or predict an uncoded BER from the SINR",
         ("simulated", "predicted"),
-        ber_only=True,
+        only="ber",
     ),
     "coderate": Setting(
-        float, None, "code rate", "of the 5G LDPC code (none: uncoded)", ber_only=True
+        float, None, "code rate", "of the 5G LDPC code (none: uncoded)", only="ber"
     ),
-    "num_symbols": Setting(
-        int, 100, "symbols", "of each stream on one channel draw", ber_only=True
+    "num_symbols": Setting(int, 100, "symbols", "of each stream on one channel draw", only="ber"),
+    "p_rf_chain_mw": Setting(
+        float, None, "RF chain [mW]", "what each RF chain draws, for energy efficiency", only="se"
     ),
+    "p_phase_shifter_mw": Setting(
+        float, None, "phase shifter [mW]", "the same for each phase shifter", only="se"
+    ),
+    "amplifier_efficiency": Setting(
+        float, None, "amplifier efficiency", "of all power amplifiers, up to 1", only="se"
+    ),
+    "bandwidth_mhz": Setting(float, None, "bandwidth [MHz]", "of all subcarriers", only="se"),
 }
 
+ENERGY = ("p_rf_chain_mw", "p_phase_shifter_mw", "amplifier_efficiency", "bandwidth_mhz")
 # Points that differ only in these share F_r, B_r and T.
 LEVELS = ("ebno_db", "snr_db", "p_user_dbm", "p_relay_dbm", "noise_dbm", "relay_power_db")
 
@@ -113,6 +133,9 @@ CHANNEL_DETAILS = ("antenna_correlation", "delay_spread_ns", "subcarrier_spacing
 # What ``TwoWayRelay.from_scheme`` takes, beside the sizes.
 RELAY_OPTIONS = (
     "power_allocation",
+    "beamformer",
+    "adc_bits",
+    "backoff_db",
     "num_rf_chains",
     "phase_bits",
     "beta",
@@ -128,7 +151,7 @@ def system_of(point: Point) -> Point:
 
 def settings_of(kind: str) -> dict[str, Setting]:
     """The settings of an "se" or a "ber" sweep."""
-    return {name: s for name, s in SETTINGS.items() if kind == "ber" or not s.ber_only}
+    return {name: s for name, s in SETTINGS.items() if s.only in ("", kind)}
 
 
 def has_imperfect_csi(p: Point) -> bool:

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from reference import literal_relay
 
 import sionna_hbd_relay as hbd
+
+SEARCHED = ("optimized", "df")
+AMPLIFYING = [scheme for scheme in hbd.SCHEMES if scheme not in ("one-way", "df")]  # two-way
 
 
 def rayleigh(*shape, seed=0):
@@ -15,7 +19,7 @@ def qpsk(*shape, seed=0):
 
 
 def relay_of(scheme, num_user_ant=2, **options):
-    if scheme == "optimized":
+    if scheme in SEARCHED:
         options.setdefault("num_steps", 8)
     return hbd.TwoWayRelay.from_scheme(scheme, num_user_ant, **options)
 
@@ -35,6 +39,11 @@ def literal_se(h, *arguments, **options):
 
 def audit(h, design):
     """SE, relay power and users' powers of a flat batch, from W, D and Q alone."""
+    if hasattr(design, "v"):
+        return audit_df(np.asarray(h, complex), design)
+    if hasattr(design, "turns"):
+        se, relay, users = zip(*(audit(h, turn) for turn in design.turns()), strict=True)
+        return sum(se) / 2, np.maximum(*relay), sum(users)
     w, d, q = (np.asarray(x, complex) for x in (design.relay_matrix(), design.d, design.q))
     p, no_relay, no = (
         np.asarray(x, float) for x in (design.p_user, design.no_relay, design.no_user)
@@ -48,6 +57,31 @@ def audit(h, design):
     arriving = np.einsum("brkn,bknm->brkm", h.reshape(*h.shape[:2], *d.shape[1:3]), sent)
     relay = power(w @ arriving.reshape(*h.shape[:2], -1)) + no_relay * power(w)
     return np.array(se), relay, power(sent)
+
+
+def audit_df(h, design):
+    """Each hop's log det with all else as noise, from F_r and the precoders alone."""
+
+    def rate(signals, k, noise):
+        rest = noise + sum(x @ x.conj().T for j, x in enumerate(signals) if j != k)
+        both = rest + signals[k] @ signals[k].conj().T
+        return (np.linalg.slogdet(both)[1] - np.linalg.slogdet(rest)[1]) / np.log(2)
+
+    f, v, d = (np.asarray(x, complex) for x in (design.f_r, design.v, design.d))
+    num_users, n = d.shape[1:3]
+    sent = np.sqrt(np.asarray(design.p_user, float) / n)[..., None, None] * d
+    beams, se = transposed(f)[:, None] @ v, np.zeros(d.shape[:2])
+    for i, k in np.ndindex(se.shape):
+        users, rows = np.split(h[i], num_users, 1), scipy.linalg.orth(f[i].T, 1e-5).T
+        heard = [rows @ x @ y for x, y in zip(users, sent[i], strict=True)]
+        up = rate(heard, k ^ 1, float(design.no_relay[i]) * np.eye(len(rows)))
+        down = rate(users[k].T @ beams[i], k // 2, float(design.no_user[i, k]) * np.eye(n))
+        se[i, k] = min(up, down) / 2
+    return se, power(beams).sum(-1), power(sent)
+
+
+def transposed(x):
+    return np.swapaxes(x, -1, -2)
 
 
 def power(x):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import qpsk, rayleigh
+from helpers import qpsk, rayleigh, transposed
 
 import sionna_hbd_relay as hbd
 
@@ -20,7 +20,7 @@ def design(h=H, p_user=1.0, p_relay=1.0, *noise, **options):
 
 CASES = {
     "6 relay antennas or RF chains are too few": lambda: design(H[:, :6]),
-    "transposed": lambda: design(H.mT),
+    "transposed": lambda: design(transposed(H)),
     "odd number of users, 3": lambda: design(H[..., :6]),
     "no whole number of users": lambda: design(H[..., :7]),
     r"h has shape \(8,\)": lambda: design(H[0, 0]),
@@ -43,7 +43,7 @@ CASES = {
     "num_rf_chains=17": lambda: design(beamformer=hbd.EGCBeamformer(num_rf_chains=17)),
     "precoder returned shape": lambda: design(precoder=hbd.BDPrecoder(1)),
     "is not a layer": lambda: relay(amplifier=hbd.ANOMAXAmplifier),
-    "one weight a user": lambda: design(optimizer=hbd.RelayOptimizer(weights=[1, 2])),
+    "one weight per user": lambda: design(optimizer=hbd.RelayOptimizer(weights=[1, 2])),
     "design was made for shape": lambda: hbd.spectral_efficiency(H[:2], design()),
     "no core to adapt": lambda: relay().adapt(design(H, 1.0, 0.0), 1.0, 1.0),
     "design is a ndarray": lambda: hbd.spectral_efficiency(design(), H),

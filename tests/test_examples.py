@@ -35,7 +35,7 @@ EXAMPLES = {
         lambda v: all(np.diff([row["se"] for row in v["rows"]]) > 0),
     ),
     "goodput": (
-        {"SNRS_DB": [10.0], "MCS_INDICES": [10], "BATCH_SIZE": 2},
+        {"SCHEMES": ["aligned"], "SNRS_DB": [10.0], "MCS_INDICES": [10], "BATCH_SIZE": 2},
         lambda v: 0 < v["goodput"] < v["se"],
     ),
     "drop_in": (

@@ -9,7 +9,7 @@ from sionna.phy import config
 
 import sionna_hbd_relay as hbd
 
-SCHEMES = [scheme for scheme in hbd.SCHEMES if scheme != "optimized"]
+SCHEMES = [scheme for scheme in hbd.SCHEMES if scheme not in ("optimized", "df")]
 
 
 def gradient(loss, *inputs):

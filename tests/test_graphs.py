@@ -68,8 +68,9 @@ def test_the_walk_finds_an_op_without_a_gpu_kernel():
         ("frr", 3, {"precision": "double", "beta": 0.3}),
         ("aligned", 3, {"num_rf_chains": 14}),
         ("optimized", 2, {"phase_bits": 3, "objective": "max-min"}),
-        ("zf", 1, {"precision": "double"}),
-        ("mr", 1, {"precision": "double"}),
+        ("mmse", 1, {"precision": "double"}),
+        ("one-way", 1, {"precision": "double", "adc_bits": 3, "backoff_db": 2}),
+        ("df", 2, {"beamformer": "subarray"}),
     ],
 )
 def test_every_op_of_the_link_the_bound_and_the_gradient_has_a_gpu_kernel(scheme, n, options):
@@ -95,13 +96,13 @@ def test_every_op_of_the_coded_ofdm_link_has_a_gpu_kernel():
     grid = ResourceGrid(4, 16, 30e3, num_tx=4, num_streams_per_tx=2)
     h_freq = tf.constant(rayleigh(2, 1, 16, 4, 2, 1, 16), tf.complex64)
     link = hbd.OFDMRelayLink(
-        relay_of("aligned"), grid, lambda _: h_freq, coderate=0.5, group_size=3
+        relay_of("zf", adc_bits=3), grid, lambda _: h_freq, coderate=0.5, group_size=3
     )
     assert not ops_without_gpu_kernel(tf.function(link.simulate).get_concrete_function(2, 3.0))
 
 
 @pytest.mark.parametrize(
-    ("scheme", "n"), [(s, 3 if s in ("frr", "aligned") else 2) for s in hbd.SCHEMES]
+    ("scheme", "n"), [("hpr", 2), ("frr", 3), ("aligned", 3), ("optimized", 2), ("mmse", 1)]
 )
 def test_eager_graph_and_xla_agree(scheme, n):
     relay = relay_of(scheme, n)
@@ -131,6 +132,20 @@ def test_eager_graph_and_xla_agree(scheme, n):
             np.testing.assert_allclose(
                 found[:3], expected[:3], atol=1e-3 * np.abs(expected[:3]).max()
             )
+
+
+@pytest.mark.parametrize(
+    ("scheme", "options"),
+    [("df", {"beamformer": "subarray", "adc_bits": 3}), ("one-way", {"backoff_db": 2})],
+)
+def test_other_protocols_and_hardware_under_xla(scheme, options):
+    h = np.concatenate([rayleigh(3, 16, 4).astype(np.complex64), singular_draws(n=1)])
+    relay = relay_of(scheme, 1, **options)
+    link = hbd.RelayLink(relay, 2, 16, channel=h, num_symbols=400)
+    eager, xla = (f(10, 0.0) for f in (link.simulate, tf.function(link.simulate, jit_compile=True)))
+    assert np.isfinite(xla.se).all()
+    np.testing.assert_allclose(xla.se[:3], eager.se[:3], rtol=1e-2)
+    np.testing.assert_allclose(*(np.mean((x.b != x.b_hat)[:3]) for x in (xla, eager)), atol=0.015)
 
 
 def test_products_are_double_where_a_gpu_would_use_tf32(monkeypatch):

@@ -4,7 +4,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import qpsk, rayleigh, relay_of, se_of
+from helpers import qpsk, rayleigh, relay_of, se_of, transposed
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import literal_relay
@@ -13,7 +13,7 @@ from sionna.phy import Block, config
 import sionna_hbd_relay as hbd
 
 H, G = rayleigh(3, 12, 8), rayleigh(3, 2, 4, 4)
-COV = G[..., :2, :] @ G[..., :2, :].conj().mT
+COV = G[..., :2, :] @ transposed(G[..., :2, :].conj())
 CASES = [
     (hbd.EGCBeamformer, {"phase_bits": 3, "num_rf_chains": 10}, [H]),
     (hbd.SubspaceBeamformer, {"num_iterations": 2}, [H]),
@@ -72,7 +72,7 @@ def test_a_saved_relay_designs_the_same(scheme, tmp_path):
 def test_bd_rows_are_orthonormal_and_null_other_pairs():
     b = hbd.BDPrecoder(2, precision="double")(H).numpy()
     np.testing.assert_allclose(
-        b @ b.conj().mT, np.broadcast_to(np.eye(4), (3, 2, 4, 4)), atol=1e-11
+        b @ transposed(b.conj()), np.broadcast_to(np.eye(4), (3, 2, 4, 4)), atol=1e-11
     )
     np.testing.assert_allclose(b[:, 0] @ H[..., 4:], 0, atol=1e-11)
 
@@ -87,7 +87,7 @@ def test_anomax_equals_the_svd_solution(n, beta, seed):
 def test_anomax_stays_symmetric_in_single_precision_when_nearly_degenerate():
     g = np.diag([2.0, 1.0, 1.5, 0.5]) + 1e-4 * rayleigh(50, 4, 4)
     t = hbd.ANOMAXAmplifier()(g).numpy()
-    np.testing.assert_allclose(t, t.mT, atol=1e-6)
+    np.testing.assert_allclose(t, transposed(t), atol=1e-6)
     np.testing.assert_allclose(np.abs(t[:, 0, 2]), 0.5**0.5, atol=1e-4)
 
 

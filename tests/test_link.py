@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import rayleigh, relay_of, se_of
+from helpers import AMPLIFYING, rayleigh, relay_of, se_of
 from scipy.special import erfc, expit
 from sionna.phy import config
 from sionna.phy.channel import KroneckerModel, exp_corr_mat
@@ -58,7 +58,7 @@ def test_a_code_helps_and_correlation_hurts_in_plot_ber():
 
 @pytest.mark.parametrize(
     ("scheme", "csi"),
-    [(scheme, None) for scheme in hbd.SCHEMES]
+    [(scheme, None) for scheme in [*AMPLIFYING, "one-way"]]
     + [
         ("aligned", hbd.ImperfectCSI(error_variance=0.1)),
         ("aligned", hbd.ImperfectCSI(pilot_repetitions=1)),
@@ -73,7 +73,7 @@ def test_llrs_predict_their_own_error_rate(scheme, csi):
     np.testing.assert_allclose(errors[live].mean(), expected[live].mean(), rtol=0.05)
 
 
-def test_an_error_floor_is_announced_with_its_mend():
+def test_an_error_floor_is_announced_with_its_fix():
     with pytest.warns(hbd.ErrorFloorWarning, match="num_streams=1") as caught:
         hbd.RelayLink(hbd.TwoWayRelay(2), 2, 16)
     assert caught[0].filename == __file__

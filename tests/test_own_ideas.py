@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import tensorflow as tf
-from helpers import audit, qpsk, rayleigh, relay_of, se_of
+from helpers import AMPLIFYING, audit, qpsk, rayleigh, relay_of, se_of
 from reference import literal_relay
 from sionna.phy.ofdm import ResourceGrid
 
@@ -39,7 +39,7 @@ def test_the_default_relay_calls_each_of_the_four_layers(kind, monkeypatch):
         hbd.TwoWayRelay(2).design(H, 1.0, 1.0)
 
 
-@pytest.mark.parametrize("scheme", [s for s in hbd.SCHEMES if s != "optimized"])
+@pytest.mark.parametrize("scheme", [s for s in AMPLIFYING if s != "optimized"])
 def test_the_factors_rebuild_w(scheme):
     relay = relay_of(scheme)
     designs = [relay.design_wideband(H, 10.0, 10.0, group_size=2)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import audit, literal_se, rayleigh, relay_of, se_of
+from helpers import audit, literal_se, rayleigh, relay_of, se_of, transposed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import literal_relay
@@ -71,10 +71,12 @@ def test_printed_alpha_is_the_literal_one_and_sends_too_little():
 def test_other_pairs_are_nulled_and_the_analog_weights_are_phases():
     h = rayleigh(4, 32, 12)
     design = hbd.TwoWayRelay(2, precision="double").design(h, 100.0, 100.0)
-    paths = np.abs(h.mT @ design.relay_matrix().numpy() @ h)
+    paths = np.abs(transposed(h) @ design.relay_matrix().numpy() @ h)
     own = np.kron(np.eye(3), np.ones((4, 4))) == 1
     assert paths[:, ~own].max() < 1e-10 * paths[:, own].max()
-    np.testing.assert_allclose(design.f_r, np.exp(-1j * np.angle(h.mT)) / np.sqrt(32), atol=1e-14)
+    np.testing.assert_allclose(
+        design.f_r, np.exp(-1j * np.angle(transposed(h))) / np.sqrt(32), atol=1e-14
+    )
 
 
 def test_closed_form_for_two_orthogonal_single_antenna_users():

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import audit, power, rayleigh, relay_of, se_of
+from helpers import audit, power, rayleigh, relay_of, se_of, transposed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import cut_set
@@ -73,8 +73,11 @@ def test_the_four_changes_mix_freely():
 def test_baselines_equal_their_textbook_matrices(scheme, beamformer):
     design = relay_of(scheme, beamformer=beamformer(), precision="double").design(H, *LEVELS)
     f = design.f_r.numpy() if beamformer is hbd.EGCBeamformer else np.eye(20)
-    b = (np.linalg.pinv(f @ H) if scheme == "zf" else (f @ H).conj().mT) @ f
-    expected, w = b.mT @ np.kron(np.eye(4)[[1, 0, 3, 2]], np.eye(2)) @ b, design.relay_matrix()
+    b = (np.linalg.pinv(f @ H) if scheme == "zf" else transposed(f @ H).conj()) @ f
+    expected, w = (
+        transposed(b) @ np.kron(np.eye(4)[[1, 0, 3, 2]], np.eye(2)) @ b,
+        design.relay_matrix(),
+    )
     np.testing.assert_allclose(
         w, expected * np.sqrt(power(w) / power(expected))[:, None, None], atol=1e-8
     )

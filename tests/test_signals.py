@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import qpsk, rayleigh, relay_of
+from helpers import AMPLIFYING, qpsk, rayleigh, relay_of, transposed
 from sionna.phy import config
 
 import sionna_hbd_relay as hbd
@@ -16,7 +16,7 @@ def mean_power(x, axes=-1):
     return (np.abs(x) ** 2).mean(axes)
 
 
-@pytest.mark.parametrize("scheme", hbd.SCHEMES)
+@pytest.mark.parametrize("scheme", AMPLIFYING)
 def test_powers_sinr_and_soft_outputs_are_as_predicted(scheme):
     relay, s = relay_of(scheme), qpsk(2, 4, 2, 40000)
     design = relay.design(H, P_USER, 40.0, 0.7, NO_USER)
@@ -57,8 +57,10 @@ def test_se_counts_leftover_echo_and_leakage_as_the_signals_show():
     s_hat = relay(s, up, design, h_down=down)[0].numpy()
     gain = s_hat @ np.linalg.pinv(s)
     rest = s_hat - gain @ s
-    cov = rest @ rest.conj().mT / s.shape[-1]
-    measured = np.log2(np.linalg.det(cov + gain @ gain.conj().mT) / np.linalg.det(cov)).real / 2
+    cov = rest @ transposed(rest.conj()) / s.shape[-1]
+    measured = (
+        np.log2(np.linalg.det(cov + gain @ transposed(gain.conj())) / np.linalg.det(cov)).real / 2
+    )
     se = hbd.spectral_efficiency(up, design, down).numpy()
     np.testing.assert_allclose(se[:, PARTNER], measured, rtol=0.01)
     assert (se < 0.9 * hbd.spectral_efficiency(H, design).numpy()).all()

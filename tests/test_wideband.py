@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import audit, rayleigh, relay_of, se_of
+from helpers import AMPLIFYING, audit, rayleigh, relay_of, se_of
 from scipy.special import erfc
 from sionna.phy import config
 from sionna.phy.channel import CIRDataset, GenerateOFDMChannel, gen_single_sector_topology
@@ -83,7 +83,7 @@ def test_a_flat_band_equals_the_narrowband_design(scheme, options):
 
 
 @pytest.mark.parametrize("group_size", [1, 4])
-@pytest.mark.parametrize("scheme", hbd.SCHEMES)
+@pytest.mark.parametrize("scheme", AMPLIFYING)
 def test_one_analog_matrix_and_exact_limits_on_every_subcarrier(scheme, group_size):
     relay, h = relay_of(scheme), selective()
     design = relay.design_wideband(h, 50.0, [50.0, 20.0], group_size=group_size)

@@ -13,6 +13,7 @@ from sionna.phy.channel import (
 )
 
 from ..layers.inputs import as_matrices
+from .clustered import SalehValenzuela
 from .layout import is_cir
 from .source import Source
 
@@ -26,9 +27,7 @@ class FlatSource(Source):
         elif isinstance(channel, RayleighBlockFading):
             ends = channel.num_rx * channel.num_rx_ant, channel.num_tx * channel.num_tx_ant
             channel = GenerateFlatFadingChannel(*sorted(ends), precision=precision)
-        elif isinstance(channel, ChannelModel | GenerateOFDMChannel | OFDMChannel) or is_cir(
-            channel
-        ):
+        elif _has_delays(channel):
             raise ValueError(
                 f"channel is a {type(channel).__name__}, which has delays: use OFDMRelayLink, or "
                 "give a function from batch_size to [batch_size, N_R, 2·K·N_U]."
@@ -52,3 +51,8 @@ class FlatSource(Source):
                 f"2·K·N_U={self._shape[1]}] is expected."
             )
         return h
+
+
+def _has_delays(channel: Any) -> bool:
+    wide = isinstance(channel, ChannelModel | GenerateOFDMChannel | OFDMChannel) or is_cir(channel)
+    return wide and not isinstance(channel, SalehValenzuela)

@@ -1,5 +1,6 @@
 """The channel models that a sweep can name."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
 from ..settings import Point
+from .clustered import SalehValenzuela
 from .flat_source import FlatSource
 from .ofdm_source import OFDMSource
 from .source import Channels, Source
@@ -71,6 +73,12 @@ def _model(point: Point, size: int, precision: str) -> Any:
     num_ant, n, num_users = point["num_relay_ant"], point["num_user_ant"], 2 * point["num_pairs"]
     family, _, variant = point["channel_model"].partition("-")
     own = {"precision": precision}
+    if family == "sv":
+        relay, user = (x if variant == "ula" else _most_square(x) for x in (num_ant, n))
+        delay_spread = 1e-9 * (point["delay_spread_ns"] or 0)
+        return SalehValenzuela(
+            relay, user, num_users, delay_spread=delay_spread, precision=precision
+        )
     arrays = _array(n, "omni", precision), _array(num_ant, "38.901", precision)
     if family in _SCENARIOS:
         indoor_loss = () if family == "rma" else ("low",)
@@ -88,3 +96,8 @@ def _array(num_ant: int, pattern: str, precision: str) -> AntennaArray:
     """A line of cross-polarized pairs, or of vertical antennas if their number is odd."""
     layout = (num_ant, "single", "V") if num_ant % 2 else (num_ant // 2, "dual", "cross")
     return AntennaArray(1, *layout, pattern, _CARRIER, precision=precision)
+
+
+def _most_square(num_ant: int) -> tuple[int, int]:
+    rows = max(size for size in range(1, math.isqrt(num_ant) + 1) if num_ant % size == 0)
+    return rows, num_ant // rows

@@ -22,6 +22,7 @@ from .. import checks
 from ..kernels.blocks import take
 from ..kernels.runtime import call_with_autograph, require
 from .ageing import is_same
+from .clustered import SalehValenzuela
 from .gains import with_unit_gains
 from .independent_users import IndependentUsers
 from .layout import (
@@ -79,7 +80,7 @@ class OFDMSource(Source):
             velocities = model._scenario.ut_velocities
             known = tf.get_static_value(velocities)
             return tf.reduce_any(velocities != 0) if known is None else bool(np.any(known))
-        return not isinstance(model, RayleighBlockFading)
+        return not isinstance(model, RayleighBlockFading | SalehValenzuela)
 
     def _call(self, batch_size: Any, moving: bool) -> Any:
         if isinstance(self._channel, ChannelModel):

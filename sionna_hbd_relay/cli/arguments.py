@@ -57,9 +57,10 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     reproduce = command(
-        "reproduce", "compute the paper's figures, and all schemes against the bound"
+        "reproduce",
+        "compute the paper's figures, and comparisons of schemes, protocols and hardware",
     )
-    _add_run_options(reproduce, "figures", "1000 for figures 1 to 5, 100 for 6 and 7")
+    _add_run_options(reproduce, "figures", "1000 for figures 1 to 5, 100 for the others")
     numbers = range(1, len(FIGURES) + 1)
     reproduce.add_argument("--figures", type=int, nargs="+", choices=numbers, help="default: all")
     for kind, text in _SWEEPS.items():

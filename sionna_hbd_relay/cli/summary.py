@@ -10,7 +10,7 @@ from ..results.table import Row, varying
 def summary(rows: list[Row]) -> str:
     """The settings that vary, and the results, with their 95 % confidence intervals."""
     names = varying(rows) or ["scheme"]
-    forms = {"se": ".2f", "outage": ".3f", "ber": ".2e"}
+    forms = {"se": ".2f", "outage": ".3f", "energy_efficiency": ".3e", "ber": ".2e"}
     if any(row.get("coderate") for row in rows):
         forms["bler"] = ".2e"
     if f"{STREAM_COLUMN}2" in rows[0]:

@@ -87,6 +87,20 @@ def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
     return _finish(t + linalg.transpose(t), g_1, g_2)  # symmetric to the last digit
 
 
+def one_way(g_up: tf.Tensor, g_down: tf.Tensor, smooth: bool) -> tf.Tensor:
+    """The unitary T that sends each mode of a sender's G on the matching mode of its partner's.
+
+    With ``smooth``, the polar factors take the place of the singular vectors.
+    """
+    u_up, u_down = (
+        linalg.polar(x) if smooth else linalg.normalize_columns(x @ linalg.eigh(linalg.gram(x))[1])
+        for x in map(linalg.normalize, (g_up, g_down))
+    )
+    if not smooth:
+        u_up, u_down = linalg.fix_phases(u_up), linalg.fix_phases(u_down)
+    return tf.matmul(tf.math.conj(u_down), u_up, adjoint_b=True)
+
+
 def swap(g: tf.Tensor) -> tf.Tensor:
     """The unit-norm permutation that hands each user's rows to its partner."""
     size = g.shape[-1]

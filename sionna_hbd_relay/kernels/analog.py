@@ -2,10 +2,11 @@
 
 import math
 
+import numpy as np
 import tensorflow as tf
 
 from . import linalg
-from .blocks import reshape_last
+from .blocks import reshape_last, take
 from .elementwise import double, phase, scale, sqrt
 
 
@@ -20,7 +21,7 @@ def quantize(f_r: tf.Tensor, phase_bits: int | None) -> tf.Tensor:
         return f_r
     step = 2 * math.pi / 2**phase_bits
     angle = tf.round(tf.math.atan2(tf.math.imag(f_r), tf.math.real(f_r)) / step) * step
-    return tf.complex(tf.cos(angle), tf.sin(angle)) * f_r.shape[-1] ** -0.5
+    return scale(tf.complex(tf.cos(angle), tf.sin(angle)), tf.stop_gradient(tf.abs(f_r)))
 
 
 def subspace_basis(h: tf.Tensor) -> tf.Tensor:
@@ -40,6 +41,23 @@ def rotate_toward_phases(basis: tf.Tensor, num_iterations: int) -> tf.Tensor:
         step = linalg.add_diagonal(overlap - linalg.adjoint(overlap), 1.0)
         basis @= linalg.orthonormal_rows(step)
     return basis
+
+
+def subarray_phases(basis: tf.Tensor, num_chains: int, num_iterations: int) -> tf.Tensor:
+    """Rows on neighbouring antennas of their own that make det(H_Eᴴ·H_E) large, H_E = F_r·basis.
+
+    The determinant grows fastest in row i along the phases of column i of basis·H_E⁺. All rows
+    move at once, so each goes only halfway there.
+    """
+    num_ant, width = basis.shape[-2:]
+    own = np.arange(num_ant) * num_chains // num_ant == np.arange(num_chains)[:, None]
+    modulus = own / np.sqrt(own.sum(1, keepdims=True))
+    phases = phase(linalg.adjoint(take(basis, np.arange(num_chains) % width, -1)))
+    for _ in range(num_iterations):
+        h_e = (phases * modulus) @ basis
+        inverse = linalg.divide(linalg.add_diagonal(linalg.gram(h_e), 1e-3), linalg.adjoint(h_e))
+        phases = phase(phases + phase(linalg.adjoint(basis @ inverse)))
+    return phases * modulus
 
 
 def add_chains(f_r: tf.Tensor, target: tf.Tensor, num_chains: int, bits: int | None) -> tf.Tensor:

@@ -27,6 +27,14 @@ class Reception(NamedTuple):
     disturbance: tf.Tensor  # the covariance of noise, leakage and leftover echo
     noise: tf.Tensor  # that of the noise alone
 
+    def with_noise(self, cov: tf.Tensor | None, q: tf.Tensor | None) -> "Reception":
+        """With more noise, whose covariance is given in front of the decoder ``q``."""
+        if cov is None:
+            return self
+        cov = cov if q is None else tf.matmul(q @ cov, q, adjoint_b=True)
+        cov = linalg.add_diagonal(cov, 1e-9 * linalg.diagonal(cov))  # rounding keeps it definite
+        return Reception(self.wanted, self.disturbance + cov, self.noise + cov)
+
     def rates(self) -> tf.Tensor:
         """½·log2 det(I + R⁻¹·wanted·wantedᴴ), (8): [..., 2K]."""
         white = linalg.solve(linalg.cholesky(self.disturbance), self.wanted)
@@ -80,10 +88,10 @@ class Baseband(NamedTuple):
         sent = merge_rows(self.white(self.transposed().rows(arriving, 1)))
         return double(linalg.squared_norm(sent)) + no_relay * self.squared_norm()
 
-    def echo(self, channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
+    def echo(self, uplink: tf.Tensor, downlink: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
         """From a user's symbols back to its own antennas, [..., 2K, N_U, M_D]."""
         n = precoders.shape[-2]
-        back = tf.matmul(self.rows(channel, n), split_rows(channel, n), adjoint_b=True)
+        back = tf.matmul(self.rows(downlink, n), split_rows(uplink, n), adjoint_b=True)
         return double(back) @ precoders
 
     def receive(

@@ -1,8 +1,9 @@
 """Adaptive modulation and coding."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -10,13 +11,17 @@ from numpy.typing import NDArray
 from sionna.phy.nr.utils import decode_mcs_index
 
 from .. import checks
-from .modem import Detection, Modem
+from ..kernels.blocks import of_partner
+from .modem import Modem
 
 _TABLE, _PDSCH = 2, 1  # 5G's table up to 256-QAM, and Sionna's category for it
 
 # Sionna's curves end at 25 dB. Past that, BLER is taken to fall as slowly as in any of them.
 _LAST_SINR_DB, _DB_PER_DECADE = 25.0, 2.0
 
+# A short message in a faster MCS's codeword needs this share of the dB between their thresholds.
+# On AWGN, from 15 pairs of MCS, it is 0.55 to 0.93, and mostly 0.75 to 0.85.
+_SHORTENING_LOSS = 0.85
 _MARGINS = 10 ** (np.arange(0, 20.1, 0.25) / 10)
 
 
@@ -88,26 +93,36 @@ class AdaptiveModem:
         positions = tf.range(len(self._modems))
         return tf.reduce_max(tf.where(effective >= self._thresholds, positions, -1), -1)
 
-    def send(self, choice: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Bits, padded with zeros, and symbols. A stream with no MCS stays silent."""
-        parts = []
-        for modem, rows in zip(self._modems, self._rows(choice), strict=True):
-            b, s = modem.send(rows)
-            parts.append((self._pad(b), s))
-        b, s = (self._merge(choice, column) for column in zip(*parts, strict=True))
-        return b, s
+    def share_codewords(
+        self, choice: tf.Tensor, sinr: tf.Tensor, margin: tf.Tensor | float
+    ) -> tf.Tensor:
+        """``choice`` [..., 2K, M_D], lowered for partners who decode one common codeword.
 
-    def detect(
-        self, choice: tf.Tensor, b: tf.Tensor, s_hat: tf.Tensor, no_eff: tf.Tensor
-    ) -> Detection:
-        """Decode each stream with the modem that sent it."""
-        flat = [tf.reshape(x, [-1, x.shape[-1]]) for x in (b, s_hat, no_eff)]
-        parts = []
-        for modem, rows in zip(self._modems, self._rows(choice), strict=True):
-            bits, *received = (tf.gather(x, rows) for x in flat)
-            found = modem.detect(bits[:, : modem.num_bits], *received)
-            parts.append(found._replace(b_hat=self._pad(found.b_hat)))
-        return Detection(*(self._merge(choice, column) for column in zip(*parts, strict=True)))
+        That has the faster of their two MCS. Known bits shorten its code for the other user, but
+        its modulation stays. Of all limits on the faster MCS, the best for the pair is taken.
+        """
+        limited = tf.minimum(choice[..., None], tf.range(len(self._modems)))
+        common = tf.gather(
+            self._thresholds, tf.nn.relu(tf.maximum(limited, of_partner(limited, -3)))
+        )
+        gaps = tf.maximum(common[..., None] / self._thresholds, 1.0)
+        effective = self._effective(sinr)[..., None, :] / margin
+        options = tf.minimum(limited, self._fastest(effective / gaps**_SHORTENING_LOSS))
+        bits = tf.gather([0, *(modem.num_bits for modem in self._modems)], options + 1)
+        best = tf.argmax(bits + of_partner(bits, -3), -1)
+        return tf.gather(options, best, batch_dims=choice.shape.rank)
+
+    def each(self, choice: tf.Tensor, method: Callable[..., Any], *streams: tf.Tensor) -> Any:
+        """``method(modem, *streams)`` for each stream by its ``choice``, and zeros for none.
+
+        Bits are padded with zeros to ``num_bits``.
+        """
+        flat = [tf.reshape(x, [-1, *x.shape[choice.shape.rank :]]) for x in streams]
+        parts = [
+            method(modem, *(tf.gather(x, rows) for x in flat))
+            for modem, rows in zip(self._modems, self._rows(choice), strict=True)
+        ]
+        return tf.nest.map_structure(lambda *column: self._merge(choice, column), *parts)
 
     def _rows(self, choice: tf.Tensor) -> list[tf.Tensor]:
         """Each modem's streams, after a dummy: Sionna's codes cannot take an empty batch."""
@@ -116,14 +131,14 @@ class AdaptiveModem:
 
     def _merge(self, choice: tf.Tensor, parts: Sequence[tf.Tensor]) -> tf.Tensor:
         rows = tf.concat([rows[1:] for rows in self._rows(choice)], 0)
+        if parts[0].shape.rank == 2:
+            width = max(part.shape[1] for part in parts)
+            parts = [tf.pad(part, [[0, 0], [0, width - part.shape[1]]]) for part in parts]
         values = tf.concat([part[1:] for part in parts], 0)
         tail = values.shape[1:].as_list()
         merged = tf.math.unsorted_segment_sum(values, rows, tf.size(choice))
         shape = tf.concat([tf.shape(choice), tf.constant(tail, tf.int32)], 0)
         return tf.ensure_shape(tf.reshape(merged, shape), [*choice.shape, *tail])
-
-    def _pad(self, bits: tf.Tensor) -> tf.Tensor:
-        return tf.pad(bits, [[0, 0], [0, self.num_bits - bits.shape[-1]]])
 
 
 def _threshold(sinrs: NDArray[np.float32], bler: NDArray[np.float32], target: float) -> float:

@@ -19,8 +19,7 @@ from ..kernels.elementwise import double
 from ..kernels.runtime import require
 from ..layers.batch_axes import spread_level
 from ..layers.inputs import as_tensor
-from ..relay.metrics import receive
-from ..relay.receiver import expected_echo
+from ..relay.reception import expected_echo, expected_reception, reception
 from ..relay.two_way_relay import TwoWayRelay
 from .exchange import with_training
 from .history import prepare_with_history
@@ -121,9 +120,9 @@ class ApplyRelay(Block):
             design, channels, self.relay.num_user_ant, snr, relay_snr, self.csi, on_iid=True
         )
         y = double(slot.transmit(self.relay, s)) - expected_echo(slot.design) @ double(s)
-        true = receive(slot.up, slot.actual, None if slot.down is slot.up else slot.down, False)
+        true = reception(*slot.truth(), False)
         if history is None:
-            expected = receive(slot.design.h, slot.design, decode=False).disturbance
+            expected = expected_reception(slot.design, False).disturbance
         else:
             expected = history.noise_covariance(slot)
         whitener = linalg.invert(linalg.cholesky(expected))  # unlike (25), smooth over frequency

@@ -10,11 +10,12 @@ from ..channels.source import Channels
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2
 from ..kernels.runtime import no_autograph, require, under_xla
+from ..relay.design import num_slots
 from ..relay.receiver import Receiver
 from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .framing import Framing
-from .history import History, prepare_with_history
+from .history import History, Outcome, prepare_with_history
 from .modem import Detection, Modem
 from .slot import Slot
 
@@ -26,9 +27,10 @@ class LinkResult(NamedTuple):
         b, b_hat: [batch, 2K, M_D, k], the bits by sending user and their estimates.
         num_bits: [batch, 2K, M_D], how many of the k are data. With link adaptation the rest
             are zeros in both ``b`` and ``b_hat``.
-        se: [batch, 2K], by receiving user, on the same channel draws.
+        se: [batch, 2K], by receiving user, on the same channel draws. If the signal path has a
+            block or a step of your own, it is measured on 512 Gaussian symbols.
         goodput: [batch, 2K], by receiving user: the bits of error-free codewords in bit/s/Hz,
-            over both phases and all overhead of the resource grid.
+            over all phases and all overhead of the resource grid.
     """
 
     b: tf.Tensor
@@ -63,29 +65,30 @@ class Exchange(NamedTuple):
         slot, history = prepare_with_history(
             design, channels, relay.num_user_ant, snr, relay_snr, csi, on_iid=adaptive
         )
-        receiver = Receiver.of(slot.design) if history is None else history.receiver(slot)
-        choice = self._choose_mcs(receiver, history)
-        b, symbols = modem.send(choice)
+        b, found, s_hat = self._deliver(slot, history)
+        return gather_result(b, found, s_hat, framing, slot, relay if with_se else None)
 
-        s = framing.to_channel_uses(symbols, slot.up)
+    def _deliver(
+        self, slot: Slot, history: History | None
+    ) -> tuple[tf.Tensor, Detection, tf.Tensor]:
+        """The bits, what arrives of them, and the symbols that were decoded."""
+        relay, framing, modem, _ = self
+        receiver = Receiver.of(slot.design) if history is None else history.receiver(slot)
+        sinr = framing.by_stream(1 / receiver.no_eff)
+        choice = sinr[..., 0]  # with one fixed modem only its shape matters
+        if isinstance(modem, AdaptiveModem):
+            choice = modem.choose(sinr, self._margin(history, history and history.outcome()))
+        b = modem.each(choice, Modem.draw, choice)
+        s = framing.to_channel_uses(modem.each(choice, Modem.encode, b), slot.up)
         y = slot.transmit(relay, s)
         s_hat, no_eff = map(framing.from_channel_uses, receiver.soft_outputs(y, s))
+        return b, modem.each(choice, Modem.detect, b, s_hat, no_eff), s_hat
 
-        if isinstance(modem, AdaptiveModem):
-            found = modem.detect(choice, b, s_hat, no_eff)
-        else:
-            found = modem.detect(b, s_hat, no_eff)
-        return gather_result(b, found, s_hat, framing, slot if with_se else None)
-
-    def _choose_mcs(self, receiver: Receiver, history: History | None) -> tf.Tensor:
-        """[batch, 2K, M_D]. With one fixed modem only its shape matters."""
-        modem, sinr = self.modem, self.framing.by_stream(1 / receiver.no_eff)
-        if not isinstance(modem, AdaptiveModem):
-            return sinr[..., 0]
-        if history is None:
-            return modem.choose(sinr)
-        # One error holds for a whole codeword, so its SINR scatters around the expected one.
-        return modem.choose(sinr, modem.margin(*map(self.framing.by_stream, history.sinrs())))
+    def _margin(self, history: History | None, outcome: Outcome | None) -> tf.Tensor | float:
+        """One error holds for a whole codeword, so its SINR scatters around the expected one."""
+        if history is None or outcome is None or not isinstance(self.modem, AdaptiveModem):
+            return 1.0
+        return self.modem.margin(*map(self.framing.by_stream, outcome.sinrs(not history.iid)))
 
 
 def with_training(training: bool | None) -> dict[str, bool]:
@@ -94,11 +97,17 @@ def with_training(training: bool | None) -> dict[str, bool]:
 
 
 def gather_result(
-    b: tf.Tensor, found: Detection, s_hat: tf.Tensor, framing: Framing, slot: Slot | None
+    b: tf.Tensor,
+    found: Detection,
+    s_hat: tf.Tensor,
+    framing: Framing,
+    slot: Slot,
+    relay: TwoWayRelay | None,
 ) -> LinkResult:
-    """The result of a batch, with the SE of its ``slot`` if that is given."""
-    goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / (2 * framing.num_channel_uses)
-    se = None if slot is None else slot.spectral_efficiency()
+    """The result of a batch, with its SE if the ``relay`` is given."""
+    uses = num_slots(slot.design) * framing.num_channel_uses
+    goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / uses
+    se = None if relay is None else slot.spectral_efficiency(relay)
     return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
 
 

@@ -19,6 +19,7 @@ class Framing:
         self.num_symbols = checks.integer("num_symbols", num_symbols)  # of data, in a stream
         self.energy_overhead = 1.0  # the energy sent over the energy in data symbols
         self.num_channel_uses: float = num_symbols  # time times bandwidth of one phase
+        self.is_same_for_partners = True
 
     def design(self, relay: TwoWayRelay, *arguments: Any, **options: Any) -> Design:
         return relay.design(*arguments, **options)
@@ -45,6 +46,7 @@ class GridFraming(Framing):
         self._mapper = ResourceGridMapper(grid, precision=grid.precision)
         is_data = np.asarray(grid.pilot_pattern.mask) == 0  # [2K, M_D, symbols, subcarriers]
         self._data = np.flatnonzero(is_data).reshape(*is_data.shape[:2], self.num_symbols)
+        self.is_same_for_partners = bool(np.array_equal(is_data[::2], is_data[1::2]))
         self._grid_shape = list(is_data.shape)
         duration = grid.num_ofdm_symbols * (1 + grid.cyclic_prefix_length / grid.fft_size)
         self.energy_overhead = duration * int(grid.num_effective_subcarriers) / self.num_symbols

@@ -14,10 +14,9 @@ from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
 from ..kernels import linalg
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import abs2, double, is_zero, rsqrt, scale
-from ..relay.levels import Levels
-from ..relay.metrics import receive, relay_power
-from ..relay.receiver import Receiver
+from ..kernels.elementwise import abs2, is_zero, rsqrt, scale
+from ..relay.receiver import Receiver, is_on
+from ..relay.reception import expected_power, expected_reception, reception, sent_power
 from .slot import MakeDesign, Slot
 
 # The history is as long as the batch, but holds at least this many slots, and channel matrices.
@@ -25,6 +24,36 @@ _LEAST_SLOTS, _LEAST_MATRICES = 8, 128
 
 # A user's own mean is drawn toward that of all users, which counts as this many slots.
 _SHARED_WEIGHT = 16.0
+
+
+class Outcome(NamedTuple):
+    """Each stream of earlier slots behind its equalizer, [..., 2K, M_D]."""
+
+    no_eff: tf.Tensor  # as expected
+    thermal: tf.Tensor  # the same for a perfect estimate
+    gain: tf.Tensor  # the true one, which was meant to be 1
+    noise: tf.Tensor  # the true one
+
+    def correct(self, no_eff: tf.Tensor, thermal: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Each stream's mean gain [2K, M_D], and a new slot's ``no_eff`` behind that gain."""
+        past_share, share = _error_share(self.no_eff, self.thermal), _error_share(no_eff, thermal)
+        on = tf.cast(is_on(self.no_eff), tf.float64)
+        # A stream that is lost in the error says little about the gain.
+        weights = on / (1 + past_share * self.no_eff)
+        gain = tf.maximum(1 + _stream_means(tf.math.real(self.gain) - 1, weights), 0.05)
+        # Thermal noise is predicted well, so the factor is on the channel error's share alone.
+        ratio = (abs2(self.gain - tf.cast(gain, self.gain.dtype)) + self.noise) / self.no_eff
+        excess = _stream_means((ratio - 1) / (past_share + is_zero(past_share)), on * past_share)
+        corrected = no_eff * (1 + tf.maximum(excess, -0.99) * share) / tf.square(gain)
+        return gain, tf.where(is_on(no_eff), corrected, no_eff)
+
+    def sinrs(self, corrected: bool) -> tuple[tf.Tensor, tf.Tensor]:
+        """The SINR that each stream was expected to have, and the one that it had."""
+        gain, no_eff = tf.ones_like(self.no_eff), self.no_eff
+        if corrected:
+            gain, no_eff = self.correct(self.no_eff, self.thermal)
+        error = abs2(self.gain - tf.cast(gain, self.gain.dtype)) + self.noise
+        return 1 / no_eff, tf.square(gain) / error
 
 
 class History(NamedTuple):
@@ -38,25 +67,14 @@ class History(NamedTuple):
         now = Receiver.of(slot.design)
         if self.iid:
             return now
-        past = Receiver.of(self.slots.design)
-        gains, noise = self._outcome(past)
-        past_share, share = _error_share(self.slots, past), _error_share(slot, now)
-        on = tf.cast(past.is_on, tf.float64)
-        # A stream that is lost in the error says little about the gain.
-        weights = on / (1 + past_share * past.no_eff)
-        gain = tf.maximum(1 + _stream_means(tf.math.real(gains) - 1, weights), 0.05)
-        # Thermal noise is predicted well, so the factor is on the channel error's share alone.
-        ratio = (abs2(gains - tf.cast(gain, gains.dtype)) + noise) / past.no_eff
-        excess = _stream_means((ratio - 1) / (past_share + is_zero(past_share)), on * past_share)
-        no_eff = now.no_eff * (1 + tf.maximum(excess, -0.99) * share) / tf.square(gain)
+        gain, no_eff = self.outcome().correct(now.no_eff, _thermal(slot))
         equalizer = scale(now.equalizer, 1 / of_partner(gain, -2)[..., None])
-        return now._replace(equalizer=equalizer, no_eff=tf.where(now.is_on, no_eff, now.no_eff))
+        return now._replace(equalizer=equalizer, no_eff=no_eff)
 
     def noise_covariance(self, slot: Slot) -> tf.Tensor:
         """The covariance at each user's antennas of all but its partner's signal, as expected."""
         thermal, error = _expected_covariances(self.slots)
-        _, actual, up, down = self.slots
-        found, whole = receive(up, actual, down, decode=False).disturbance, thermal + error
+        found, whole = reception(*self.slots.truth(), False).disturbance, thermal + error
         seen, expected = (
             tf.reduce_sum(linalg.diagonal(linalg.divide(whole, x)), -1, keepdims=True)
             for x in (found - thermal, error)
@@ -65,18 +83,12 @@ class History(NamedTuple):
         thermal, error = _expected_covariances(slot)
         return thermal + scale(error, tf.stop_gradient(factor)[..., None])
 
-    def sinrs(self) -> tuple[tf.Tensor, tf.Tensor]:
-        """The SINR that each stream was expected to have, and the one that it had."""
-        past = self.receiver(self.slots)
-        gains, noise = self._outcome(past)
-        return 1 / past.no_eff, 1 / (abs2(gains - 1) + noise)
-
-    def _outcome(self, receiver: Receiver) -> tuple[tf.Tensor, tf.Tensor]:
-        """Each stream's true gain and noise behind its equalizer, by sending user."""
-        _, actual, up, down = self.slots
-        found = receive(up, actual._replace(q=receiver.equalizer), down)
-        gains, noise = tf.linalg.diag_part(found.wanted), found.stream_noise()
-        return of_partner(gains, -2), of_partner(noise, -2)
+    def outcome(self) -> Outcome:
+        """By sending user."""
+        past, (actual, up, down) = Receiver.of(self.slots.design), self.slots.truth()
+        found = reception(actual._replace(q=past.equalizer), up, down)
+        true = tf.linalg.diag_part(found.wanted), found.stream_noise()
+        return Outcome(past.no_eff, _thermal(self.slots), *(of_partner(x, -2) for x in true))
 
 
 def prepare_with_history(
@@ -105,23 +117,24 @@ def prepare_with_history(
     past = tf.nest.map_structure(lambda x: x if x is None else tf.stop_gradient(x), past)
     if now.iid:
         return slot, History(past, True)
-    sent, meant = double(relay_power(past.up, past.actual)), Receiver.expected_power(past.design)
+    sent, meant = sent_power(*past.truth()[:2]), expected_power(past.design)
     gain = rsqrt(_mean(sent / (meant + is_zero(meant)), 1 - is_zero(meant)))
     return slot.with_gain(gain), History(past.with_gain(gain), False)
 
 
 def _expected_covariances(slot: Slot) -> tuple[tf.Tensor, tf.Tensor]:
     """At the users' antennas: what a perfect estimate would leave, and what a white error adds."""
-    levels = Levels.of(slot.design).with_error_as_noise()
-    with_error = slot.design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
-    thermal, whole = (receive(x.h, x, decode=False).disturbance for x in (slot.actual, with_error))
-    return thermal, whole - thermal
+    thermal = expected_reception(slot.actual._replace(err_var=None), False).disturbance
+    return thermal, expected_reception(slot.design, False).disturbance - thermal
 
 
-def _error_share(slot: Slot, receiver: Receiver) -> tf.Tensor:
+def _thermal(slot: Slot) -> tf.Tensor:
+    return Receiver.of(slot.actual._replace(err_var=None)).no_eff
+
+
+def _error_share(no_eff: tf.Tensor, thermal: tf.Tensor) -> tf.Tensor:
     """The share of each stream's expected noise that the channel's error causes."""
-    thermal = Receiver.of(slot.actual._replace(err_var=None)).no_eff
-    return tf.stop_gradient(tf.nn.relu(1 - thermal / receiver.no_eff))
+    return tf.stop_gradient(tf.nn.relu(1 - thermal / no_eff))
 
 
 def _sums(x: tf.Tensor, weights: tf.Tensor, axes: list[int] | None) -> list[tf.Tensor]:

@@ -17,7 +17,8 @@ from ..layers.anomax import ANOMAXAmplifier
 from ..layers.inputs import as_tensor
 from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem, LinkAdaptation
-from .exchange import Exchange, LinkResult
+from .decode_exchange import make_exchange
+from .exchange import LinkResult
 from .framing import Framing
 from .modem import Modem
 
@@ -90,7 +91,7 @@ class Link(Block):
         return AdaptiveModem(self.link_adaptation, num_symbols, self.precision)
 
     def _make_exchange(self) -> Any:
-        return Exchange(self.relay, self._framing, self._modem, self.csi)
+        return make_exchange(self.relay, self._framing, self._modem, self.csi)
 
     @property
     def trainable_weights(self) -> list[Any]:
@@ -180,7 +181,7 @@ def _warn_of_error_floor(relay: TwoWayRelay) -> None:
     cause = checks.error_floor(
         relay.num_streams,
         getattr(relay.user_filter, "power_allocation", None),
-        None if relay.optimizer is None else relay.optimizer.objective,
+        relay.optimizer.objective if relay.optimizer and relay.optimizer.num_steps else None,
         isinstance(relay.amplifier, ANOMAXAmplifier),
     )
     if cause is not None:

@@ -1,13 +1,16 @@
 """Bits to symbols and back, with one modulation and code rate."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import BinarySource, Constellation, Demapper, Mapper
 
 from .. import checks
-from ..kernels.blocks import reshape_last
+from ..kernels.blocks import reshape_last, take
+from ..kernels.linalg import transpose
 
 
 class Detection(NamedTuple):
@@ -54,33 +57,60 @@ class Modem:
         """Decode in a graph from now on, which takes a second to make and is thrice as fast."""
         self._decoder = self._decoder and tf.function(self._decoder)
 
-    def send(self, like: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Random bits [..., num_bits] and their symbols, for streams shaped as ``like`` [...]."""
-        b = self._bits(like, self.num_bits)
-        words = reshape_last(b, 1, [self._count, self.k])
-        s = self._mapper(words if self._encoder is None else self._encoder(words))
-        s = reshape_last(
-            tf.ensure_shape(s, [*like.shape, self._count, self._length]),
-            2,
-            [self._count * self._length],
-        )
-        if self._spare:  # symbols that no codeword fills still carry their power
-            filler = self._mapper(self._bits(like, self._spare * self.num_bits_per_symbol))
-            s = tf.concat([s, filler], -1)
-        return b, s
+    def each(self, choice: tf.Tensor, method: Callable[..., Any], *streams: tf.Tensor) -> Any:
+        """``method(modem, *streams)``. An :class:`AdaptiveModem` goes by each stream's choice."""
+        return method(self, *streams)
 
-    def detect(self, b: tf.Tensor, s_hat: tf.Tensor, no_eff: tf.Tensor) -> Detection:
-        """Demap and decode. ``b`` only tells which codewords arrived, as a CRC would."""
-        used = self._count * self._length
-        llr = self._demapper(s_hat[..., :used], no_eff[..., :used])
-        llr = reshape_last(llr, 1, [self._count, self._length * self.num_bits_per_symbol])
+    def draw(self, like: tf.Tensor) -> tf.Tensor:
+        """Random bits [..., num_bits], for streams shaped as ``like`` [...]."""
+        return self._bits(like, self.num_bits)
+
+    def encode(self, b: tf.Tensor) -> tf.Tensor:
+        """The symbols [..., num_symbols] of these bits."""
+        words = self._words(b)
+        s = self._mapper(words if self._encoder is None else self._encoder(words))
+        s = tf.ensure_shape(s, [*words.shape[:-1], self._length])
+        s = reshape_last(s, 2, [self._count * self._length])
+        if self._spare:  # symbols that no codeword fills still carry their power
+            filler = self._mapper(self._bits(b[..., 0], self._spare * self.num_bits_per_symbol))
+            s = tf.concat([s, filler], -1)
+        return s
+
+    def decode(
+        self, s_hat: tf.Tensor, no_eff: tf.Tensor, prior: tf.Tensor | None = None
+    ) -> tf.Tensor:
+        """The LLRs [..., num_bits] of the data bits. ``prior`` has those known beforehand."""
+        used, size = self._count * self._length, self.num_bits_per_symbol
+        known = [] if prior is None else [reshape_last(self._as_sent(prior), 2, [used, size])]
+        llr = self._demapper(s_hat[..., :used], no_eff[..., :used], *known)
+        llr = tf.ensure_shape(llr, [*s_hat.shape[:-1], used * size])
+        llr = reshape_last(llr, 1, [self._count, self._length * size])
         if self._decoder is not None:
             llr = tf.ensure_shape(self._decoder(llr), [*llr.shape[:-1], self.k])
+        return reshape_last(transpose(llr), 2, [self.num_bits])
+
+    def judge(self, b: tf.Tensor, llr: tf.Tensor) -> Detection:
+        """``b`` only tells which codewords arrived, as a CRC would."""
+        llr = llr[..., : self.num_bits]
         hard = tf.cast(llr > 0, b.dtype)
-        right = tf.reduce_all(hard == reshape_last(b, 1, [self._count, self.k]), -1)
+        right = tf.reduce_all(self._words(hard) == self._words(b), -1)
         good_bits = self.k * tf.reduce_sum(tf.cast(right, b.dtype), -1)
-        b_hat = reshape_last(hard if self._hard_out else llr, 2, [self.num_bits])
+        b_hat = hard if self._hard_out else llr
         return Detection(b_hat, tf.zeros_like(good_bits) + self.num_bits, good_bits)
+
+    def detect(self, b: tf.Tensor, s_hat: tf.Tensor, no_eff: tf.Tensor) -> Detection:
+        return self.judge(b, self.decode(s_hat, no_eff))
+
+    def _words(self, b: tf.Tensor) -> tf.Tensor:
+        """[..., codewords, k]. Bits are dealt out in turn, so all words share a known ending."""
+        return transpose(reshape_last(b[..., : self.num_bits], 1, [self.k, self._count]))
+
+    def _as_sent(self, values: tf.Tensor) -> tf.Tensor:
+        """Each data bit's value at its place in a 5G codeword, and 0 for the parity bits."""
+        assert self._encoder is not None
+        source = np.asarray(self._encoder.out_int) + 2 * self._encoder.z  # the first are punctured
+        words = self._words(values)
+        return take(tf.concat([words, 0 * words[..., :1]], -1), np.minimum(source, self.k), -1)
 
     def _bits(self, like: tf.Tensor, count: int) -> tf.Tensor:
         bits = self._source(tf.concat([tf.shape(like), [count]], 0))

@@ -48,7 +48,8 @@ class PilotExchange:
         """As :meth:`Exchange.run`."""
         grid = self._framing.grid
         streams = tf.zeros([tf.shape(channels.up)[0], grid.num_tx, grid.num_streams_per_tx])
-        b, symbols = self._modem.send(streams)
+        b = self._modem.draw(streams)
+        symbols = self._modem.encode(b)
         x, snr = self._framing.fill_grid(symbols), snr[:, None] if snr.shape.rank else snr
         y, _, slot = self._apply.on_channels(x, grid, channels, snr, relay_snr, training)
 
@@ -59,4 +60,5 @@ class PilotExchange:
         equalized = call_with_autograph(self._equalizer, y, h_hat, err_var, no)
         s_hat, no_eff = (tf.ensure_shape(z, symbols.shape) for z in equalized)
         found = self._modem.detect(b, s_hat, no_eff)
-        return gather_result(b, found, s_hat, self._framing, slot if with_se else None)
+        relay = self._apply.relay if with_se else None
+        return gather_result(b, found, s_hat, self._framing, slot, relay)

@@ -9,9 +9,10 @@ from ..channels.ageing import innovation
 from ..channels.csi import ImperfectCSI
 from ..channels.gains import user_gains
 from ..channels.source import Channels
-from ..kernels.elementwise import scale
-from ..relay.design import Design
-from ..relay.metrics import spectral_efficiency
+from ..relay.design import Design, meet
+from ..relay.measuring import measure
+from ..relay.metrics import rates
+from ..relay.reception import hops
 from ..relay.two_way_relay import TwoWayRelay
 
 # (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
@@ -62,17 +63,27 @@ class Slot(NamedTuple):
 
     def with_gain(self, factor: tf.Tensor) -> "Slot":
         """The same with the relay's gain α times a real ``factor``."""
-        core = scale(self.design.core, factor)
-        alpha = None if self.design.alpha is None else self.design.alpha * factor
-        design, actual = (x._replace(core=core, alpha=alpha) for x in (self.design, self.actual))
+        design, actual = (x._with_gain(factor) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
+
+    def truth(self) -> tuple[Design, tf.Tensor, tf.Tensor | None]:
+        """The actual design, the uplink, and the downlink if it differs, on common axes."""
+        h_down = None if self.down is self.up else self.down
+        design, h, h_down = meet(self.actual, h=self.up, h_down=h_down)
+        return design, h, h_down
 
     def transmit(self, relay: TwoWayRelay, s: tf.Tensor) -> tf.Tensor:
         """Both phases on the true channels, from the users' symbols to their antennas."""
-        y_relay = relay.multiple_access(relay.precode(s, self.actual), self.up, self.actual)
-        return relay.broadcast(relay.amplify(y_relay, self.actual), self.down, self.actual)
+        return relay._transmit(self.actual, s, self.up, self.down)
 
-    def spectral_efficiency(self, num_batch_axes: int = 1) -> tf.Tensor:
+    def spectral_efficiency(self, relay: TwoWayRelay, num_batch_axes: int = 1) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""
-        se = spectral_efficiency(self.up, self.actual, None if self.down is self.up else self.down)
+        design, up, down = self.truth()
+        if relay._is_predictable:
+            found = hops(design, up, down)
+        else:
+            streams = tf.zeros_like(up[..., :1, :1]) + tf.zeros_like(design.q[..., 0])
+            probes = relay._probes(design, up, up if down is None else down)
+            found = [measure(probe, streams) for probe in probes]
+        se = tf.cast(rates(design, found), relay.rdtype)
         return tf.reduce_mean(se, list(range(num_batch_axes, se.shape.rank - 1)))

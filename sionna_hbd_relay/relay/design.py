@@ -1,5 +1,7 @@
 """The value that says how a relay and its users are set for a channel."""
 
+import functools
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,9 +11,11 @@ from ..kernels.elementwise import double, scale, sqrt
 from ..layers.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
 from ..layers.inputs import as_matrices, as_tensor, dtype_of
 
-# The number of axes that follow the batch axes.
+# The number of axes that follow the batch axes. Another protocol's design has its own ``matrices``.
 _MATRICES = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}
+_ROUNDED = ("h", "f_r", "d", "q")  # to the relay's precision; the digital stages never are
 _LEVELS = {"p_user": 1, "p_relay": 0, "no_relay": 0, "no_user": 1, "err_var": 1}
+_TYPE_NUMBERS = itertools.count(1)
 
 
 class Design(NamedTuple):
@@ -53,17 +57,56 @@ class Design(NamedTuple):
         f_r = double(design.f_r)
         return tf.cast(tf.matmul(f_r, design.core @ f_r, transpose_a=True), design.h.dtype)
 
+    def _with_gain(self, factor: tf.Tensor) -> "Design":
+        """With α times a real ``factor``, a scalar or [...]."""
+        core = scale(self.core, factor[..., None, None])
+        return self._replace(core=core, alpha=None if self.alpha is None else self.alpha * factor)
 
-class WidebandDesign(Design):
-    """A design whose last batch axis holds the subcarriers of one band."""
+    def _on_antennas(self) -> "Design":
+        """The same W with F_r = I, for a full-RF relay whose f_r is only a basis."""
+        f_r = double(self.f_r)
+        return self._replace(
+            f_r=identity_like(self.h),
+            core=tf.matmul(f_r, self.core @ f_r, transpose_a=True),
+            b_r=None if self.b_r is None else self.b_r @ f_r[..., None, :, :],
+        )
 
-    __slots__ = ()
+
+class Traits(NamedTuple):
+    """What a design knows beside its tensors. Its type carries this, also through graphs."""
+
+    wide: bool = False  # the last batch axis holds the subcarriers of one band
+    smooth: bool = False  # and the design varies smoothly along it
+    adc: Any = None
+    power_amplifier: Any = None
 
 
-class SmoothDesign(WidebandDesign):
-    """One that varies smoothly over its band."""
+def traits_of(design: Design) -> Traits:
+    return getattr(design, "traits", Traits())
 
-    __slots__ = ()
+
+def with_traits(design: Design, **changes: Any) -> Design:
+    kind = getattr(design, "_kind", type(design))
+    return _rebuild(kind, traits_of(design)._replace(**changes), tuple(design))
+
+
+def _rebuild(kind: type, traits: Traits, values: tuple[Any, ...]) -> Any:
+    return (kind if traits == Traits() else _type_with(kind, traits))(*values)
+
+
+@functools.lru_cache(maxsize=256)
+def _type_with(kind: type, traits: Traits) -> type:
+    def reduce(design: Design) -> Any:
+        return _rebuild, (kind, traits, tuple(design))
+
+    # tf.function tells tuples apart by their type's name alone, so each gets its own.
+    own = {"__slots__": (), "__reduce__": reduce, "_kind": kind, "traits": traits}
+    return type(f"{kind.__name__}{next(_TYPE_NUMBERS)}", (kind,), own)
+
+
+def num_slots(design: Design) -> int:
+    """The equally long slots in which all users exchange their messages."""
+    return getattr(design, "num_slots", 2)
 
 
 def map_fields(function: Callable[[tf.Tensor], tf.Tensor], design: Design) -> Design:
@@ -73,22 +116,22 @@ def map_fields(function: Callable[[tf.Tensor], tf.Tensor], design: Design) -> De
 
 def read_design(design: Any) -> Design:
     """A design whose fields may be arrays or numbers, as checked tensors."""
-    if not isinstance(design, Design):
+    if not (isinstance(design, Design) or hasattr(design, "matrices")):
         raise ValueError(
             f"design is a {type(design).__name__}: give the result of TwoWayRelay.design, after h."
         )
     if "complex" in str(getattr(design.err_var, "dtype", "")):
         # It was rebuilt by position from its fields that are not None, so b_r is one place early.
         design = design._replace(err_var=None, b_r=design.err_var, t=design.b_r, alpha=design.t)
-    cdtype = dtype_of(design.h)
+    cdtype, matrices = dtype_of(design.h), getattr(design, "matrices", _MATRICES)
     fields = {
-        name: as_tensor(name, getattr(design, name), tf.complex128 if name == "core" else cdtype)
-        for name in _MATRICES
+        name: as_tensor(name, getattr(design, name), cdtype if name in _ROUNDED else tf.complex128)
+        for name in matrices
     }
     _check_sizes(fields)
-    aligned = align(**{f"design.{name}": (fields[name], n) for name, n in _MATRICES.items()})
-    batch_rank = max(x.shape.rank - n for x, n in zip(aligned, _MATRICES.values(), strict=True))
-    for (name, n), x in zip(_MATRICES.items(), aligned, strict=True):
+    aligned = align(**{f"design.{name}": (fields[name], n) for name, n in matrices.items()})
+    batch_rank = max(x.shape.rank - n for x, n in zip(aligned, matrices.values(), strict=True))
+    for (name, n), x in zip(matrices.items(), aligned, strict=True):
         fields[name] = insert_axes(x, range(batch_rank + n - x.shape.rank))
     h, num_users = fields["h"], fields["d"].shape[-3]
     for name, per_user in _LEVELS.items():
@@ -102,14 +145,11 @@ def read_design(design: Any) -> Design:
 
 
 def _check_sizes(fields: dict[str, tf.Tensor]) -> None:
-    found = {name: list(fields[name].shape[-count:]) for name, count in _MATRICES.items()}
-    if all(len(found[name]) == count for name, count in _MATRICES.items()):
+    found = {name: list(x.shape[-_MATRICES.get(name, 2) :]) for name, x in fields.items()}
+    if len(found["f_r"]) == 2 and len(found["d"]) == 3:
         (chains, ant), (users, n, m) = found["f_r"], found["d"]
-        if [found[x] for x in ("core", "q", "h")] == [
-            [chains] * 2,
-            [users, m, n],
-            [ant, users * n],
-        ]:
+        right = {"core": [chains] * 2, "q": [users, m, n], "h": [ant, users * n]}
+        if all(found.get(name, sizes) == sizes for name, sizes in right.items()):
             return
     shapes = ", ".join(f"{name} {x.shape}" for name, x in fields.items())
     raise ValueError(
@@ -166,3 +206,8 @@ def _read_signal(name: str, value: Any, dtype: tf.DType, sizes: dict[str, int]) 
 def scaled_precoders(d: tf.Tensor, p_user: tf.Tensor) -> tf.Tensor:
     """√(p_k/N_U)·D_k, in double precision."""
     return scale(double(d), sqrt(double(p_user) / d.shape[-2])[..., None, None])
+
+
+def identity_like(h: tf.Tensor) -> tf.Tensor:
+    """F_r = I for each entry of h's batch."""
+    return tf.zeros_like(h[..., :1]) + tf.eye(h.shape[-2], dtype=h.dtype)

@@ -1,7 +1,6 @@
 """Energy efficiency."""
 
 import math
-from dataclasses import dataclass, fields
 from typing import Any
 
 import tensorflow as tf
@@ -11,33 +10,11 @@ from ..kernels import linalg
 from ..kernels.elementwise import double
 from ..layers.batch_axes import align
 from ..layers.inputs import as_tensor
-from .design import Design, WidebandDesign, meet, read_design, scaled_precoders
-from .metrics import relay_power, spectral_efficiency
+from ..power_model import PowerModel
+from .design import Design, meet, num_slots, read_design, scaled_precoders, traits_of
+from .metrics import spectral_efficiency
+from .reception import sent_power
 from .two_way_relay import TwoWayRelay
-
-
-@dataclass(frozen=True)
-class PowerModel:
-    """What the hardware draws, in watts. No figure is built in: take yours from your hardware.
-
-    Attributes:
-        p_rf_chain: Each of the relay's RF chains, with its converters.
-        p_phase_shifter: Each phase shifter. A hybrid relay has M_R·N_R, used in both phases.
-        amplifier_efficiency: Of every power amplifier, in (0, 1].
-        p_user_chain: Each user antenna's RF chain.
-        p_static: All else.
-    """
-
-    p_rf_chain: float
-    p_phase_shifter: float
-    amplifier_efficiency: float
-    p_user_chain: float = 0.0
-    p_static: float = 0.0
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            checks.number(field.name, getattr(self, field.name), 0, math.inf, "[)")
-        checks.number("amplifier_efficiency", self.amplifier_efficiency, 0, 1, "(]")
 
 
 def energy_efficiency(
@@ -48,14 +25,14 @@ def energy_efficiency(
     bandwidth: Any,
     wideband: bool = False,
 ) -> tf.Tensor:
-    """Bit/J of the whole system: bandwidth·Σ SE / (radiated power/(2·efficiency) + circuits).
+    """Bit/J of the whole system: bandwidth·Σ SE / (mean radiated power/efficiency + circuits).
 
-    The users and the relay each send half of the time, while the circuits are always on.
+    The relay sends half of the time and a user in one slot, while the circuits are always on.
 
     Args:
         h: The true channel.
         design: From ``relay``, with powers and noise in watts.
-        relay: Says whether there are M_R chains and M_R·N_R phase shifters, or N_R chains.
+        relay: Says whether there are M_R chains and F_r's phase shifters, or N_R chains.
         power_model: The hardware's figures.
         bandwidth: In Hz; of one subcarrier if ``wideband``.
         wideband: The last batch axis holds subcarriers, whose rates and powers add up. A design
@@ -68,21 +45,29 @@ def energy_efficiency(
     checks.instance("power_model", power_model, PowerModel)
     _check_band(read_design(design), relay, wideband)
     design, h = meet(design, h=h)
-    num_chains, num_ant = design.f_r.shape[-2:]
-    circuits = power_model.p_static + power_model.p_user_chain * design.h.shape[-1]
-    hybrid = num_chains * (power_model.p_rf_chain + num_ant * power_model.p_phase_shifter)
-    full_rf = tf.constant(num_ant * power_model.p_rf_chain, tf.float64)
-    circuits += tf.where(_has_phase_shifters(design, relay), hybrid, full_rf)
     if not tf.is_tensor(bandwidth):
         checks.number("bandwidth", bandwidth, 0, math.inf, "()")
     se = tf.reduce_sum(double(spectral_efficiency(h, design)), -1)
-    users = tf.reduce_sum(linalg.squared_norm(scaled_precoders(design.d, design.p_user)), -1)
-    radiated = users + double(relay_power(h, design))
+    radiated, num_chains, num_shifters = consumption(h, design, relay)
     if wideband:
         se, radiated = tf.reduce_sum(se, -1), tf.reduce_sum(radiated, -1)
-    drawn = radiated / (2 * power_model.amplifier_efficiency) + circuits
+        num_chains, num_shifters = (tf.reduce_max(x, -1) for x in (num_chains, num_shifters))
+    drawn = power_model.drawn(radiated, num_chains, num_shifters, design.h.shape[-1])
     bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
     return tf.cast(bandwidth * se / drawn, relay.rdtype)
+
+
+def consumption(h: tf.Tensor, design: Design, relay: TwoWayRelay) -> list[tf.Tensor]:
+    """The power that is radiated on average over all slots, the RF chains and the phase shifters.
+
+    Each entry of F_r that is not zero is a phase shifter.
+    """
+    users = tf.reduce_sum(linalg.squared_norm(scaled_precoders(design.d, design.p_user)), -1)
+    radiated = users / num_slots(design) + sent_power(design, h) / 2
+    hybrid = tf.cast(_has_phase_shifters(design, relay), tf.float64) + tf.zeros_like(radiated)
+    num_shifters = tf.reduce_sum(tf.cast(design.f_r != 0, tf.float64), [-2, -1])
+    num_chains, num_ant = design.f_r.shape[-2:]
+    return [radiated, hybrid * num_chains + (1 - hybrid) * num_ant, hybrid * num_shifters]
 
 
 def _has_phase_shifters(design: Design, relay: TwoWayRelay) -> tf.Tensor | bool:
@@ -95,9 +80,9 @@ def _has_phase_shifters(design: Design, relay: TwoWayRelay) -> tf.Tensor | bool:
 
 def _check_band(design: Design, relay: TwoWayRelay, wideband: bool) -> None:
     """Circuits count once for a band, but once for each entry of a batch."""
-    last = design.core.shape[-3] if design.core.shape.rank > 2 else 1
+    last = design.h.shape[-3] if design.h.shape.rank > 2 else 1
     shared = design.f_r.shape.rank == 2 or design.f_r.shape[-3] == 1
-    is_band = isinstance(design, WidebandDesign) or shared
+    is_band = traits_of(design).wide or shared
     if last == 1 or wideband == is_band:
         return
     if is_band:

@@ -1,5 +1,6 @@
 """Uncoded BER from the SINR, without sending bits."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,11 +9,12 @@ import tensorflow as tf
 
 from .. import checks
 from ..kernels import linalg
+from ..kernels.baseband import Reception
 from ..kernels.elementwise import is_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS
-from .design import Design, read_design
-from .metrics import receive
+from .design import Design, meet, read_design
+from .reception import hops
 
 
 @no_autograph
@@ -45,10 +47,21 @@ def ber_and_interference(
     h: Any, design: Design, num_bits_per_symbol: int, h_down: Any = None
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The BER as float64, and the share of each stream's disturbance that is not noise."""
-    reception = receive(h, design, h_down)
-    whole, sinr = reception.stream_noise(), reception.sinr()
-    share = (whole - linalg.diagonal(reception.noise)) / (whole + is_zero(whole))
-    return gray_qam_ber(sinr, num_bits_per_symbol), share * (1 - is_zero(sinr))
+    design, h, h_down = meet(design, h=h, h_down=h_down)
+    bers, shares = [], []
+    for reception in decisions(design, h, h_down):
+        whole, sinr = reception.stream_noise(), reception.sinr()
+        share = (whole - linalg.diagonal(reception.noise)) / (whole + is_zero(whole))
+        bers.append(gray_qam_ber(sinr, num_bits_per_symbol))
+        shares.append(share * (1 - is_zero(sinr)))
+    ber = functools.reduce(lambda a, b: a + b - 2 * a * b, bers)  # two errors on one bit cancel
+    return ber, functools.reduce(tf.maximum, shares)
+
+
+@functools.singledispatch
+def decisions(design: Design, h: tf.Tensor, h_down: tf.Tensor | None) -> list[Reception]:
+    """Each place where a wrong decision flips a bit that a user receives."""
+    return hops(design, h, h_down)
 
 
 def gray_qam_ber(sinr: tf.Tensor, num_bits_per_symbol: int) -> tf.Tensor:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from ..kernels import linalg
 from ..kernels.elementwise import double
 from ..layers.batch_axes import spread_level
-from .design import Design
+from .design import Design, scaled_precoders
 
 
 class Levels(NamedTuple):
@@ -70,3 +71,9 @@ def read_levels(
         at_users,
         None if err_var is None else spread_level("err_var", err_var, h, num_users),
     )
+
+
+def expected_relay_noise(design: Design) -> tf.Tensor:
+    """The relay's noise and the mean effect of a white error in ``design.h``, as float64."""
+    sent = linalg.squared_norm(scaled_precoders(design.d, design.p_user))
+    return Levels.of(design)._replace(p_user=sent).with_error_as_noise().no_relay

@@ -15,7 +15,6 @@ from .band import Band
 from .design import Design, map_fields
 from .levels import Levels
 from .metrics import spectral_efficiency
-from .search_space import SearchSpace
 
 # bit/s/Hz; keeps the logarithm of a blocked user's rate finite.
 _RATE_FLOOR = 1e-6
@@ -64,31 +63,29 @@ class RelayOptimizer:
     def from_config(cls, config: dict[str, Any]) -> "RelayOptimizer":
         return cls(**config)
 
-    def _refine(self, design: Design, band: Band, hybrid: bool, phase_bits: int | None) -> Design:
-        """Called by :class:`TwoWayRelay` with its design."""
+    def _refine(self, design: Design, band: Band, rounds: list[tuple[Any, ...]]) -> Design:
+        """The ``rounds`` share the steps. Each is a kind of ``Coordinates``, and its options."""
         num_users = design.d.shape[-3]
         if self.weights is not None and len(self.weights) != num_users:
             raise ValueError(
                 f"weights={self.weights} does not fit h, which has {num_users} users: give one "
-                "weight a user."
+                "weight per user."
             )
         if self.num_steps == 0:
             return design
-        design = design._replace(b_r=None, t=None, alpha=None)
+        design = design._replace(**dict.fromkeys({"b_r", "t", "alpha"} & set(design._fields)))
         if not band.is_wide:  # a band of one subcarrier
             axis = design.h.shape.rank - 2
             wide = map_fields(lambda x: tf.expand_dims(x, axis), design)
-            wide = self._refine(wide, Band(1), hybrid, phase_bits)
+            wide = self._refine(wide, Band(1), rounds)
             return map_fields(lambda x: tf.squeeze(x, axis), wide)._replace(h=design.h)
 
-        start = map_fields(tf.stop_gradient, design)
-        if hybrid and phase_bits is not None:
-            # Move the phases freely, round them, and let the digital part make up for it.
-            found = self._search(start, band, True, self.num_steps // 2, phase_bits)
-            found = self._search(found, band, False, self.num_steps - self.num_steps // 2)
-        else:
-            found = self._search(start, band, hybrid, self.num_steps)
-
+        found = start = map_fields(tf.stop_gradient, design)
+        goal = self.objective, None if self.weights is None else tuple(self.weights)
+        ends = [self.num_steps * i // len(rounds) for i in range(len(rounds) + 1)]
+        for space, num_steps in zip(rounds, np.diff(ends).tolist(), strict=True):
+            traced = tf.executing_eagerly() and num_steps >= _STEPS_WORTH_A_GRAPH
+            found = (_search_graph if traced else _search)(found, band, space, num_steps, goal)
         better = self._merit(found) > self._merit(start)
 
         def choose(name: str) -> tf.Tensor:
@@ -96,16 +93,9 @@ class RelayOptimizer:
             mask = better[(..., *[None] * (old.shape.rank - better.shape.rank))]
             return tf.stop_gradient(tf.where(mask, new, old))
 
-        return design._replace(**{name: choose(name) for name in ("f_r", "core", "d", "q")})
-
-    def _search(
-        self, start: Design, band: Band, free_phases: bool, num_steps: int, bits: int | None = None
-    ) -> Design:
-        eager = tf.executing_eagerly() and num_steps >= _STEPS_WORTH_A_GRAPH
-        goal = self.objective, None if self.weights is None else tuple(self.weights)
-        return (_search_graph if eager else _search)(
-            start, band, free_phases, num_steps, bits, goal
-        )
+        fixed = ("h", *Levels._fields)
+        moved = [name for name, x in start._asdict().items() if x is not None and name not in fixed]
+        return design._replace(**{name: choose(name) for name in moved})
 
     def _merit(self, design: Design) -> tf.Tensor:
         levels = Levels.of(design).with_error_as_noise()
@@ -115,19 +105,19 @@ class RelayOptimizer:
 
 
 def _search(
-    start: Design, band: Band, free_phases: bool, num_steps: int, bits: int | None, goal: Any
+    start: Design, band: Band, coordinates: tuple[Any, ...], num_steps: int, goal: Any
 ) -> Design:
+    kind, *options = coordinates
+
     def objective_of(fields: dict[str, tf.Tensor]) -> lbfgs.Objective:
-        space = SearchSpace(Design(**fields), band, free_phases)
+        space = kind(type(start)(**fields), band, *options)
         return lambda x: _score(space.rates(x), goal)
 
-    space = SearchSpace(start, band, free_phases)
+    space = kind(start, band, *options)
     rates = space.rates(space.start)
     negligible = _score((1 + _NEGLIGIBLE) * rates, goal) - _score(rates, goal)
     fields = {name: x for name, x in start._asdict().items() if x is not None}
-    return space.design(
-        lbfgs.maximize(objective_of, fields, space.start, num_steps, negligible), bits
-    )
+    return space.design(lbfgs.maximize(objective_of, fields, space.start, num_steps, negligible))
 
 
 _search_graph = tf.function(_search, autograph=False)

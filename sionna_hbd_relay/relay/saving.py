@@ -10,7 +10,7 @@ from .. import checks
 from ..layers.stage import PrecisionLayer, Stage
 from .stages import ROLES
 
-_PARTS = (*ROLES, "optimizer")
+_PARTS = (*ROLES, "optimizer", "adc", "power_amplifier")
 
 
 class SavedWithStages(PrecisionLayer):
@@ -35,7 +35,7 @@ class SavedWithStages(PrecisionLayer):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
-        parts = {name: keras.saving.deserialize_keras_object(config[name]) for name in _PARTS}
+        parts = {name: keras.saving.deserialize_keras_object(config.get(name)) for name in _PARTS}
         return cls(**{**config, **parts})
 
     def save_own_variables(self, store: Any) -> None:

@@ -1,16 +1,24 @@
 """Both phases at signal level."""
 
+from collections.abc import Callable
 from typing import Any
 
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
-from ..kernels.blocks import merge_rows, split_rows
+from .. import checks
+from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import no_autograph, product_dtype
-from .design import Design, meet, scaled_precoders
+from .design import Design, meet, scaled_precoders, traits_of
+from .front_end import Distorter, converters, power_amplifiers
 from .receiver import Receiver
+from .reception import expected_echo
 from .saving import SavedWithStages
+
+# From symbols to what a decoder gives, and the symbols that it is after.
+Probe = Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
+_STEPS = ("precode", "multiple_access", "amplify", "broadcast")
 
 
 class SignalPath(SavedWithStages):
@@ -26,11 +34,29 @@ class SignalPath(SavedWithStages):
     def call(
         self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
     ) -> tuple[tf.Tensor, tf.Tensor]:
+        return self.decode(self._transmit(design, s, h, h if h_down is None else h_down), s, design)
+
+    def _transmit(self, design: Design, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor) -> tf.Tensor:
+        """Both phases, from the users' symbols to their antennas."""
         y_relay = self.multiple_access(self.precode(s, design), h, design)
-        x_relay = self.amplify(y_relay, design)
-        return self.decode(
-            self.broadcast(x_relay, h if h_down is None else h_down, design), s, design
-        )
+        return self.broadcast(self.amplify(y_relay, design), h_down, design)
+
+    def _probes(self, design: Design, h: tf.Tensor, h_down: tf.Tensor) -> list[Probe]:
+        """For each hop, the way from symbols to its decoders' outputs, as in ``hops``."""
+        echo = expected_echo(design)
+
+        def probe(s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+            y = double(self._transmit(design, s, h, h_down)) - echo @ s
+            return double(design.q) @ y, of_partner(s, -3)
+
+        return [probe]
+
+    @property
+    def _is_predictable(self) -> bool:
+        """Whether a design tells all that happens to a signal."""
+        steps = (getattr(self, name) for name in _STEPS)
+        blocks = (x for x in (self.adc, self.power_amplifier) if x is not None)
+        return all(map(checks.is_ours, steps)) and all(Distorter(x).is_known for x in blocks)
 
     def precode(self, s: Any, design: Design) -> tf.Tensor:
         """x_k = √(p_k/N_U)·D_k·s_k, (1): [..., 2K, M_D, symbols] → [..., 2K, N_U, symbols]."""
@@ -43,11 +69,24 @@ class SignalPath(SavedWithStages):
         return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
 
     def amplify(self, y_relay: Any, design: Design) -> tf.Tensor:
-        """x_R = W·y_R, (3): both [..., N_R, symbols]."""
+        """x_R = W·y_R, (3), with any converters and amplifiers: both [..., N_R, symbols]."""
         design, y = meet(design, y_relay=y_relay)
-        f_r = double(design.f_r)
-        x = tf.matmul(f_r, design.core @ (f_r @ double(y)), transpose_a=True)
-        return tf.cast(x, self.cdtype)
+        return self._radiate(design.core @ self._digitize(y, design), design)
+
+    def _digitize(self, y_relay: tf.Tensor, design: Design) -> tf.Tensor:
+        """F_r·y_R behind the converters."""
+        own, traits = (self.adc, self.power_amplifier), traits_of(design)
+        if own != (None, None) and (traits.adc, traits.power_amplifier) == (None, None):
+            raise ValueError(
+                "design was made without this relay's adc or power_amplifier: make it with this "
+                "relay's design or design_from_matrix."
+            )
+        return converters(design)(double(design.f_r) @ double(y_relay), self.cdtype)
+
+    def _radiate(self, x: tf.Tensor, design: Design) -> tf.Tensor:
+        """F_rᵀ·x behind the power amplifiers."""
+        drive = tf.matmul(double(design.f_r), x, transpose_a=True)
+        return tf.cast(power_amplifiers(design)(drive, self.cdtype), self.cdtype)
 
     def broadcast(self, x_relay: Any, h: Any, design: Design) -> tf.Tensor:
         """Phase 2, y_k = H_kᵀ·x_R + n_k, (4): [..., N_R, symbols] → [..., 2K, N_U, symbols]."""

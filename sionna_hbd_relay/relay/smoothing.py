@@ -7,8 +7,7 @@ from ..kernels.blocks import of_partner, reshape_last
 from ..kernels.elementwise import double
 from ..kernels.transport import parallel_transport
 from .design import Design
-from .levels import Levels
-from .metrics import receive
+from .reception import expected_reception
 
 
 def with_smooth_phase(t: tf.Tensor, g: tf.Tensor) -> tf.Tensor:
@@ -25,8 +24,7 @@ def with_smooth_filters(design: Design) -> Design:
     It mixes a user's streams, so Q becomes the LMMSE filter.
     """
     turns = parallel_transport(double(design.d))
-    levels = Levels.of(design).with_error_as_noise()
-    expected = receive(design.h, design._replace(no_relay=levels.no_relay, no_user=levels.no_user))
+    expected = expected_reception(design)
     lower = linalg.cholesky(expected.disturbance)
     white = linalg.solve(lower, expected.wanted @ of_partner(turns, -3))
     matched = tf.matmul(white, linalg.solve(lower, double(design.q)), adjoint_a=True)

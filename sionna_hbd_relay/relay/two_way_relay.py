@@ -18,15 +18,18 @@ from ..layers.bd import BDPrecoder
 from ..layers.calling import check_stage
 from ..layers.egc import EGCBeamformer
 from ..layers.inputs import as_matrices, check_tall, count_pairs
+from ..layers.quantizer import Quantizer
 from ..layers.stage import serializable
 from ..layers.whitener import NoiseWhitener
 from ..layers.whitening_svd import WhiteningSVD
 from .algorithm_one import algorithm_one
 from .band import Band, current_band, designing_for
-from .design import Design, SmoothDesign, WidebandDesign, read_design
+from .design import Design, identity_like, read_design, traits_of, with_traits
+from .fitting import check_front_end, with_front_end
 from .levels import Levels, read_levels
 from .optimizer import RelayOptimizer
-from .schemes import STAGE_SETTINGS, scheme_arguments
+from .schemes import STAGE_SETTINGS, relay_class, scheme_arguments
+from .search_space import SearchSpace
 from .signals import SignalPath
 from .smoothing import with_smooth_filters
 from .stages import ROLES, Stages, stages_that_read_levels
@@ -51,6 +54,9 @@ class TwoWayRelay(SignalPath):
         balance_pairs: Divide each pair's T by the norm of its channel behind the precoder.
         optimizer: A :class:`RelayOptimizer` that refines what the stages give.
         printed_alpha: Use α as the paper prints it, which sends only about P_R/N_U.
+        adc_bits: Short for ``adc=Quantizer(adc_bits)``.
+        adc, power_amplifier: Blocks on the RF chains' inputs and on the antennas' outputs, such as
+            :class:`Quantizer` and :class:`SoftLimiter`; ideal by default.
         precision: "single" or "double"; Sionna's ``config.precision`` by default. It holds for
             the built-in stages of this relay too.
 
@@ -86,6 +92,9 @@ class TwoWayRelay(SignalPath):
         balance_pairs: bool = False,
         optimizer: RelayOptimizer | None = None,
         printed_alpha: bool = False,
+        adc_bits: int | None = None,
+        adc: Any = None,
+        power_amplifier: Any = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -110,15 +119,16 @@ class TwoWayRelay(SignalPath):
         self.optimizer = optimizer
         self.whiten, self.balance_pairs = bool(whiten), bool(balance_pairs)
         self.printed_alpha = bool(printed_alpha)
-        self._whitener, self._balancer = (
-            NoiseWhitener(dtype="float64"),
-            PairBalancer(dtype="float64"),
-        )
+        self.adc = adc if adc_bits is None else Quantizer(adc_bits)
+        self.power_amplifier = power_amplifier
+        self._whitener = NoiseWhitener(dtype="float64")
+        self._balancer = PairBalancer(dtype="float64")
+        check_front_end(adc_bits, adc, power_amplifier)
         for role in ROLES:
             check_stage(role, getattr(self, role))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in STAGE_SETTINGS and type(self) is TwoWayRelay:
+        if name in STAGE_SETTINGS and checks.is_ours(type(self)):
             raise ValueError(
                 f"{name}={value!r} is a setting of one of the relay's stages: set it there, or "
                 "pass it to TwoWayRelay.from_scheme."
@@ -130,13 +140,15 @@ class TwoWayRelay(SignalPath):
         """The relay of one of the ``SCHEMES``.
 
         ``options`` are this class's arguments, which replace the scheme's, and its stages':
-        ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective`` and ``weights``.
+        ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective``, ``weights`` and
+        ``backoff_db``. ``beamformer`` may be "egc", "subspace" or "subarray".
         """
-        return cls(num_user_ant, **scheme_arguments(scheme, num_user_ant, options))
+        arguments = scheme_arguments(scheme, num_user_ant, options)
+        return relay_class(scheme, cls)(num_user_ant, **arguments)
 
     @property
     def is_hybrid(self) -> bool:
-        """Whether the relay has phase shifters, rather than one RF chain an antenna."""
+        """Whether the relay has phase shifters, rather than one RF chain per antenna."""
         return bool(getattr(self.beamformer, "is_analog", True))
 
     @no_autograph
@@ -184,10 +196,9 @@ class TwoWayRelay(SignalPath):
         factors = band.spread(b_r, -4), band.spread(t, -4)
         design = self._finish(chains, core, stages, *factors)  # Algorithm 1, (25)–(28)
 
-        if self.optimizer is None:
-            return design
-        phase_bits = getattr(self.beamformer, "phase_bits", None)
-        return self.optimizer._refine(design, band, self.is_hybrid, phase_bits)
+        if self.optimizer is not None:
+            design = self.optimizer._refine(design, band, SearchSpace.rounds(self))
+        return with_front_end(design, self, band)
 
     @no_autograph
     def design_from_matrix(
@@ -216,10 +227,11 @@ class TwoWayRelay(SignalPath):
         w, h = align(w=(w, 2), h=(h, 2))
         h += tf.zeros_like(w[..., :1], h.dtype)  # a channel for each w
         h, levels = self._read(h, p_user, p_relay, no_relay, no_user, err_var)
-        identity = tf.zeros_like(h[..., :1]) + tf.eye(h.shape[-2], dtype=h.dtype)
         largest = tf.stop_gradient(tf.reduce_max(tf.abs(w), [-2, -1], keepdims=True))
         core = scale(w, 1 / (largest + is_zero(largest)))
-        return self._finish(RFChains(identity, h), core, Stages(self, levels, Band(), training))
+        stages = Stages(self, levels, Band(), training)
+        design = self._finish(RFChains(identity_like(h), h), core, stages)
+        return with_front_end(design, self, current_band(h))
 
     @no_autograph
     def design_wideband(
@@ -254,12 +266,12 @@ class TwoWayRelay(SignalPath):
         options = {name: value for name, value in given.items() if value is not None}
         # A subclass that deals with bands itself must not have its changes made twice.
         overridden = type(self).design_wideband is not TwoWayRelay.design_wideband
-        design = TwoWayRelay.design if overridden or current_band().is_wide else type(self).design
+        ours: Any = next(filter(checks.is_ours, type(self).__mro__))
+        design = ours.design if overridden or current_band().is_wide else type(self).design
         with designing_for(band):
             made = design(self, h, p_user, p_relay, no_relay, no_user, **options)
-        if smooth:
-            return SmoothDesign(*with_smooth_filters(read_design(made)))
-        return WidebandDesign(*made)
+        made = with_traits(made, wide=True, smooth=bool(smooth))
+        return with_smooth_filters(read_design(made)) if smooth else made
 
     @no_autograph
     def adapt(
@@ -276,7 +288,7 @@ class TwoWayRelay(SignalPath):
         alone sets both.
         """
         design = read_design(design)
-        if parts := ["optimizer"] * bool(self.optimizer) + stages_that_read_levels(self):
+        if parts := self._parts_that_read_levels():
             raise ValueError(f"The {parts[0]} depends on the powers: call design(), not adapt().")
         if tf.executing_eagerly() and tf.reduce_any(design.p_relay == 0):
             raise ValueError("design has p_relay=0, so it keeps no core to adapt: call design().")
@@ -288,9 +300,12 @@ class TwoWayRelay(SignalPath):
             checks.warn("no_relay alone replaces the design's own no_user too: give both.")
         h, levels = self._read(design.h, p_user, p_relay, no_relay, no_user, design.err_var)
         new = self._at_levels(design._replace(h=h), levels)
-        return type(design)(
-            *(with_smooth_filters(new) if isinstance(design, SmoothDesign) else new)
-        )
+        new = with_traits(new, **traits_of(design)._asdict())
+        return with_smooth_filters(new) if traits_of(design).smooth else new
+
+    def _parts_that_read_levels(self) -> list[str]:
+        parts = [x for x in ("optimizer", "adc", "power_amplifier") if getattr(self, x) is not None]
+        return parts + stages_that_read_levels(self)
 
     def _at_levels(self, design: Design, levels: Levels) -> Design:
         """The levels may vary along a batch axis on which the design has length 1."""

@@ -22,6 +22,7 @@ from .table import Row, load_results, results_file, varying
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F"]
 _COLOURS += ["#332288", "#882255", "#999933"]
 _MOST_LABELS, _MOST_CDFS, _MOST_CURVES_WITH_STREAMS = 48, 12, 3
+_ENERGY = "energy_efficiency"  # its panel has SE on the horizontal axis
 _MARKERS = "os^vDPX<>*"
 _DASHES = ("-", "--", "-.", ":")
 _AXIS_NAMES = {
@@ -106,6 +107,7 @@ def _panels(rows: list[Row]) -> dict[str, str]:
         "ber": "Predicted BER" if predicted else "BER",
         "bler": "BLER",
         "outage": f"Outage below {rows[0].get('outage_rate') or 0:g} bit/s/Hz",
+        _ENERGY: "Energy efficiency [Mbit/J]",
         "se": "Sum SE [bit/s/Hz]",
     }
     if not any(row.get("coderate") for row in rows):
@@ -144,6 +146,9 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
     for column, axes in panels.items():
         axes.grid(alpha=0.3)
         axes.set_ylabel(columns[column])
+        if column == _ENERGY:
+            axes.set(xlabel=columns["se"], xlim=(0, None), ylim=(0, None))
+            continue
         if column != "se":
             axes.set_yscale("log")
             _mark_zeros(axes, extras)
@@ -234,6 +239,9 @@ def _styles(firsts: list[Row], others: list[str]) -> list[dict[str, Any]]:
 def _curve(
     axes: Axes, rows: list[Row], x: str | None, place: int, column: str, style: dict[str, Any]
 ) -> Any:
+    if column == _ENERGY:
+        se, value = np.array(sorted((r["se"], r[column] or np.nan) for r in rows)).T
+        return axes.plot(se, value / 1e6, **style)[0]
     if x is not None and rows[0][x] is None:
         value = rows[0].get(column)
         return (

@@ -23,6 +23,8 @@ BER_COLUMNS = (
     "bler_high",
     "ber_interference",
 )
+ENERGY_COLUMNS = ("energy_efficiency", "power_drawn_w")
+CONSUMPTION = ("radiated", "chains", "shifters")  # what they are computed from
 STREAM_COLUMN = "ber_stream_"
 
 # No draw counts for more than 1/50 of a target of errors, so none decides when a point stops.

@@ -13,13 +13,20 @@ from typing import Any
 
 from ..files import write_atomically
 from ..settings import SETTINGS
-from .statistics import BER_COLUMNS, COUNTS, OUTAGE_COLUMNS, SE_COLUMNS, STREAM_COLUMN
+from .statistics import (
+    BER_COLUMNS,
+    COUNTS,
+    ENERGY_COLUMNS,
+    OUTAGE_COLUMNS,
+    SE_COLUMNS,
+    STREAM_COLUMN,
+)
 
 Row = dict[str, Any]
 
 _KINDS: dict[str, type] = {
     **{name: setting.kind for name, setting in SETTINGS.items()},
-    **dict.fromkeys(SE_COLUMNS + OUTAGE_COLUMNS + BER_COLUMNS, float),
+    **dict.fromkeys(SE_COLUMNS + OUTAGE_COLUMNS + ENERGY_COLUMNS + BER_COLUMNS, float),
     **{f"{STREAM_COLUMN}{i}": float for i in range(1, 257)},
     **dict.fromkeys(("seed", "num_channels", *COUNTS), int),
 }

@@ -5,15 +5,16 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-import keras
 import numpy as np
 import tensorflow as tf
 from sionna.phy import config
 
+from .. import checks
 from ..channels.csi import ImperfectCSI
 from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
 from ..kernels.elementwise import double
+from ..links.decode_exchange import make_exchange
 from ..links.exchange import Exchange
 from ..links.framing import Framing, GridFraming
 from ..links.history import prepare_with_history
@@ -21,10 +22,12 @@ from ..links.modem import Modem
 from ..links.slot import Slot
 from ..relay.bound import cut_set_bound
 from ..relay.design import Design, map_fields
+from ..relay.energy import consumption
 from ..relay.error_rate import ber_and_interference
 from ..relay.levels import read_levels
-from ..relay.stages import ROLES, stages_that_read_levels
+from ..relay.stages import ROLES
 from ..relay.two_way_relay import TwoWayRelay
+from ..results.statistics import CONSUMPTION
 from ..settings import (
     BOUND,
     CHANNEL,
@@ -61,6 +64,7 @@ def evaluate(task: Task) -> list[Values]:
                 run = system.graph if task.as_graph else system.at_one_level
                 results.append(run(channels, *map(tf.constant, levels)))
         else:
+            config.tf_rng.reset_from_seed(task.signal_seed)  # for an SE that must be measured
             results = system.at_all_levels(channels, snrs)
     finally:
         config.tf_rng.reset(state)
@@ -154,7 +158,7 @@ class _System:
                 each, self._p["num_user_ant"], p_user, p_relay, precision=self._precision
             )
             found = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
-        elif relay.optimizer is not None or stages_that_read_levels(relay):
+        elif relay._parts_that_read_levels():
             design = self._design(each, p_user, p_relay)
             found = self._measure(Slot(design, design, design.h, design.h), 2)
         else:  # F_r, B_r and T serve all levels
@@ -170,7 +174,11 @@ class _System:
         return self._relay.design_wideband(*arguments, **options, group_size=self._p["group_size"])
 
     def _measure(self, slot: Slot, num_batch_axes: int) -> Tensors:
-        found = {"se_user": slot.spectral_efficiency(num_batch_axes)}
+        found = {"se_user": slot.spectral_efficiency(self._relay, num_batch_axes)}
+        if self._p.get("bandwidth_mhz") is not None:
+            design, h, _ = slot.truth()
+            for name, x in zip(CONSUMPTION, consumption(h, design, self._relay), strict=True):
+                found[name] = tf.reduce_mean(x, list(range(num_batch_axes, x.shape.rank)))
         if self._p.get("ber_method") == "predicted":
             down = None if slot.down is slot.up else slot.down
             ber, share = ber_and_interference(
@@ -188,14 +196,13 @@ class _System:
             grid = resource_grid(p, p["num_symbols"] // p["num_subcarriers"], precision)
             framing = GridFraming(grid, p["group_size"])
         modem = _modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], precision)
-        return Exchange(self._relay, framing, modem, self._csi)
+        return make_exchange(self._relay, framing, modem, self._csi)
 
 
 def _is_built_in(relay: TwoWayRelay) -> bool:
     """A user's own code may count on the batch axes that the docs name, so it gets no others."""
-    return all(
-        type(x).__module__.startswith("sionna_hbd_relay.") for x in relay._flatten_layers()
-    ) and all(isinstance(getattr(relay, role), keras.layers.Layer) for role in ROLES)
+    stages = [x for role in ROLES if (x := getattr(relay, role)) is not None]
+    return all(checks.is_ours(type(x)) for x in (*relay._flatten_layers(), *stages))
 
 
 def _cast(channels: Channels, dtype: tf.DType) -> Channels:

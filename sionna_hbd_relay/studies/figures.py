@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from ..names import SCHEMES
 from ..settings import BOUND
 
 _PUBLISHED = {"scheme": ["hpr", "frr"], "num_channels": 1000}
 _SNRS = range(-10, 31, 5)
 
 # The optimizer is slow, so the comparison of all schemes uses fewer draws and steps.
-_ALL = {"scheme": [*SCHEMES, BOUND], "num_channels": 100, "num_steps": 60}
+_AMPLIFYING = ["hpr", "frr", "aligned", "aligned-frr", "optimized", "zf", "mr", "mmse"]
+_ALL = {"scheme": [*_AMPLIFYING, BOUND], "num_channels": 100, "num_steps": 60}
 
 FIGURES: dict[str, dict[str, Any]] = {
     "fig1-snr": {**_PUBLISHED, "snr_db": _SNRS, "num_relay_ant": [32, 64, 128]},
@@ -44,5 +44,21 @@ FIGURES: dict[str, dict[str, Any]] = {
         "num_bits_per_symbol": 4,
         "coderate": 0.5,
         "num_symbols": 40,
+    },
+    "fig8-protocols": {
+        **_ALL,
+        "scheme": ["hpr", "aligned", "one-way", "df", BOUND],
+        "snr_db": range(-10, 31, 5),
+    },
+    "fig9-energy": {
+        "scheme": ["aligned-frr", "aligned"],
+        "beamformer": ["subspace", "subarray"],
+        "num_channels": 100,
+        "p_user_dbm": range(0, 46, 5),
+        "noise_dbm": 10,  # -94 dBm behind a path loss of 104 dB
+        "p_rf_chain_mw": 250,
+        "p_phase_shifter_mw": 10,
+        "amplifier_efficiency": 0.3,
+        "bandwidth_mhz": 20,
     },
 }

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..names import ANOMAX_SCHEMES, FULL_RF_SCHEMES
-from ..settings import BOUND, SETTINGS, Point, settings_of
+from ..names import ANOMAX_SCHEMES, FULL_RF_SCHEMES, SEARCHED_SCHEMES
+from ..settings import BOUND, ENERGY, SETTINGS, Point, settings_of
 from .limits import check_points
 
 Grid = dict[str, list[Any]]
@@ -17,7 +17,8 @@ Grid = dict[str, list[Any]]
 _POWERS = ("ebno_db", "snr_db", "p_user_dbm")
 _DEFAULT_POWER = {"se": {"snr_db": [20.0]}, "ber": {"ebno_db": [-10 + 2.5 * i for i in range(7)]}}
 _MINIMUM = {"num_steps": 0, "pilot_repetitions": 0}
-_OPTIONAL = ("num_streams", "num_rf_chains", "phase_bits", "coderate")
+_OPTIONAL = ["num_streams", "num_rf_chains", "phase_bits", "coderate"]
+_OPTIONAL += ["beamformer", "adc_bits", "backoff_db"]
 
 
 def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = ()) -> Grid:
@@ -34,6 +35,11 @@ def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = (
         raise ValueError(
             f"With {physical[0]}, powers are in physical units: give both p_user_dbm and "
             "noise_dbm, and p_relay_dbm in place of relay_power_db."
+        )
+    if (figures := given.keys() & ENERGY) and (len(figures) < len(ENERGY) or not physical):
+        raise ValueError(
+            f"{min(figures)} asks for energy efficiency: give all of {', '.join(ENERGY)}, with "
+            "powers as p_user_dbm and noise_dbm."
         )
     if not powers:
         given.update(_DEFAULT_POWER[kind])
@@ -94,6 +100,10 @@ def _check(p: Point) -> None:
     checks.relay_size(p["num_relay_ant"], p["num_pairs"], p["num_user_ant"])
     checks.rf_chains(p["num_rf_chains"], p["num_relay_ant"], width)
     checks.integer("phase_bits", p["phase_bits"] or 1, 1, 16)
+    checks.integer("adc_bits", p["adc_bits"] or 1, 1, 12)
+    checks.number("backoff_db", p["backoff_db"] or 0, -10, 100)
+    if p.get("amplifier_efficiency") is not None:
+        checks.number("amplifier_efficiency", p["amplifier_efficiency"], 0, 1, "(]")
     checks.number("beta", p["beta"] or 0, 0, 1)
     checks.number("antenna_correlation", p["antenna_correlation"], 0, 1, "[)")
     checks.number("time_correlation", p["time_correlation"], 0, 1, "(]")
@@ -119,17 +129,21 @@ def _unused(p: Point) -> list[str]:
     scheme, model, narrow = p["scheme"], p["channel_model"], p["num_subcarriers"] == 1
     built_in = scheme in SETTINGS["scheme"].choices
     rules = [
-        (scheme in (*FULL_RF_SCHEMES, BOUND), ["num_rf_chains", "phase_bits"]),
+        (scheme in (*FULL_RF_SCHEMES, BOUND), ["beamformer", "num_rf_chains", "phase_bits"]),
         (built_in and scheme not in ANOMAX_SCHEMES, ["beta"]),
-        (built_in and scheme != "optimized", ["objective", "num_steps"]),
-        (scheme == BOUND, ["power_allocation", "group_size"]),
+        (built_in and scheme not in SEARCHED_SCHEMES, ["objective", "num_steps"]),
+        (scheme == BOUND, ["power_allocation", "group_size", "adc_bits", "backoff_db", *ENERGY]),
+        (scheme == "df", ["power_allocation"]),
         (scheme == BOUND, ["error_variance", "pilot_repetitions", "time_correlation"]),
         (model != "rayleigh", ["antenna_correlation"]),
-        (not model.startswith(("cdl", "tdl")), ["delay_spread_ns"]),
+        (
+            not model.startswith(("cdl", "tdl") if narrow else ("cdl", "tdl", "sv")),
+            ["delay_spread_ns"],
+        ),
         (narrow, ["group_size"]),
         (narrow or model == "file", ["subcarrier_spacing_khz"]),
     ]
-    return [name for applies, names in rules if applies for name in names]
+    return [name for applies, names in rules if applies for name in names if name in p]
 
 
 def levels_of(p: Point) -> Point:

@@ -19,6 +19,10 @@ def notes_on(points: list[Point], own: StoredChannels | None, num_channels: int)
             )
     for p in points:
         if "num_symbols" in p and p["scheme"] in SCHEMES:
-            settings = p["num_streams"], p["power_allocation"], p["objective"]
+            settings = (
+                p["num_streams"],
+                p["power_allocation"],
+                p["objective"] if p["num_steps"] else None,
+            )
             notes.append(checks.error_floor(*settings, p["scheme"] in ANOMAX_SCHEMES))
     return [note for note in dict.fromkeys(notes) if note]

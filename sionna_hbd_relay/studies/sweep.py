@@ -15,6 +15,7 @@ from .. import checks
 from ..channels.files.draws import open_channels
 from ..channels.stored import StoredChannels
 from ..results import statistics
+from ..results.columns import result_columns, with_energy
 from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
 from ..settings import LEVELS, SETTINGS, Point, sends_bits
@@ -215,14 +216,7 @@ class Sweep:
         return Task(points, channels, signal_seed, self._precision, relay, as_graph)
 
     def _rows(self, states: list[PointProgress]) -> list[Row]:
-        columns = list(statistics.SE_COLUMNS)
-        columns += statistics.OUTAGE_COLUMNS * (self._outage_rate is not None)
-        if self._kind == "ber":
-            streams = range(1, max(p["num_streams"] for p in self._points) + 1)
-            columns += [
-                *statistics.BER_COLUMNS,
-                *(f"{statistics.STREAM_COLUMN}{i}" for i in streams),
-            ]
+        columns = result_columns(self._points, self._outage_rate is not None)
         return [
             {
                 **state.point,
@@ -232,7 +226,7 @@ class Sweep:
                 "num_channels": None,
                 **dict.fromkeys(columns),
                 **({} if self._outage_rate is None else {"outage_rate": self._outage_rate}),
-                **(state.result or {}),
+                **with_energy(state.point, state.result or {}),
             }
             for state in states
         ]

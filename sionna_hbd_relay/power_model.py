@@ -1,0 +1,37 @@
+"""What hardware draws. Importing this loads no TensorFlow."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from . import checks
+
+
+@dataclass(frozen=True)
+class PowerModel:
+    """What the hardware draws, in watts. No figure is built in: take yours from your hardware.
+
+    Attributes:
+        p_rf_chain: Each of the relay's RF chains, with its converters.
+        p_phase_shifter: Each phase shifter: M_R·N_R if fully connected, N_R with sub-arrays.
+        amplifier_efficiency: Of every power amplifier, in (0, 1].
+        p_user_chain: Each user antenna's RF chain.
+        p_static: All else.
+    """
+
+    p_rf_chain: float
+    p_phase_shifter: float
+    amplifier_efficiency: float
+    p_user_chain: float = 0.0
+    p_static: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            checks.number(field.name, getattr(self, field.name), 0, math.inf, "[)")
+        checks.number("amplifier_efficiency", self.amplifier_efficiency, 0, 1, "(]")
+
+    def drawn(self, radiated: Any, num_chains: Any, num_shifters: Any, num_user_chains: int) -> Any:
+        """The watts that the whole system draws, for a mean ``radiated`` power."""
+        relay = num_chains * self.p_rf_chain + num_shifters * self.p_phase_shifter
+        rest = num_user_chains * self.p_user_chain + self.p_static
+        return radiated / self.amplifier_efficiency + relay + rest

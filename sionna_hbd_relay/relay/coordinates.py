@@ -1,0 +1,77 @@
+"""What the optimizer's search spaces share: real vectors whose every point keeps the limits."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import tensorflow as tf
+
+from ..kernels import linalg
+from ..kernels.blocks import reshape_last
+from ..kernels.elementwise import abs2, double, rsqrt, scale, sqrt
+from ..kernels.precoding import noise_factor
+from .band import Band
+from .levels import Levels
+
+# The start keeps back this much of each user's amplitude, and lends this much to every stream:
+# at a limit, and at zero, the slope vanishes and the search could not leave.
+_SLACK = 0.1
+_SEED = 0.1
+_D_UNIT = 2.0  # how far a unit step moves D
+
+
+class Coordinates(ABC):
+    """Vectors [..., n] around a design that has a subcarrier axis, with ``start`` among them."""
+
+    def __init__(self, design: Any, band: Band) -> None:
+        self._design, self._band = design, band
+        self._levels = Levels.of(design).with_error_as_noise()
+        self._h = double(design.h)
+
+    @abstractmethod
+    def rates(self, point: tf.Tensor) -> tf.Tensor:
+        """Each user's SE with the best receiver, [..., num_subcarriers, 2K]."""
+
+    @abstractmethod
+    def design(self, point: tf.Tensor) -> Any:
+        """The design at ``point``."""
+
+    def _set_start(self, own: list[tuple[tf.Tensor, float]]) -> None:
+        """From the users' precoders, and ``own`` real parts with how far a unit step moves each."""
+        n, m = self._design.d.shape[-2:]
+        d = double(self._design.d) / math.sqrt(n)
+        slack = sqrt(tf.nn.relu(1 - linalg.squared_norm(d)) + _SLACK**2)
+        d += _SEED * linalg.generic([n, m]) / math.sqrt(n * m)
+        parts = [(x, _D_UNIT) for x in (tf.math.real(d), tf.math.imag(d), slack)] + own
+        batch_rank = self._h.shape.rank - 3
+        self._layout = [(part.shape[batch_rank:].as_list(), unit) for part, unit in parts]
+        flat = [
+            reshape_last(part / unit, len(shape), [math.prod(shape)])
+            for (part, _), (shape, unit) in zip(parts, self._layout, strict=True)
+        ]
+        self.start = tf.concat(flat, -1)
+
+    def _unpack(self, point: tf.Tensor) -> list[tf.Tensor]:
+        """D, within each user's limit, and then the space's own parts."""
+        pieces = tf.split(point, [math.prod(shape) for shape, _ in self._layout], -1)
+        d_re, d_im, slack, *own = (
+            reshape_last(piece * unit, 1, shape)
+            for piece, (shape, unit) in zip(pieces, self._layout, strict=True)
+        )
+        d = tf.complex(d_re, d_im)
+        norm = (linalg.squared_norm(d) + tf.square(slack)) / d.shape[-2]
+        return [scale(d, rsqrt(norm)[..., None, None]), *own]
+
+
+def whitened(f_r: tf.Tensor, h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """L with F_r·F_rᴴ = L·Lᴴ, and the adjoint of the channel behind the orthonormal L⁻¹·F_r."""
+    lower = noise_factor(f_r)
+    return lower, linalg.adjoint(linalg.solve(lower, linalg.matmul(double(f_r), double(h))))
+
+
+def mmse_rows(channel: tf.Tensor, noise: tf.Tensor, band: Band) -> tf.Tensor:
+    """Z [..., num_groups, 2·K·N_U, M_R], with unit rows, for each user's noise over its power."""
+    n = channel.shape[-2] // noise.shape[-1]
+    noise, rows = band.middles(tf.repeat(noise * n, n, -1), -2), band.middles(channel)
+    z = linalg.divide(linalg.add_diagonal(linalg.outer(rows), noise), rows)
+    return scale(z, rsqrt(tf.reduce_sum(abs2(z), -1, keepdims=True)))

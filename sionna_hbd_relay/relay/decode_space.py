@@ -1,0 +1,138 @@
+"""A decoding relay's closed form, and the coordinates in which the optimizer moves it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ..kernels import linalg
+from ..kernels.baseband import Reception, beams
+from ..kernels.blocks import merge_rows, of_partner, split_rows
+from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
+from .band import Band
+from .coordinates import Coordinates, mmse_rows, whitened
+from .decode_design import DecodeForwardDesign, side_by_side, split_paths
+from .design import scaled_precoders
+from .levels import Levels
+
+_X_UNIT = 0.4  # how far a unit step moves the relay's precoders
+_LEAST_NOISE = 1e-13  # times the signal; it stands in for none
+_RATE_FLOOR = 1e-9
+
+
+class Hops:
+    """Both hops behind the orthonormal rows L⁻¹·F_r, for the users' D and the relay's beams.
+
+    The relay's precoders are rows, [..., K·M_D, M_R], so that user k hears conj(H_kᴴ)·rowsᵀ.
+    """
+
+    def __init__(self, f_r: tf.Tensor, h: tf.Tensor, levels: Levels, band: Band) -> None:
+        self._f_r, self._h, self._given, self._band = f_r, h, levels, band
+        self.levels = levels.with_error_as_noise()
+        self.lower, self.channel = whitened(f_r, h)
+        self.num_users = levels.p_user.shape[-1]
+        self.n = h.shape[-1] // self.num_users
+        share = self.levels.p_relay[..., None] / self.num_users
+        # Regularized zero-forcing beams, one for each antenna of each user.
+        self.z = mmse_rows(self.channel, self.levels.no_user * tf.square(rsqrt(share)), band)
+
+    def closed_form(self, m: int) -> DecodeForwardDesign:
+        """Equal powers on each user's strongest modes, and the sum of both users' beams."""
+        users = split_rows(self.channel, self.n)
+        modes = linalg.fix_phases(linalg.eigh(linalg.outer(users))[1][..., :m])
+        own = tf.matmul(self._band.middles(modes, -4), split_rows(self.z, self.n), adjoint_a=True)
+        own = linalg.transpose(linalg.normalize_columns(linalg.transpose(own)))
+        first, second = own[..., ::2, :, :], own[..., 1::2, :, :]
+        # Turned so that the two beams cancel where they overlap, which saves power.
+        overlap = tf.matmul(first, second, adjoint_b=True)
+        turn = linalg.polar(linalg.add_diagonal(-overlap, 1e-4))
+        return self.design(modes * math.sqrt(self.n / m), merge_rows(first + turn @ second))
+
+    def _sent(self, rows: tf.Tensor) -> tf.Tensor:
+        return scale(
+            self._band.spread(linalg.normalize(rows)), sqrt(self.levels.p_relay)[..., None, None]
+        )
+
+    def _errors(self, d: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The arriving beams over the noise, and a factor whose Gram matrix is the MMSE's."""
+        arriving = beams(self.channel, scaled_precoders(d, self.levels.p_user))
+        noise = self.levels.no_relay
+        noise += is_zero(noise) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(arriving))
+        arriving = scale(arriving, rsqrt(noise)[..., None, None])
+        lower = linalg.cholesky(linalg.add_diagonal(linalg.outer(arriving), 1.0))
+        return arriving, linalg.invert(lower)
+
+    def _downlink(self, sent: tf.Tensor) -> Reception:
+        paths = split_rows(tf.math.conj(self.channel) @ linalg.transpose(sent), self.n)
+        no_user = self.levels.no_user
+        no_user += is_zero(no_user) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(paths))
+        noise = scale(tf.eye(self.n, dtype=tf.complex128), no_user[..., None, None])
+        return split_paths(paths, np.arange(self.num_users) // 2, noise)
+
+    def rates(self, d: tf.Tensor, rows: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Half of each hop's rate with MMSE receivers, by receiving user."""
+        error = linalg.outer(split_rows(linalg.adjoint(self._errors(d)[1]), d.shape[-1]))
+        up = -tf.reduce_sum(tf.math.log(linalg.diagonal(linalg.cholesky(error))), -1) / np.log(2)
+        return of_partner(tf.nn.relu(up), -1), self._downlink(self._sent(rows)).rates()
+
+    def design(self, d: tf.Tensor, rows: tf.Tensor) -> DecodeForwardDesign:
+        """With MMSE receivers, and the streams of both hops turned so that the first is strongest.
+
+        That keeps the rates. A user's streams then do not mix at the relay, and a pair's common
+        streams mix little at its users.
+        """
+        m = d.shape[-1]
+        error = linalg.outer(split_rows(linalg.adjoint(self._errors(d)[1]), m))
+        d = d @ linalg.fix_phases(tf.reverse(linalg.eigh(error)[1], [-1]))
+        arriving, factor = self._errors(d)
+        whitener = linalg.invert(self.lower)
+        u = tf.matmul(factor, factor @ arriving, adjoint_a=True) @ whitener
+
+        information = linalg.normalize(linalg.gram(_white(self._downlink(self._sent(rows)))[1]))
+        both = information[..., ::2, :, :] + information[..., 1::2, :, :]
+        turn = linalg.fix_phases(linalg.eigh(self._band.middles(both, -4))[1])
+        sent = self._sent(merge_rows(tf.matmul(turn, split_rows(rows, m), transpose_a=True)))
+        lower, white = _white(self._downlink(sent))
+        matched = tf.matmul(white, linalg.invert(lower), adjoint_a=True)
+        q = linalg.divide(linalg.add_diagonal(linalg.gram(white), 1.0), matched)
+
+        v = linalg.transpose(split_rows(sent @ whitener, m))
+        u, q = linalg.normalize(split_rows(u, m)), linalg.normalize(q)
+        cdtype = self._h.dtype
+        levels = (None if x is None else tf.cast(x, cdtype.real_dtype) for x in self._given)
+        return DecodeForwardDesign(
+            self._f_r, u, v, tf.cast(d, cdtype), tf.cast(q, cdtype), self._h, *levels
+        )
+
+
+def _white(found: Reception) -> tuple[tf.Tensor, tf.Tensor]:
+    lower = linalg.cholesky(found.disturbance)
+    return lower, linalg.solve(lower, found.wanted)
+
+
+class DecodeSpace(Coordinates):
+    """The relay's precoders are X·Z: any mix of the regularized zero-forcing beams Z.
+
+    The weaker hop's rate is climbed as the smooth mean (up^−p + down^−p)^(−1/p).
+    """
+
+    def __init__(self, design: Any, band: Band, exponent: float) -> None:
+        super().__init__(design, band)
+        self._hops, self._exponent = Hops(design.f_r, design.h, Levels.of(design), band), exponent
+        rows = band.middles(linalg.transpose(side_by_side(design.v)) @ self._hops.lower)
+        z = self._hops.z
+        x = tf.matmul(rows, linalg.divide(linalg.outer(z), z), adjoint_b=True)
+        x, unit = linalg.normalize(x), _X_UNIT / math.sqrt(x.shape[-2])
+        self._set_start([(tf.math.real(x), unit), (tf.math.imag(x), unit)])
+
+    def _matrices(self, point: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        d, x_re, x_im = self._unpack(point)
+        return d, tf.complex(x_re, x_im) @ self._hops.z
+
+    def rates(self, point: tf.Tensor) -> tf.Tensor:
+        logs = tf.math.log(tf.stack(self._hops.rates(*self._matrices(point))) + _RATE_FLOOR)
+        return tf.exp(-tf.reduce_logsumexp(-self._exponent * logs, 0) / self._exponent)
+
+    def design(self, point: tf.Tensor) -> DecodeForwardDesign:
+        return self._hops.design(*self._matrices(point))

@@ -1,0 +1,32 @@
+"""The SE of a signal path that no formula describes, measured with Gaussian symbols."""
+
+import tensorflow as tf
+from sionna.phy.utils import complex_normal
+
+from ..kernels import linalg
+from ..kernels.baseband import Reception
+from .signals import Probe
+
+# The SE of a user with two streams comes out about 0.01 bit/s/Hz too high, and scatters by 0.06.
+_ROUNDS, _SYMBOLS = 8, 64
+
+
+def measure(probe: Probe, streams: tf.Tensor) -> Reception:
+    """Fit y = G·s + e for each user, for symbols shaped like ``streams`` [..., 2K, M_D]."""
+    shape, m = tf.concat([tf.shape(streams), [_SYMBOLS]], 0), streams.shape[-1]
+
+    def covariance() -> tf.Tensor:
+        s = tf.ensure_shape(complex_normal(shape, precision="double"), [*streams.shape, _SYMBOLS])
+        y, wanted = probe(s)
+        return linalg.outer(tf.concat([wanted + tf.zeros_like(y), y], -2))
+
+    first = covariance()
+    total = tf.while_loop(
+        lambda _: True,
+        lambda total: [tf.ensure_shape(total + covariance(), first.shape)],
+        [first],
+        maximum_iterations=_ROUNDS - 1,
+    )[0]
+    gain = linalg.adjoint(linalg.divide(total[..., :m, :m], total[..., :m, m:]))
+    rest = (total[..., m:, m:] - gain @ total[..., :m, m:]) / (_ROUNDS * _SYMBOLS - m)
+    return Reception(gain, rest, rest)

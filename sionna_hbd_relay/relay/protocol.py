@@ -1,0 +1,29 @@
+"""What the relays of other protocols share."""
+
+from typing import Any
+
+from ..layers.subspace import SubspaceBeamformer
+from .design import Design
+from .two_way_relay import TwoWayRelay
+
+
+class OtherProtocol(TwoWayRelay):
+    """The two-way relay's hardware and methods, around digital stages that are the protocol's."""
+
+    _UNUSED: tuple[str, ...] = ("precoder", "amplifier", "whiten", "balance_pairs", "printed_alpha")
+
+    def __init__(self, num_user_ant: int, num_streams: int | None = None, **options: Any) -> None:
+        if given := [name for name in self._UNUSED if options.get(name)]:
+            raise ValueError(f"{given[0]} has no effect on a {type(self).__name__}: leave it out.")
+        options["beamformer"] = options.get("beamformer") or SubspaceBeamformer()
+        super().__init__(num_user_ant, num_streams, **options)
+        self.precoder = self.amplifier = None
+
+    def design_from_matrix(self, *arguments: Any, **options: Any) -> Design:
+        raise ValueError(f"A {type(self).__name__} has no single W: use a TwoWayRelay for yours.")
+
+    def _parts_that_read_levels(self) -> list[str]:
+        return [type(self).__name__]
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), **dict.fromkeys(self._UNUSED)}
