@@ -1,13 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: figures test lint benchmark
+# A cross-section: the published design, signals, layers and their saving, files and sweeps.
+QUICK := $(addprefix tests/test_,$(addsuffix .py,published signals layers hardware channel_files sweeps))
+
+.PHONY: figures test test-quick test-oldest lint docs benchmark
 
 figures: .venv/installed
 	$(BIN)/hbd-relay reproduce
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-quick: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal $(QUICK) tests/test_link.py
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/docs
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -27,3 +39,11 @@ $(BIN)/python:
 .venv/installed-test: setup.cfg | $(BIN)/python
 	$(BIN)/pip install -q -e ".[test]"
 	touch $@ .venv/installed
+
+.venv/installed-docs: setup.cfg | $(BIN)/python
+	$(BIN)/pip install -q -e ".[docs]"
+	touch $@ .venv/installed
+
+.venv-oldest/installed: setup.cfg .ci/oldest.txt
+	PYTHON=$(PYTHON) .ci/install-oldest .venv-oldest
+	touch $@

@@ -8,7 +8,7 @@ from sionna.phy.channel import GenerateFlatFadingChannel
 import sionna_hbd_relay as hbd
 
 config.seed = 1
-h = GenerateFlatFadingChannel(16, 64)(10)  # 64 relay antennas; 4 pairs with 2 antennas a user
+h = GenerateFlatFadingChannel(16, 64)(10)  # 64 relay antennas; 4 pairs with 2 antennas per user
 
 f_r = hbd.EGCBeamformer()(h)  # [10, 16, 64]
 print("analog weights have modulus", np.abs(f_r).min(), "to", np.abs(f_r).max())

@@ -80,7 +80,7 @@ def streams(num_streams: Any, num_user_ant: int) -> int:
     if integer("num_streams", num_streams) > num_user_ant:
         raise ValueError(
             f"num_streams={num_streams} exceeds num_user_ant={num_user_ant}: a user sends at most "
-            f"one stream an antenna, so give num_streams <= {num_user_ant}."
+            f"one stream per antenna, so give num_streams <= {num_user_ant}."
         )
     return int(num_streams)
 

@@ -40,7 +40,7 @@ def check_requirements() -> None:
     if not version.startswith("1."):
         raise ImportError(
             f"sionna_hbd_relay needs Sionna 1.x on TensorFlow, but found Sionna {version}: run "
-            "pip install 'sionna>=1.2.2,<2'."
+            "pip install 'sionna<2'."
         )
     if (backend := _keras_backend()) != "tensorflow":
         raise ImportError(

@@ -7,7 +7,7 @@ FULL_RF_SCHEMES = ("frr", "aligned-frr")
 ANOMAX_SCHEMES = ("hpr", "frr")
 OBJECTIVES = ("sum", "proportional", "max-min")
 POWER_ALLOCATIONS = ("water-filling", "equal")
-QAM_ORDERS = (1, 2, 4, 6, 8, 10)  # bits a symbol
+QAM_ORDERS = (1, 2, 4, 6, 8, 10)  # bits per symbol
 
 # Where interference is a larger share of a stream's noise, a predicted BER is only approximate.
 MOST_INTERFERENCE = 0.1

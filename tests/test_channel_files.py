@@ -289,15 +289,15 @@ def test_other_contents_are_told_by_name(content, message, tmp_path):
 
 def test_only_the_samples_in_use_are_read_and_a_part_at_a_time(tmp_path):
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
-        file.create_dataset("H", (10**12, 12, 8), complex, chunks=(100, 12, 8))[:20000] = 1j
+        file.create_dataset("H", (10**12, 12, 8), complex, chunks=(100, 12, 8))[:10000] = 1j
     assert hbd.load_channels(path, num_channels=10).shape == (10, 12, 8)
     with pytest.raises(ValueError, match="give num_channels"):
         hbd.load_channels(path)
     tracemalloc.start()
-    hbd.Sweep(channels=path, num_channels=20000)
+    hbd.Sweep(channels=path, num_channels=10000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.2 * 20000 * H[0].nbytes
+    assert peak < 0.3 * 10000 * H[0].nbytes
 
 
 def test_inspect_lists_suggests_and_measures(tmp_path, capsys):

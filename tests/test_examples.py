@@ -95,20 +95,33 @@ assert all(np.allclose(abs(h), abs(first), atol=0.02 * abs(first).max()) for h i
     assert (tmp_path / "ray_tracing.png").exists()
 
 
-def test_the_tutorial_runs_and_is_stored_without_output(tmp_path):
-    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+def test_the_tutorial_runs_and_is_stored_with_small_outputs(tmp_path):
+    path = ROOT / "examples" / "tutorial.ipynb"
+    notebook = nbformat.read(path, 4)
+    assert "goodput" in notebook.cells[-2].outputs[-1].text
+    assert path.stat().st_size < 200_000
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
     assert "goodput" in notebook.cells[-2].outputs[-1].text
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/drop-in.md"])
+# What must hold of each page's variables.
+PAGES = {
+    "README.md": lambda v: v["y"].shape == (8, 4, 2, 14, 16),
+    "docs/api.md": lambda v: len(v["rows"]) == 4,
+    "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.7 * v["se"]["hpr"][-1],
+    "docs/guides/your-link.md": lambda v: all(np.less(*list(v["ber"].values())[::-1])),
+    "docs/guides/your-scheme.md": lambda v: v["rows"][3]["se"] < v["rows"][11]["se"],
+    "docs/guides/your-channels.md": lambda v: v["rows"][7]["se"] < v["rows"][11]["se"],
+}
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     variables = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
-        exec(block, variables)
-    assert isinstance(variables["relay"], hbd.TwoWayRelay)
+    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)), variables)
+    assert PAGES[page](variables)
+    assert "guides" not in page or (tmp_path / f"{Path(page).stem}.png").exists()
 
 
 def test_the_api_page_names_all_that_is_public():

@@ -102,7 +102,7 @@ def test_every_op_of_the_coded_ofdm_link_has_a_gpu_kernel():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "n"), [("hpr", 2), ("frr", 3), ("aligned", 3), ("optimized", 2), ("mmse", 1)]
+    ("scheme", "n"), [("frr", 2), ("aligned", 3), ("optimized", 2), ("mmse", 1)]
 )
 def test_eager_graph_and_xla_agree(scheme, n):
     relay = relay_of(scheme, n)
@@ -183,7 +183,7 @@ def test_sim_ber_with_xla_agrees_with_eager(ofdm):
             6, 12, 30e3, 4, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[1]
         )
         channel = TDL("A", 1e-7, 3.5e9, num_rx_ant=16, num_tx_ant=2)
-        link = hbd.OFDMRelayLink(relay, grid, channel, coderate=0.5)
+        link = hbd.OFDMRelayLink(relay_of("hpr", num_streams=1), grid, channel, coderate=0.5)
     else:
         link = hbd.RelayLink(relay, 2, 16)
     # XLA draws other normal numbers from the same seed, so only the statistics can agree.

@@ -65,7 +65,7 @@ def test_ctrl_c_kill_a_full_disk_and_a_second_process_lose_nothing(tmp_path, und
     process.send_signal(signal.SIGINT)
     process.send_signal(signal.SIGCONT)
     assert (second.returncode, "Another process" in second.stderr) == (2, True)
-    assert "the same command goes on" in process.communicate()[1]
+    assert "the same command resumes" in process.communicate()[1]
     assert process.returncode == 130
 
     process = start(tmp_path)

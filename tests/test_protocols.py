@@ -157,3 +157,11 @@ def test_one_way_is_a_smooth_drop_in_channel_in_a_graph():
     apply = hbd.ApplyOFDMRelay(relay, resource_grid=grid, return_channel=True)
     h_eff = tf.function(apply)(tf.ones([2, 4, 2, 1, 24]), cir, 0.01)[1].numpy()
     assert np.abs(np.diff(h_eff)).max() < 0.1 * np.abs(h_eff).max()
+
+
+@pytest.mark.parametrize("scheme", ["aligned-frr", "one-way"])
+def test_a_column_of_zeros_is_an_antenna_that_a_user_lacks(scheme):
+    h, options = rayleigh(4, 16, 8) * np.tile([1, 0], 4), {"beamformer": hbd.FullRFBeamformer()}
+    padded = se_of(relay_of(scheme, 2, **options), h, 100.0, 100.0)
+    plain = se_of(relay_of(scheme, 1, **options), h[..., ::2], 100.0, 100.0)
+    np.testing.assert_allclose(padded, plain, rtol=0.01)

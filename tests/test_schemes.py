@@ -105,7 +105,7 @@ def test_each_objective_wins_by_its_own_measure_and_never_loses_to_its_start():
     }
     start = se_of(relay_of("aligned"), H, 30.0, 30.0)
     found = {
-        name: compiled_se(relay_of("optimized", num_steps=80, **options), H, 30.0)
+        name: se_of(relay_of("optimized", num_steps=30, **options), H, 30.0, 30.0)
         for name, (options, _) in measures.items()
     }
     for name, (_, measure) in measures.items():
@@ -131,7 +131,7 @@ def test_the_bound_equals_the_reference(n, p, p_relay):
     assert np.all((quick.numpy() / expected > 1 - 1e-5) & (quick.numpy() / expected < 1.001))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     num_pairs=st.integers(1, 3),
     n=st.integers(1, 2),

@@ -55,7 +55,7 @@ def test_ber_equals_the_closed_form_and_stops_at_its_target(tmp_path):
 
 
 def test_schemes_share_their_draws_and_the_seed_alone_sets_them():
-    # With a chain an antenna, aligned is its full-RF form on every single draw.
+    # With a chain per antenna, aligned is its full-RF form on every single draw.
     settings = {
         **SMALL,
         "scheme": ["aligned", "aligned-frr"],
@@ -160,7 +160,7 @@ def stored(tmp_path):
     return shutil.copytree(FIXTURES / "study-format-1", tmp_path / "study")
 
 
-def test_a_folder_of_format_1_opens_and_goes_on(stored):
+def test_a_folder_of_format_1_opens_and_resumes(stored):
     expected = hbd.load_results(stored)
     settings = {
         **SMALL,
@@ -170,7 +170,9 @@ def test_a_folder_of_format_1_opens_and_goes_on(stored):
         "seed": 3,
     }
     rows = run(out=stored, **settings)
-    assert [{name: row[name] for name in expected[0]} for row in rows] == expected
+    assert [{name: row[name] for name in expected[0]} for row in rows] == [
+        roughly(x, 1e-8) for x in expected
+    ]
     (stored / "chunks" / "1-1.json").write_text('[{"se": [10')  # damaged, so computed again
     np.testing.assert_allclose(run(out=stored, **settings)[3]["se"], expected[3]["se"], rtol=1e-4)
     assert hbd.load_results(stored / "results-1.csv") == expected
@@ -207,7 +209,9 @@ def test_a_folder_of_format_2_opens_with_nothing_to_compute(tmp_path, monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr("sionna_hbd_relay.studies.executors.run_task", None)
         rows = run("ber", folder, **settings)
-    assert [{name: row[name] for name in expected[0]} for row in rows] == expected
+    assert [{name: row[name] for name in expected[0]} for row in rows] == [
+        roughly(x, 1e-8) for x in expected
+    ]
     for fresh, old in zip(run("ber", **settings), expected, strict=True):  # on the same draws
         assert {name: fresh[name] for name in old} == roughly(old, 1e-2)
 

@@ -36,7 +36,7 @@ class ImperfectCSI:
     def num_pilot_slots(
         self, num_relay_ant: int, num_rf_chains: int, num_user_ant_total: int
     ) -> int:
-        """Symbol slots that the pilots take: ⌈N_R/M_R⌉·2·K·N_U a repetition.
+        """Symbol slots that the pilots take: ⌈N_R/M_R⌉·2·K·N_U per repetition.
 
         >>> ImperfectCSI(pilot_repetitions=1).num_pilot_slots(64, 16, 16)
         64

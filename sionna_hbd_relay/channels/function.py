@@ -12,7 +12,7 @@ from sionna.phy import config
 from .. import checks
 from .stored import StoredChannels
 
-_BLOCK = 50  # channels a call; it fixes which ones a seed gives
+_BLOCK = 50  # channels per call; it fixes which ones a seed gives
 
 
 class ChannelFunction(StoredChannels):

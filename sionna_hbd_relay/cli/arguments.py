@@ -84,7 +84,7 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> N
         default=out,
         help=f"what it holds is not computed again (default: {out})",
     )
-    add("--num-channels", type=_count, metavar="N", help=f"draws a point (default: {draws})")
+    add("--num-channels", type=_count, metavar="N", help=f"draws per point (default: {draws})")
     add("--seed", type=int, help="default: 0")
     add("--precision", choices=("single", "double"), help="default: single")
     add("--workers", type=int, metavar="N", help="start a local Dask cluster")

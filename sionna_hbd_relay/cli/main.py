@@ -9,7 +9,7 @@ from typing import Any
 from ..studies.figures import FIGURES
 from .arguments import parse, with_flags
 
-_GO_ON = "Finished chunks are kept, and the same command goes on from there."
+_RESUME = "Finished chunks are kept, and the same command resumes from there."
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -28,11 +28,11 @@ def main(argv: list[str] | None = None) -> int:
             else:
                 _sweep(command, options)
     except KeyboardInterrupt:
-        return _fail(f"interrupted. {_GO_ON}", 130)
+        return _fail(f"interrupted. {_RESUME}", 130)
     except (ValueError, ImportError) as error:
         return _fail(f"error: {with_flags(str(error))}", 2)
     except OSError as error:
-        return _fail(f"error: {error}. {'' if command in ('plot', 'inspect') else _GO_ON}", 1)
+        return _fail(f"error: {error}. {'' if command in ('plot', 'inspect') else _RESUME}", 1)
     return 0
 
 

@@ -1,7 +1,7 @@
 """Which batch axis of one argument meets which axis of another.
 
-An argument with fewer batch axes holds the leading ones, as in Sionna: [B] meets [B, T]. Channels,
-designs and symbols may also hold other axes where the sizes leave no doubt, as [B] does in [T, B].
+An argument with fewer batch axes holds the leading ones, as in Sionna: [B] meets [B, S]. Channels,
+designs and symbols may also hold other axes where the sizes leave no doubt, as [B] does in [S, B].
 Where sizes fit in two ways, a draw could meet another draw's design, so that is an error.
 """
 
@@ -98,7 +98,9 @@ def spread_level(name: str, value: Any, h: tf.Tensor, num_users: int | None = No
         a not in (1, b, None) and b is not None for a, b in zip(sizes, expected, strict=True)
     ):
         shapes = f"{batch}" if num_users is None else f"({num_users},) or {tuple(expected)}"
-        hint = "" if num_users is None else f" For one value a batch entry, pass {name}[..., None]."
+        hint = (
+            "" if num_users is None else f" For one value per batch entry, pass {name}[..., None]."
+        )
         raise ValueError(
             f"{name} has shape {given}, but h has batch shape {batch}: give a scalar or shape "
             f"{shapes}.{hint}"

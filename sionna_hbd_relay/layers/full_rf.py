@@ -9,7 +9,7 @@ from .stage import Stage, serializable
 
 @serializable
 class FullRFBeamformer(Stage):
-    """Stands for one RF chain an antenna, F_r = I.
+    """Stands for one RF chain per antenna, F_r = I.
 
     Returns an orthonormal basis of H's columns, which gives the same W with a smaller core.
 

@@ -48,7 +48,7 @@ class LinkAdaptation:
 
 
 class AdaptiveModem:
-    """One :class:`Modem` an MCS, each serving the streams that chose it."""
+    """One :class:`Modem` per MCS, each serving the streams that chose it."""
 
     def __init__(self, settings: LinkAdaptation, num_symbols: int, precision: str) -> None:
         from sionna.sys import EESM, PHYAbstraction  # only here, as it slows the import down

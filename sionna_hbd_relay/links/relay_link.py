@@ -14,14 +14,14 @@ from .link import Link
 class RelayLink(Link):
     """Bits through a relay on flat fading, for Sionna's ``sim_ber`` and ``PlotBER.simulate``.
 
-    Eb/N0 is the sender's: p_k/N0 = Eb/N0 · code rate · bits a symbol · M_D.
+    Eb/N0 is the sender's: p_k/N0 = Eb/N0 · code rate · bits per symbol · M_D.
 
     Args:
         relay: A :class:`TwoWayRelay`, whose precision the link follows.
         num_pairs: K.
         num_relay_ant: N_R.
         num_bits_per_symbol: 1 for BPSK; 2, 4, ... 10 for QAM.
-        coderate: Of Sionna's 5G LDPC code, a codeword a stream; None for no code.
+        coderate: Of Sionna's 5G LDPC code, one codeword per stream; None for no code.
         num_symbols: The symbols of each stream that share one channel draw.
         spatial_corr: A Sionna ``SpatialCorrelation`` for the [N_R, 2·K·N_U] Rayleigh channel.
         channel: Replaces Rayleigh fading: a function from batch_size to [batch_size, N_R,

@@ -54,7 +54,7 @@ FIGURES: dict[str, dict[str, Any]] = {
         "scheme": ["aligned-frr", "aligned"],
         "beamformer": ["subspace", "subarray"],
         "num_channels": 100,
-        "p_user_dbm": range(0, 46, 5),
+        "p_user_dbm": range(0, 45, 2),
         "noise_dbm": 10,  # -94 dBm behind a path loss of 104 dB
         "p_rf_chain_mw": 250,
         "p_phase_shifter_mw": 10,

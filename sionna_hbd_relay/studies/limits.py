@@ -44,7 +44,7 @@ def _round_down(count: int) -> int:
 def chunk_size(point: Point) -> int:
     """The draws in one chunk. For a point that :func:`is_random`, it is part of format 2."""
     needed = _bytes_per_draw(point)
-    rays = 0 if point["channel_model"] in ("rayleigh", "file") else 32_000  # bytes an antenna pair
+    rays = 0 if point["channel_model"] in ("rayleigh", "file") else 32_000  # bytes per antenna pair
     if (
         most := needed + rays * point["num_relay_ant"] * point["num_pairs"] * point["num_user_ant"]
     ) > _MAX_DRAW_BYTES:

@@ -96,7 +96,7 @@ def _decode(stored: dict[str, Any], num_draws: int) -> Any:
 
 @contextlib.contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    """Lock ``folder``, and start a study in it or go on with the one that it holds."""
+    """Lock ``folder``, and start a study in it or resume the one that it holds."""
     read_record(folder)
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / ".lock")
