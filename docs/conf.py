@@ -1,5 +1,6 @@
 """Settings for ``make docs``."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -21,5 +22,15 @@ def _start_with_the_readme(app: Any, page: str, source: list[str]) -> None:
         source[0] = f"{readme}\n{source[0]}"
 
 
+def _show_init_arguments(app: Any, what: str, name: str, kind: Any, *_: Any) -> Any:
+    """Keras's ``__new__`` would hide them behind ``*args``."""
+    if what == "class" and hasattr(kind, "get_config"):
+        signature = inspect.signature(kind.__init__)
+        given = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
+        return str(inspect.Signature(given[1:])), None
+    return None
+
+
 def setup(app: Any) -> None:
     app.connect("source-read", _start_with_the_readme)
+    app.connect("autodoc-process-signature", _show_init_arguments)

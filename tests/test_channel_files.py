@@ -1,6 +1,7 @@
 """Reading users' channel files."""
 
 import itertools
+import shlex
 import tracemalloc
 from pathlib import Path
 
@@ -312,3 +313,25 @@ def test_inspect_lists_suggests_and_measures(tmp_path, capsys):
     printed = capsys.readouterr().out.replace("-0.0", "0.0")
     assert "0.0 0.0 -20.0 -20.0" in printed
     assert "median 10," in printed
+
+
+def test_inspect_suggests_flags_that_work(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for k, h in enumerate(USERS):
+        np.save(f"u{k}.npy", h.transpose(2, 0, 1))
+    np.save("h_freq.npy", np.repeat(rayleigh(3, 1, 12, 4, 2, 1, 5), 3, 5))
+    users = cell([{"channel": h, "loc": np.ones(3)} for h in rayleigh(9, 2, 16, 4)])
+    scipy.io.savemat("sites.mat", {"data": cell([{"user": users}] * 3)})
+    for files, flags in {
+        "u*.npy": "  --axes user,sample,relay,ant",
+        "h_freq.npy": "--axes sample,1,relay,user,ant,time,subcarrier",
+        "sites.mat": "--variable 'data{1}.user.channel' --axes pool,ant,relay,subcarrier",
+    }.items():
+        assert main(["inspect", files]) == 0
+        assert flags in capsys.readouterr().out
+        assert main(["inspect", files, *shlex.split(flags), "--num-pairs", "2"]) == 0
+
+
+def test_magnitude_and_phase_are_not_taken_for_parts_in_silence():
+    with pytest.warns(UserWarning, match="magnitudes and phases"):
+        hbd.load_channels(np.stack([abs(H), np.angle(H)]), "complex,sample,relay,user")

@@ -133,8 +133,9 @@ def test_predicted_ber_agrees_with_simulation(bits):
         ber = hbd.bit_error_rate(h, relay.design(h, p, p), bits).numpy()
     measured = np.mean(result.b != result.b_hat, (0, 3))[[1, 0, 3, 2]]
     np.testing.assert_allclose(measured, ber.mean(0), rtol=0.1, atol=3e-4)
-    with pytest.warns(UserWarning, match="approximate"):
-        hbd.bit_error_rate(h, relay_of("mr").design(h, p, p), bits)
+    for rough in (relay_of("mr"), relay_of("zf", adc_bits=1)):
+        with pytest.warns(UserWarning, match="approximate"):
+            hbd.bit_error_rate(h, rough.design(h, p, p), bits)
 
 
 def test_the_command_takes_a_saved_relay_and_labels_what_it_predicts(tmp_path, capsys, monkeypatch):

@@ -59,7 +59,7 @@ def test_a_band_has_one_analog_matrix_and_works_in_a_link_and_a_sweep(scheme):
     assert rows[0]["ber"] < 0.05 < rows[0]["se"] < rows[1]["se"]
 
 
-@pytest.mark.filterwarnings("ignore:Interference is")
+@pytest.mark.filterwarnings("ignore:Interference or")
 def test_the_relays_errors_reach_the_users_as_predicted():
     relay, h = relay_of("df", num_steps=0), rayleigh(10, 16, 8)
     for relay_power_db in (0.0, 40.0):  # in the second, only the relay errs
@@ -165,3 +165,15 @@ def test_a_column_of_zeros_is_an_antenna_that_a_user_lacks(scheme):
     padded = se_of(relay_of(scheme, 2, **options), h, 100.0, 100.0)
     plain = se_of(relay_of(scheme, 1, **options), h[..., ::2], 100.0, 100.0)
     np.testing.assert_allclose(padded, plain, rtol=0.01)
+
+
+@pytest.mark.parametrize("scheme", ["aligned", "df"])
+def test_link_adaptation_allows_for_doppler(scheme):
+    relay = relay_of(
+        scheme, **({"num_steps": 0} if scheme == "df" else {"power_allocation": "equal"})
+    )
+    grid, adaptation = ResourceGrid(14, 12, 30e3, 4, 2, 2), hbd.LinkAdaptation(0.1, [2, 6, 12, 20])
+    link = hbd.OFDMRelayLink(relay, grid, tdl(speed=6.0), link_adaptation=adaptation)
+    result = link.simulate(12, snr_db=20.0)
+    assert np.any(result.b != result.b_hat, -1)[result.num_bits > 0].mean() < 0.15
+    assert np.sum(result.goodput) > 0.15 * np.sum(result.se)

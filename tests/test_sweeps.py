@@ -20,6 +20,7 @@ from sionna_hbd_relay.channels.models import draw_channels
 from sionna_hbd_relay.cli.arguments import parse
 from sionna_hbd_relay.cli.main import main
 from sionna_hbd_relay.results.statistics import Moments, Tally, error_rate_interval
+from sionna_hbd_relay.results.table import varying
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1}
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -250,3 +251,8 @@ def test_an_ambiguous_number_in_a_csv_is_refused_and_odd_labels_stay_text(tmp_pa
     path.write_text("scheme;snr_db;se\n_my $\\x$;0;1,5\n_my $\\x$;10;2\n")
     (label,) = hbd.plot_results(path).axes[0].get_legend().get_texts()
     assert label.get_text() == r"_my \$\x\$"
+
+
+def test_the_table_names_the_swept_setting_and_not_one_that_follows_from_it():
+    points = hbd.Sweep(channel_model="sv-ula", num_subcarriers=[1, 4], phase_bits=[None, 2])._points
+    assert varying(points) == ["phase_bits", "num_subcarriers"]

@@ -29,7 +29,7 @@ def parse(argv: list[str]) -> dict[str, Any]:
     # argparse takes -10:5:30 or -1e3 for a flag, but not with a space in front.
     argv = [f" {word}" if re.fullmatch(r"-[\d.][\d.:,eE+-]*", word) else word for word in argv]
     given = {name: x for name, x in vars(_parser().parse_args(argv)).items() if x is not None}
-    for name in given.keys() & SETTINGS.keys():
+    for name in given.keys() & SETTINGS.keys() if given["command"] in _SWEEPS else ():
         given[name] = [value for values in given[name] for value in values]
     return given
 

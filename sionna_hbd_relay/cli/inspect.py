@@ -1,6 +1,7 @@
 """``hbd-relay inspect``."""
 
 import math
+import re
 import shlex
 
 import numpy as np
@@ -35,8 +36,19 @@ def _show_contents(channels: list[str], variable: str | None) -> None:
     with reading(first.name):
         root = open_file(first)
         arrays = list_arrays(root)
-        names = [variable] if variable else candidates(arrays)[:_MOST_VARIABLES]
-        chosen = {name: select(root, name) for name in names}
+        likely = candidates(arrays)
+        needs_name = bool(variable) or len(likely) > 1 or not others
+        likely = [
+            name for name in likely if name not in arrays or arrays[name].is_complex
+        ] or likely
+        chosen = {
+            name: select(root, name)
+            for name in ([variable] if variable else likely[:_MOST_VARIABLES])
+        }
+        for name, x in list(chosen.items()):
+            if x and x.kind == "cell array" and not guesses(x.shape, x.is_complex):
+                member = re.sub(r"^\w+", r"\g<0>{1}", name)  # such as the first base station
+                chosen[member] = select(root, member) or x
     print(f"{first.name} holds:\n{listing(arrays)}")
     if None in chosen.values():
         raise ValueError(f"variable={variable!r} names no numbers: give one of those above.")
@@ -44,10 +56,12 @@ def _show_contents(channels: list[str], variable: str | None) -> None:
         if array and array.problem and (name in chosen or not chosen):
             print(f"'{name}' cannot be read, as {array.problem}.")
     lines = [
-        f"  --variable {shlex.quote(name)} --axes {order}"
+        "  " + f"--variable {shlex.quote(name)} " * needs_name + f"--axes {order}"
         for name, x in chosen.items()
         if x and not x.problem
-        for order in guesses((len(others) + 1, *x.shape), x.is_complex)[:_MOST_GUESSES]
+        for order in guesses((len(others) + 1,) * bool(others) + x.shape, x.is_complex)[
+            :_MOST_GUESSES
+        ]
     ]
     if lines:
         print("These flags fit the sizes. Only you know which is right:", *lines, sep="\n")

@@ -42,7 +42,8 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    print(f"Warning: {with_flags(str(message))}", file=sys.stderr)
+    if not isinstance(message, DeprecationWarning):  # which libraries send to each other
+        print(f"Warning: {with_flags(str(message))}", file=sys.stderr)
 
 
 def _import(path: Path) -> None:

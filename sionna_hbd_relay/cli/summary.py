@@ -27,7 +27,7 @@ def summary(rows: list[Row]) -> str:
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
     lines = ["  ".join(line) for line in zip(*padded, strict=True)]
     if any(map(_is_approximate, rows)):
-        lines.append("~ Interference, which is not Gaussian, makes this prediction approximate.")
+        lines.append("~ Interference or distortion is not Gaussian, so this is approximate.")
     return "\n".join(lines)
 
 

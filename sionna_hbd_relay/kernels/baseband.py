@@ -27,13 +27,13 @@ class Reception(NamedTuple):
     disturbance: tf.Tensor  # the covariance of noise, leakage and leftover echo
     noise: tf.Tensor  # that of the noise alone
 
-    def with_noise(self, cov: tf.Tensor | None, q: tf.Tensor | None) -> "Reception":
-        """With more noise, whose covariance is given in front of the decoder ``q``."""
+    def with_distortion(self, cov: tf.Tensor | None, q: tf.Tensor | None) -> "Reception":
+        """With distortion, whose covariance is given in front of the decoder ``q``."""
         if cov is None:
             return self
         cov = cov if q is None else tf.matmul(q @ cov, q, adjoint_b=True)
         cov = linalg.add_diagonal(cov, 1e-9 * linalg.diagonal(cov))  # rounding keeps it definite
-        return Reception(self.wanted, self.disturbance + cov, self.noise + cov)
+        return self._replace(disturbance=self.disturbance + cov)
 
     def rates(self) -> tf.Tensor:
         """½·log2 det(I + R⁻¹·wanted·wantedᴴ), (8): [..., 2K]."""

@@ -22,7 +22,7 @@ _LAST_SINR_DB, _DB_PER_DECADE = 25.0, 2.0
 # A short message in a faster MCS's codeword needs this share of the dB between their thresholds.
 # On AWGN, from 15 pairs of MCS, it is 0.55 to 0.93, and mostly 0.75 to 0.85.
 _SHORTENING_LOSS = 0.85
-_MARGINS = 10 ** (np.arange(0, 20.1, 0.25) / 10)
+_MARGINS = 10 ** (np.arange(0, 40.1, 0.25) / 10)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Bits through a relay that decodes them, and sends each pair the XOR of its two messages."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import tensorflow as tf
@@ -41,6 +42,7 @@ class _Hop(NamedTuple):
     factor: tf.Tensor  # which gives a stream unit gain
     no_eff: tf.Tensor
     outcome: Outcome | None  # of earlier slots
+    corrected: bool = False  # by that outcome
 
 
 def _expected(slot: Slot) -> list[tuple[tf.Tensor, tf.Tensor]]:
@@ -51,16 +53,19 @@ def _thermal(slot: Slot) -> list[tf.Tensor]:
     return [unit_gain(x)[1] for x in hops(slot.actual._replace(err_var=None), slot.design.h)]
 
 
+def _outcomes(slot: Slot, expected: Sequence[Any]) -> list[Outcome]:
+    return [
+        Outcome(no, thermal, tf.linalg.diag_part(true.wanted) * c, true.stream_noise() * abs2(c))
+        for (c, no, *_), thermal, true in zip(
+            expected, _thermal(slot), hops(*slot.truth()), strict=True
+        )
+    ]
+
+
 def _both_hops(slot: Slot, history: History | None) -> list[_Hop]:
     if history is None:
         return [_Hop(*x, None) for x in _expected(slot)]
-    past = history.slots
-    outcomes = [
-        Outcome(no, thermal, tf.linalg.diag_part(true.wanted) * c, true.stream_noise() * abs2(c))
-        for (c, no), thermal, true in zip(
-            _expected(past), _thermal(past), hops(*past.truth()), strict=True
-        )
-    ]
+    outcomes = _outcomes(history.slots, _expected(history.slots))
     both = []
     for (factor, no_eff), thermal, outcome in zip(
         _expected(slot), _thermal(slot), outcomes, strict=True
@@ -68,7 +73,7 @@ def _both_hops(slot: Slot, history: History | None) -> list[_Hop]:
         if not history.iid:
             gain, no_eff = outcome.correct(no_eff, thermal)
             factor = scale(factor, 1 / gain)
-        both.append(_Hop(factor, no_eff, outcome))
+        both.append(_Hop(factor, no_eff, outcome, not history.iid))
     return both
 
 
@@ -83,7 +88,12 @@ class DecodeExchange(Exchange):
         relay: Any = self.relay
         framing, modem = self.framing, self.modem
         up, down = _both_hops(slot, history)
-        choice = self._choose_mcs(up, down, history)
+        if slot.moves and isinstance(modem, AdaptiveModem):
+            up, down = (
+                _Hop(hop.factor, hop.no_eff * self._margin(outcome, False), None)
+                for hop, outcome in zip((up, down), _outcomes(slot, (up, down)), strict=True)
+            )
+        choice = self._choose_mcs(up, down)
         common = tf.maximum(choice, of_partner(choice, -2))
 
         b = modem.each(choice, Modem.draw, choice)
@@ -106,12 +116,12 @@ class DecodeExchange(Exchange):
         no_eff = tf.cast(no_eff[..., None] + tf.zeros_like(y, tf.float64), self.relay.rdtype)
         return self.framing.from_channel_uses(s_hat), self.framing.from_channel_uses(no_eff)
 
-    def _choose_mcs(self, up: _Hop, down: _Hop, history: History | None) -> tf.Tensor:
+    def _choose_mcs(self, up: _Hop, down: _Hop) -> tf.Tensor:
         """A message must get through both its hops, the second inside the pair's codeword."""
         modem = self.modem
         sinr_up, sinr_down = (self.framing.by_stream(1 / hop.no_eff) for hop in (up, down))
         if not isinstance(modem, AdaptiveModem):
             return sinr_up[..., 0]
-        margin_up, margin_down = (self._margin(history, hop.outcome) for hop in (up, down))
+        margin_up, margin_down = (self._margin(hop.outcome, hop.corrected) for hop in (up, down))
         choice = tf.minimum(modem.choose(sinr_up, margin_up), modem.choose(sinr_down, margin_down))
         return of_partner(modem.share_codewords(choice, sinr_down, margin_down), -2)

@@ -15,7 +15,7 @@ from ..relay.receiver import Receiver
 from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .framing import Framing
-from .history import History, Outcome, prepare_with_history
+from .history import History, Outcome, outcome_of, prepare_with_history
 from .modem import Detection, Modem
 from .slot import Slot
 
@@ -77,18 +77,29 @@ class Exchange(NamedTuple):
         sinr = framing.by_stream(1 / receiver.no_eff)
         choice = sinr[..., 0]  # with one fixed modem only its shape matters
         if isinstance(modem, AdaptiveModem):
-            choice = modem.choose(sinr, self._margin(history, history and history.outcome()))
+            if slot.moves:
+                margin = self._margin(outcome_of(slot, receiver), False)
+                receiver = receiver._replace(no_eff=receiver.no_eff * margin)
+            else:
+                margin = self._margin(
+                    history and history.outcome(), bool(history and not history.iid)
+                )
+            choice = modem.choose(sinr, margin)
         b = modem.each(choice, Modem.draw, choice)
         s = framing.to_channel_uses(modem.each(choice, Modem.encode, b), slot.up)
         y = slot.transmit(relay, s)
         s_hat, no_eff = map(framing.from_channel_uses, receiver.soft_outputs(y, s))
         return b, modem.each(choice, Modem.detect, b, s_hat, no_eff), s_hat
 
-    def _margin(self, history: History | None, outcome: Outcome | None) -> tf.Tensor | float:
-        """One error holds for a whole codeword, so its SINR scatters around the expected one."""
-        if history is None or outcome is None or not isinstance(self.modem, AdaptiveModem):
+    def _margin(self, outcome: Outcome | None, corrected: bool) -> tf.Tensor | float:
+        """One error holds for a whole codeword, so its SINR scatters around the expected one.
+
+        For users who move, the batch itself stands in for earlier slots, and the margin also
+        tempers the LLRs, since ``no_eff`` knows nothing of Doppler.
+        """
+        if outcome is None or not isinstance(self.modem, AdaptiveModem):
             return 1.0
-        return self.modem.margin(*map(self.framing.by_stream, outcome.sinrs(not history.iid)))
+        return self.modem.margin(*map(self.framing.by_stream, outcome.sinrs(corrected)))
 
 
 def with_training(training: bool | None) -> dict[str, bool]:

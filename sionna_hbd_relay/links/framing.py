@@ -25,7 +25,7 @@ class Framing:
         return relay.design(*arguments, **options)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        """From a value for each stream of a design to [batch, 2K, M_D, subcarriers]."""
+        """From a value for each stream of a design to [batch, 2K, M_D, channel uses]."""
         return values[..., None]
 
     def to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
@@ -56,7 +56,8 @@ class GridFraming(Framing):
         return relay.design_wideband(*arguments, **options, group_size=self.group_size)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        return tf.transpose(values[:, 0], [0, 2, 3, 1])
+        by_stream = tf.transpose(values, [0, 3, 4, 1, 2])
+        return reshape_last(by_stream, 2, [values.shape[1] * values.shape[2]])
 
     def to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
         x = take(self.fill_grid(symbols), list(self.grid.effective_subcarrier_ind), -1)

@@ -85,10 +85,14 @@ class History(NamedTuple):
 
     def outcome(self) -> Outcome:
         """By sending user."""
-        past, (actual, up, down) = Receiver.of(self.slots.design), self.slots.truth()
-        found = reception(actual._replace(q=past.equalizer), up, down)
-        true = tf.linalg.diag_part(found.wanted), found.stream_noise()
-        return Outcome(past.no_eff, _thermal(self.slots), *(of_partner(x, -2) for x in true))
+        return outcome_of(self.slots, Receiver.of(self.slots.design))
+
+
+def outcome_of(slot: Slot, receiver: Receiver) -> Outcome:
+    actual, up, down = slot.truth()
+    found = reception(actual._replace(q=receiver.equalizer), up, down)
+    true = tf.linalg.diag_part(found.wanted), found.stream_noise()
+    return Outcome(receiver.no_eff, _thermal(slot), *(of_partner(x, -2) for x in true))
 
 
 def prepare_with_history(

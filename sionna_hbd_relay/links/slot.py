@@ -66,6 +66,11 @@ class Slot(NamedTuple):
         design, actual = (x._with_gain(factor) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the true channel has time steps that the design does not know."""
+        return self.up.shape.rank == 5 and self.up.shape[1] > 1
+
     def truth(self) -> tuple[Design, tf.Tensor, tf.Tensor | None]:
         """The actual design, the uplink, and the downlink if it differs, on common axes."""
         h_down = None if self.down is self.up else self.down

@@ -90,7 +90,7 @@ def uplink(design: Any, h: tf.Tensor) -> Reception:
     rows, m = merge_rows(u), u.shape[-2]
     noise = scale(linalg.outer(split_rows(rows @ f_r, m)), design.no_relay[..., None, None, None])
     paths = split_rows(tf.matmul(rows, arriving, adjoint_b=True), m)
-    return split_paths(paths, np.arange(u.shape[-3]), noise).with_noise(distortion, design.u)
+    return split_paths(paths, np.arange(u.shape[-3]), noise).with_distortion(distortion, design.u)
 
 
 def downlink(design: Any, h: tf.Tensor) -> Reception:
@@ -102,7 +102,9 @@ def downlink(design: Any, h: tf.Tensor) -> Reception:
     paths = tf.matmul(double(design.f_r) @ double(h), v, transpose_a=True)
     noise = scale(linalg.outer(q), design.no_user[..., None, None])
     pairs = np.arange(q.shape[-3]) // 2
-    return split_paths(q @ split_rows(paths, q.shape[-1]), pairs, noise).with_noise(distortion, q)
+    return split_paths(q @ split_rows(paths, q.shape[-1]), pairs, noise).with_distortion(
+        distortion, q
+    )
 
 
 @reception.hops.register(_KIND)

@@ -24,7 +24,7 @@ def bit_error_rate(
     """Each stream's predicted BER for uncoded Gray QAM, from its SINR.
 
     It is exact if all that disturbs a stream is Gaussian, and the receiver knows its gain. Leakage,
-    leftover echo and a user's other streams are not Gaussian, so eager calls warn where they count.
+    leftover echo, distortion and a user's other streams are not, so eager calls warn of them.
 
     Args:
         h, design, h_down: As for :func:`spectral_efficiency`.
@@ -37,8 +37,8 @@ def bit_error_rate(
     ber, share = ber_and_interference(h, design, num_bits_per_symbol, h_down)
     if tf.executing_eagerly() and np.sum(ber * share) > MOST_INTERFERENCE * np.sum(ber):
         checks.warn(
-            f"Interference is {np.sum(ber * share) / np.sum(ber):.0%} of what causes these errors, "
-            "and is not Gaussian, so this BER is only approximate: check it with a link."
+            f"Interference or distortion is {np.sum(ber * share) / np.sum(ber):.0%} of what causes "
+            "these errors, and is not Gaussian, so this BER is approximate: check it with a link."
         )
     return tf.cast(ber, read_design(design).h.dtype.real_dtype)
 

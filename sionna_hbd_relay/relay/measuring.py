@@ -7,7 +7,7 @@ from ..kernels import linalg
 from ..kernels.baseband import Reception
 from .signals import Probe
 
-# The SE of a user with two streams comes out about 0.01 bit/s/Hz too high, and scatters by 0.06.
+# The SE of a user with two streams scatters by about 0.05 bit/s/Hz, with a bias below 0.01.
 _ROUNDS, _SYMBOLS = 8, 64
 
 

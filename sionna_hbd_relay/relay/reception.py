@@ -32,7 +32,7 @@ def reception(
         up, down = (channels[0], channels[-1]) if channels else (known, known)
         return relay.receive(beams(up, precoders), down, *noise, q, echo)
 
-    return chains.evaluate(follow, true.core, *others).with_noise(true.distortion, q)
+    return chains.evaluate(follow, true.core, *others).with_distortion(true.distortion, q)
 
 
 @singledispatch

@@ -131,7 +131,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
     styles = _styles([curve[0] for curve in curves], others)
     for place, (curve, style) in enumerate(zip(curves, styles, strict=True)):
         label = curve_label(curve, others)
-        if x is not None and curve[0][x] is None:
+        if x is not None and curve[0][x] is None and curve[0]["scheme"] != BOUND:
             none = "uncoded" if x == "coderate" else setting_text(x, "none")
             label = f"{label}, {none}"
         for column, axes in panels.items():

@@ -174,7 +174,9 @@ def varying(rows: list[Row]) -> list[str]:
     def count(names: list[str]) -> int:
         return len({tuple(row.get(name) for name in names) for row in rows})
 
-    for name in [*SETTINGS, "channels", "precision", "seed"]:
-        if name not in derived and count([*chosen, name]) > count(chosen):
+    # A setting with one value may only tell where it applies, which follows from another.
+    names = [name for name in (*SETTINGS, "channels", "precision", "seed") if name not in derived]
+    for name in sorted(names, key=lambda name: len({row.get(name) for row in rows} - {None}) < 2):
+        if count([*chosen, name]) > count(chosen):
             chosen.append(name)
-    return chosen
+    return sorted(chosen, key=names.index)

@@ -51,7 +51,7 @@ def _layer_attributes() -> set[str]:
 def _parts(x: Any, seen: dict[int, Any]) -> Iterator[Any]:
     if x is None or isinstance(x, str | bytes | numbers.Number | tf.DType | np.dtype):
         yield x
-    elif isinstance(x, np.ndarray | keras.Variable | tf.Variable | tf.Tensor):
+    elif isinstance(x, np.ndarray) or hasattr(type(x), "numpy"):  # a tensor or a variable
         yield from (tuple(x.shape), np.asarray(x).tobytes())
     elif id(x) not in seen:
         seen[id(x)] = x  # held, so that no other object gets its id

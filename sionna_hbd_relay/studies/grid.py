@@ -89,8 +89,9 @@ def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
     for name, values in grid.items():
         if values != [SETTINGS[name].default] and all(p[name] is None for p in points.values()):
             raise ValueError(
-                f"{name}={values[-1]} has no effect on any point ({SETTINGS[name].help}): leave it "
-                "out, or add a scheme or channel that it applies to."
+                f"{name}={values[-1]} has no effect on any point: leave it out, or add a scheme or "
+                "channel that it applies to. It reaches a relay of your own only if you give that "
+                "as a function of the settings."
             )
     return list(points.values())
 

@@ -14,7 +14,8 @@ _MANY_ANTENNAS, _TOO_MANY_ANTENNAS = 500, 1024
 _USUAL = (
     *("relay,user", "user,relay", "pool,relay", _DEFAULT, "relay,user,sample", "sample,user,relay"),
     *("user,relay,sample", "pool,relay,ant", "pool,ant,relay", "sample,relay,user,ant"),
-    *("user,relay,ant,sample", "relay,ant,user,sample", "sample,subcarrier,relay,user"),
+    *("user,relay,ant,sample", "relay,ant,user,sample", "user,sample,relay,ant"),
+    *("sample,subcarrier,relay,user", "sample,sample,relay,user"),
     *("pool,ant,relay,subcarrier", "sample,relay,user,ant,subcarrier"),
 )
 
@@ -155,5 +156,6 @@ def guesses(shape: tuple[int, ...], is_complex: bool) -> list[str]:
             names.insert(part, "complex")
         if len(names) == len(long) and not (axes := Axes(tuple(names), long)).misfit:
             found.append(axes)
+    found = [axes for axes in found if "pool" in axes.names or axes.size("user") % 2 == 0]
     found.sort(key=lambda axes: (axes.size("relay") >= _MANY_ANTENNAS, axes.size("ant") > 8))
     return [str(axes) for axes in found]

@@ -44,8 +44,9 @@ def load_channels(
     channels: StoredChannels = open_channels(path, axes, variable, checks.integer("seed", seed, 0))
     if isinstance(channels, PoolDraws) != (num_pairs is not None):
         raise ValueError(
-            f"num_pairs={num_pairs} does not fit axes={axes!r}: give it if, and only if, there is "
-            "a pool to pick users from."
+            f"axes={axes!r} has a pool: give num_pairs, the pairs to pick from it."
+            if num_pairs is None
+            else f"num_pairs={num_pairs} is for a pool, and axes={axes!r} has none: leave it out."
         )
     if num_pairs is not None:
         channels = channels.for_pairs(checks.integer("num_pairs", num_pairs))

@@ -155,6 +155,11 @@ class Table:
             values = self._array.read(index)
         values = values.transpose([axis for name in ORDER for axis in self.axes.where(name)])
         if "complex" in self.axes.names:
+            if values[0].size >= 32 and values[0].min() >= 0 and values[0].any():
+                checks.warn(
+                    f"{self.subject} has no negative real part. If it holds magnitudes and phases, "
+                    "or unsigned integers, convert it to complex numbers first."
+                )
             values = values[0].astype(float) + 1j * values[1].astype(float)
         h = np.ascontiguousarray(values.reshape(-1, *self.entry_shape), np.complex128)
         if not (finite := np.isfinite(h).all((1, 2, 3))).all():

@@ -73,7 +73,7 @@ def stack(cells: Cells, path: str = "") -> Array | None:
             return f"{which} is no full array, as {found.problem if found else 'it has no numbers'}"
         return (found.shape != shape) * (
             f"{which} has shape {found.shape} and another {shape}: give all the same shape, or "
-            "name those to use, as in variable=H{1},H{2}"
+            "name only those that have it"
         )
 
     def read(index: Index) -> NDArray[np.complex128]:
