@@ -8,6 +8,7 @@ from ..names import MOST_INTERFERENCE
 from ..settings import BOUND, SETTINGS
 from .table import Row
 
+_LETTERS_PER_INCH = 14
 _ALWAYS_IN_TITLE = ("num_relay_ant", "num_pairs", "num_user_ant", "num_bits_per_symbol")
 
 
@@ -37,8 +38,8 @@ def setting_text(name: str, value: Any) -> str:
     return f"{label} = {shown} {unit}".strip() if label else shown
 
 
-def title(rows: list[Row], names: list[str]) -> str:
-    """The settings that all rows share, leaving out most defaults."""
+def title(rows: list[Row], names: list[str], inches: float) -> str:
+    """The settings that all rows share, leaving out most defaults, in lines of this width."""
     parts = []
     indirect = any(rows[0].get(name) is not None for name in ("ebno_db", "p_user_dbm"))
     for name in [*SETTINGS, "channels"]:
@@ -54,4 +55,10 @@ def title(rows: list[Row], names: list[str]) -> str:
             parts.append(setting_text(name, value))
     if "coderate" in rows[0] and not any(row["coderate"] for row in rows):
         parts.append("uncoded")
-    return ", ".join(parts)
+    lines = parts[:1]
+    for part in parts[1:]:
+        if len(lines[-1]) + len(part) < _LETTERS_PER_INCH * inches:
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return ",\n".join(lines)

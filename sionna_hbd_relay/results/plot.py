@@ -70,7 +70,7 @@ def save_cdf(folder: Path, rows: list[Row], quantiles: list[Any], shares: Any) -
         axes.set(xlabel="SE of one user [bit/s/Hz]", ylabel="CDF", ylim=(0, 1), xlim=(0, None))
         axes.grid(alpha=0.3)
         _add_legend(figure, axes, lines, [curve_label([row], names) for row in shown])
-        figure.suptitle(title(shown, names), fontsize=9, wrap=True)
+        figure.suptitle(title(shown, names, figure.get_figwidth()), fontsize=9)
         save_figure(figure, folder / "cdf")
 
 
@@ -166,7 +166,7 @@ def _draw(rows: list[Row], x: str | None) -> Figure:
         _add_legend(
             figure, panels["se"], [*handles[shown], *extras.values()], [*labels[shown], *extras]
         )
-    figure.suptitle(title(rows, names), fontsize=9, wrap=True)
+    figure.suptitle(title(rows, names, figure.get_figwidth()), fontsize=9)
     return figure
 
 
