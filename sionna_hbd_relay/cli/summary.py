@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ..names import MOST_INTERFERENCE
 from ..results.statistics import STREAM_COLUMN
-from ..results.table import Row, varying
+from ..results.table import Row, is_approximate, is_predicted, varying
 
 
 def summary(rows: list[Row]) -> str:
@@ -15,28 +14,23 @@ def summary(rows: list[Row]) -> str:
         forms["bler"] = ".2e"
     if f"{STREAM_COLUMN}2" in rows[0]:
         forms.update({name: ".1e" for name in rows[0] if name.startswith(STREAM_COLUMN)})
-    predicted = all(row.get("ber_method") == "predicted" for row in rows)
     columns = {name: [_cell(row[name], "g", name) for row in rows] for name in names}
     columns["draws"] = [str(row["num_channels"]) for row in rows]
     table = [[name, *cells] for name, cells in columns.items()]
     for name in filter(rows[0].__contains__, forms):
-        heading = "predicted ber" if predicted and name == "ber" else name
+        heading = "predicted ber" if is_predicted(rows) and name == "ber" else name
         table.append([heading, *(_result(row, name, forms[name]) for row in rows)])
         if f"{name}_low" in rows[0]:
             table.append(["95 % interval", *(_interval(row, name, forms[name]) for row in rows)])
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
     lines = ["  ".join(line) for line in zip(*padded, strict=True)]
-    if any(map(_is_approximate, rows)):
+    if any(map(is_approximate, rows)):
         lines.append("~ Interference or distortion is not Gaussian, so this is approximate.")
     return "\n".join(lines)
 
 
-def _is_approximate(row: Row) -> bool:
-    return bool((row.get("ber_interference") or 0) > MOST_INTERFERENCE)
-
-
 def _result(row: Row, name: str, form: str) -> str:
-    return "~" * (name == "ber" and _is_approximate(row)) + _cell(row[name], form)
+    return "~" * (name == "ber" and is_approximate(row)) + _cell(row[name], form)
 
 
 def _interval(row: Row, name: str, form: str) -> str:

@@ -15,6 +15,10 @@ def _users(g: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     return linalg.normalize(g_1), linalg.normalize(g_2)
 
 
+def _left_singular_vectors(g: tf.Tensor) -> tf.Tensor:
+    return linalg.normalize_columns(g @ linalg.eigh(linalg.gram(g))[1])
+
+
 def _finish(t: tf.Tensor, g_1: tf.Tensor, g_2: tf.Tensor) -> tf.Tensor:
     """Give T unit norm, and the phase that makes entry [0, 0] of G_1ᵀ·T·G_2 positive."""
     entry = tf.matmul(g_1[..., :1], t @ g_2[..., :1], transpose_a=True)
@@ -75,7 +79,7 @@ def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
     unitary R is that of the middle subcarrier.
     """
     g_1, g_2 = _users(g)
-    u_1, u_2 = (linalg.normalize_columns(x @ linalg.eigh(linalg.gram(x))[1]) for x in (g_1, g_2))
+    u_1, u_2 = (_left_singular_vectors(x) for x in (g_1, g_2))
     overlap = tf.matmul(u_1, u_2, adjoint_a=True)
     turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
     t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
@@ -93,11 +97,9 @@ def one_way(g_up: tf.Tensor, g_down: tf.Tensor, smooth: bool) -> tf.Tensor:
     With ``smooth``, the polar factors take the place of the singular vectors.
     """
     u_up, u_down = (
-        linalg.polar(x) if smooth else linalg.normalize_columns(x @ linalg.eigh(linalg.gram(x))[1])
+        linalg.polar(x) if smooth else linalg.fix_phases(_left_singular_vectors(x))
         for x in map(linalg.normalize, (g_up, g_down))
     )
-    if not smooth:
-        u_up, u_down = linalg.fix_phases(u_up), linalg.fix_phases(u_down)
     return tf.matmul(tf.math.conj(u_down), u_up, adjoint_b=True)
 
 

@@ -35,9 +35,20 @@ class Reception(NamedTuple):
         cov = linalg.add_diagonal(cov, 1e-9 * linalg.diagonal(cov))  # rounding keeps it definite
         return self._replace(disturbance=self.disturbance + cov)
 
+    def whitened(self) -> tuple[tf.Tensor, tf.Tensor]:
+        """L with disturbance = L·Lᴴ, and L⁻¹·wanted."""
+        lower = linalg.cholesky(self.disturbance)
+        return lower, linalg.solve(lower, self.wanted)
+
+    def lmmse(self, q: tf.Tensor) -> tf.Tensor:
+        """The decoder ``q`` that gave this reception, followed by the LMMSE filter."""
+        lower, white = self.whitened()
+        matched = tf.matmul(white, linalg.solve(lower, q), adjoint_a=True)
+        return linalg.divide(linalg.add_diagonal(linalg.gram(white), 1.0), matched)
+
     def rates(self) -> tf.Tensor:
         """½·log2 det(I + R⁻¹·wanted·wantedᴴ), (8): [..., 2K]."""
-        white = linalg.solve(linalg.cholesky(self.disturbance), self.wanted)
+        _, white = self.whitened()
         return linalg.log_det_plus_identity(linalg.gram(white)) / (2 * np.log(2))
 
     def stream_noise(self) -> tf.Tensor:

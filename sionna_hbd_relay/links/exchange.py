@@ -73,7 +73,11 @@ class Exchange(NamedTuple):
     ) -> tuple[tf.Tensor, Detection, tf.Tensor]:
         """The bits, what arrives of them, and the symbols that were decoded."""
         relay, framing, modem, _ = self
-        receiver = Receiver.of(slot.design) if history is None else history.receiver(slot)
+        if history is None:
+            receiver, outcome, corrected = Receiver.of(slot.design), None, False
+        else:
+            outcome, corrected = history.outcome(), not history.iid
+            receiver = history.receiver(slot, outcome)
         sinr = framing.by_stream(1 / receiver.no_eff)
         choice = sinr[..., 0]  # with one fixed modem only its shape matters
         if isinstance(modem, AdaptiveModem):
@@ -81,9 +85,7 @@ class Exchange(NamedTuple):
                 margin = self._margin(outcome_of(slot, receiver), False)
                 receiver = receiver._replace(no_eff=receiver.no_eff * margin)
             else:
-                margin = self._margin(
-                    history and history.outcome(), bool(history and not history.iid)
-                )
+                margin = self._margin(outcome, corrected)
             choice = modem.choose(sinr, margin)
         b = modem.each(choice, Modem.draw, choice)
         s = framing.to_channel_uses(modem.each(choice, Modem.encode, b), slot.up)

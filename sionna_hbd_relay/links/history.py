@@ -62,12 +62,12 @@ class History(NamedTuple):
     slots: Slot
     iid: bool  # the design's own predictions are exact
 
-    def receiver(self, slot: Slot) -> Receiver:
-        """The users' receivers in ``slot``, corrected by the mean gain and noise of each stream."""
+    def receiver(self, slot: Slot, outcome: Outcome) -> Receiver:
+        """The users' receivers in ``slot``, corrected by this history's ``outcome``."""
         now = Receiver.of(slot.design)
         if self.iid:
             return now
-        gain, no_eff = self.outcome().correct(now.no_eff, _thermal(slot))
+        gain, no_eff = outcome.correct(now.no_eff, _thermal(slot))
         equalizer = scale(now.equalizer, 1 / of_partner(gain, -2)[..., None])
         return now._replace(equalizer=equalizer, no_eff=no_eff)
 

@@ -6,9 +6,7 @@ import tensorflow as tf
 
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double
-from ..kernels.runtime import no_autograph
 from ..layers.stage import serializable
-from .band import current_band
 from .decode_design import side_by_side
 from .decode_space import DecodeSpace, Hops
 from .design import Design, meet
@@ -31,7 +29,7 @@ class DecodeForwardRelay(OtherProtocol):
     It takes :class:`TwoWayRelay`'s ``beamformer``, which is :class:`SubspaceBeamformer` by default,
     and its converters and amplifiers. The ``optimizer`` searches the users' and the relay's
     precoders; with ``RelayOptimizer(num_steps=0)`` they are the closed form, at equal powers. The
-    relay needs bits, so run it in a link.
+    relay needs bits, so run it in a link. Its design has ``u`` and ``v`` in place of ``core``.
     """
 
     _UNUSED = (*OtherProtocol._UNUSED, "user_filter")
@@ -41,22 +39,8 @@ class DecodeForwardRelay(OtherProtocol):
         super().__init__(num_user_ant, num_streams, **options)
         self.user_filter = None
 
-    @no_autograph
-    def design(
-        self,
-        h: Any,
-        p_user: Any,
-        p_relay: Any,
-        no_relay: Any = 1.0,
-        no_user: Any = None,
-        *,
-        err_var: Any = None,
-        training: bool | None = None,
-    ) -> Design:
-        """As :meth:`TwoWayRelay.design`. The design has ``u`` and ``v`` in place of ``core``."""
-        h, levels = self._read(h, p_user, p_relay, no_relay, no_user, err_var)
-        band = current_band(h)
-        f_r = Stages(self, levels, band, training).beamformer(h)
+    def _design(self, h: tf.Tensor, stages: Stages) -> Design:
+        f_r, levels, band = stages.beamformer(h), stages.levels, stages.band
         design: Any = Hops(f_r, h, levels, band).closed_form(self.num_streams)
         if self.optimizer is not None:
             design = self.optimizer._refine(design, band, _ROUNDS)

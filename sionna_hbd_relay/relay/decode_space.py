@@ -63,6 +63,10 @@ class Hops:
         lower = linalg.cholesky(linalg.add_diagonal(linalg.outer(arriving), 1.0))
         return arriving, linalg.invert(lower)
 
+    def _error_covariances(self, d: tf.Tensor) -> tf.Tensor:
+        """Of each user's streams behind the relay's MMSE combiner, [..., 2K, M_D, M_D]."""
+        return linalg.outer(split_rows(linalg.adjoint(self._errors(d)[1]), d.shape[-1]))
+
     def _downlink(self, sent: tf.Tensor) -> Reception:
         paths = split_rows(tf.math.conj(self.channel) @ linalg.transpose(sent), self.n)
         no_user = self.levels.no_user
@@ -72,7 +76,7 @@ class Hops:
 
     def rates(self, d: tf.Tensor, rows: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """Half of each hop's rate with MMSE receivers, by receiving user."""
-        error = linalg.outer(split_rows(linalg.adjoint(self._errors(d)[1]), d.shape[-1]))
+        error = self._error_covariances(d)
         up = -tf.reduce_sum(tf.math.log(linalg.diagonal(linalg.cholesky(error))), -1) / np.log(2)
         return of_partner(tf.nn.relu(up), -1), self._downlink(self._sent(rows)).rates()
 
@@ -83,19 +87,17 @@ class Hops:
         streams mix little at its users.
         """
         m = d.shape[-1]
-        error = linalg.outer(split_rows(linalg.adjoint(self._errors(d)[1]), m))
+        error = self._error_covariances(d)
         d = d @ linalg.fix_phases(tf.reverse(linalg.eigh(error)[1], [-1]))
         arriving, factor = self._errors(d)
         whitener = linalg.invert(self.lower)
         u = tf.matmul(factor, factor @ arriving, adjoint_a=True) @ whitener
 
-        information = linalg.normalize(linalg.gram(_white(self._downlink(self._sent(rows)))[1]))
+        information = linalg.normalize(linalg.gram(self._downlink(self._sent(rows)).whitened()[1]))
         both = information[..., ::2, :, :] + information[..., 1::2, :, :]
         turn = linalg.fix_phases(linalg.eigh(self._band.middles(both, -4))[1])
         sent = self._sent(merge_rows(tf.matmul(turn, split_rows(rows, m), transpose_a=True)))
-        lower, white = _white(self._downlink(sent))
-        matched = tf.matmul(white, linalg.invert(lower), adjoint_a=True)
-        q = linalg.divide(linalg.add_diagonal(linalg.gram(white), 1.0), matched)
+        q = self._downlink(sent).lmmse(tf.eye(self.n, dtype=tf.complex128))
 
         v = linalg.transpose(split_rows(sent @ whitener, m))
         u, q = linalg.normalize(split_rows(u, m)), linalg.normalize(q)
@@ -104,11 +106,6 @@ class Hops:
         return DecodeForwardDesign(
             self._f_r, u, v, tf.cast(d, cdtype), tf.cast(q, cdtype), self._h, *levels
         )
-
-
-def _white(found: Reception) -> tuple[tf.Tensor, tf.Tensor]:
-    lower = linalg.cholesky(found.disturbance)
-    return lower, linalg.solve(lower, found.wanted)
 
 
 class DecodeSpace(Coordinates):

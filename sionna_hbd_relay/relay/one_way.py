@@ -10,10 +10,8 @@ from ..kernels import amplification, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, rsqrt, scale
 from ..kernels.rf_chains import RFChains
-from ..kernels.runtime import no_autograph
 from ..layers.stage import serializable
 from . import reception
-from .band import current_band
 from .design import Design, read_design, traits_of, with_traits
 from .fitting import with_front_end
 from .protocol import OtherProtocol
@@ -52,27 +50,14 @@ class OneWayRelay(OtherProtocol):
     sender's modes go out on its partner's, and all pairs get an equal share of the relay's power.
 
     It takes :class:`TwoWayRelay`'s ``beamformer``, which is :class:`SubspaceBeamformer` by default,
-    and its ``user_filter``, ``power_allocation``, converters and amplifiers.
+    and its ``user_filter``, ``power_allocation``, converters and amplifiers. Its design's
+    ``turns()`` are the two directions.
     """
 
     _UNUSED = (*OtherProtocol._UNUSED, "optimizer")
 
-    @no_autograph
-    def design(
-        self,
-        h: Any,
-        p_user: Any,
-        p_relay: Any,
-        no_relay: Any = 1.0,
-        no_user: Any = None,
-        *,
-        err_var: Any = None,
-        training: bool | None = None,
-    ) -> Design:
-        """As :meth:`TwoWayRelay.design`. The design's ``turns()`` are the two directions."""
-        h, levels = self._read(h, p_user, p_relay, no_relay, no_user, err_var)
-        band, n = current_band(h), self.num_user_ant
-        stages = Stages(self, levels, band, training)
+    def _design(self, h: tf.Tensor, stages: Stages) -> Design:
+        levels, band, n = stages.levels, stages.band, self.num_user_ant
         chains = RFChains(stages.beamformer(h), h)
         white = self._whitener(band.middles(chains.f_r))
         users = split_rows(linalg.adjoint(white @ band.middles(chains.channel())), n)

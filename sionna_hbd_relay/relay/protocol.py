@@ -2,8 +2,13 @@
 
 from typing import Any
 
+import tensorflow as tf
+
+from ..kernels.runtime import no_autograph
 from ..layers.subspace import SubspaceBeamformer
+from .band import current_band
 from .design import Design
+from .stages import Stages
 from .two_way_relay import TwoWayRelay
 
 
@@ -18,6 +23,25 @@ class OtherProtocol(TwoWayRelay):
         options["beamformer"] = options.get("beamformer") or SubspaceBeamformer()
         super().__init__(num_user_ant, num_streams, **options)
         self.precoder = self.amplifier = None
+
+    @no_autograph
+    def design(
+        self,
+        h: Any,
+        p_user: Any,
+        p_relay: Any,
+        no_relay: Any = 1.0,
+        no_user: Any = None,
+        *,
+        err_var: Any = None,
+        training: bool | None = None,
+    ) -> Design:
+        """As :meth:`TwoWayRelay.design`, but the design is of the protocol's own kind."""
+        h, levels = self._read(h, p_user, p_relay, no_relay, no_user, err_var)
+        return self._design(h, Stages(self, levels, current_band(h), training))
+
+    def _design(self, h: tf.Tensor, stages: Stages) -> Design:
+        raise NotImplementedError
 
     def design_from_matrix(self, *arguments: Any, **options: Any) -> Design:
         raise ValueError(f"A {type(self).__name__} has no single W: use a TwoWayRelay for yours.")

@@ -67,6 +67,8 @@ def with_error_as_noise(design: Design) -> Design:
 
 
 def _with_relay_error(design: Design) -> Design:
+    if design.err_var is None:
+        return design
     return design._replace(no_relay=expected_relay_noise(design), err_var=None)
 
 

@@ -25,9 +25,7 @@ def with_smooth_filters(design: Design) -> Design:
     """
     turns = parallel_transport(double(design.d))
     expected = expected_reception(design)
-    lower = linalg.cholesky(expected.disturbance)
-    white = linalg.solve(lower, expected.wanted @ of_partner(turns, -3))
-    matched = tf.matmul(white, linalg.solve(lower, double(design.q)), adjoint_a=True)
-    q = linalg.divide(linalg.add_diagonal(linalg.gram(white), 1.0), matched)
+    turned = expected._replace(wanted=expected.wanted @ of_partner(turns, -3))
+    q = turned.lmmse(double(design.q))
     d = double(design.d) @ turns
     return design._replace(d=tf.cast(d, design.d.dtype), q=tf.cast(q, design.q.dtype))

@@ -4,9 +4,8 @@ from typing import Any
 
 from matplotlib import font_manager
 
-from ..names import MOST_INTERFERENCE
 from ..settings import BOUND, SETTINGS
-from .table import Row
+from .table import Row, is_approximate
 
 _LETTERS_PER_INCH = 14
 _ALWAYS_IN_TITLE = ("num_relay_ant", "num_pairs", "num_user_ant", "num_bits_per_symbol")
@@ -17,7 +16,7 @@ def curve_label(curve: list[Row], names: list[str]) -> str:
     row = curve[0]
     shown = [n for n in names if row[n] is not None or (n == "coderate" and row["scheme"] != BOUND)]
     label = ", ".join(setting_text(name, row[name]) for name in shown)
-    approximate = any((x.get("ber_interference") or 0) > MOST_INTERFERENCE for x in curve)
+    approximate = any(map(is_approximate, curve))
     return (label or setting_text("scheme", row["scheme"])) + " (approximate)" * approximate
 
 

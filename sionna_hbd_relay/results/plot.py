@@ -16,7 +16,7 @@ from ..files import write_atomically
 from ..settings import BOUND, SETTINGS
 from .labels import curve_label, setting_text, title
 from .statistics import STREAM_COLUMN
-from .table import Row, load_results, results_file, varying
+from .table import Row, is_predicted, load_results, results_file, varying
 
 # Okabe and Ito's colours, which readers with colour blindness tell apart, and three of Paul Tol's.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F"]
@@ -102,9 +102,8 @@ def _horizontal_axis(rows: list[Row], x: str | None) -> str | None:
 
 def _panels(rows: list[Row]) -> dict[str, str]:
     """The columns to draw, with their axis labels."""
-    predicted = all(row.get("ber_method") == "predicted" for row in rows)
     labels = {
-        "ber": "Predicted BER" if predicted else "BER",
+        "ber": "Predicted BER" if is_predicted(rows) else "BER",
         "bler": "BLER",
         "outage": f"Outage below {rows[0].get('outage_rate') or 0:g} bit/s/Hz",
         _ENERGY: "Energy efficiency [Mbit/J]",

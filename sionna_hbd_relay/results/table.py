@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import write_atomically
+from ..names import MOST_INTERFERENCE
 from ..settings import SETTINGS
 from .statistics import (
     BER_COLUMNS,
@@ -180,3 +181,13 @@ def varying(rows: list[Row]) -> list[str]:
         if count([*chosen, name]) > count(chosen):
             chosen.append(name)
     return sorted(chosen, key=names.index)
+
+
+def is_predicted(rows: list[Row]) -> bool:
+    """Whether no BER among these rows was simulated."""
+    return all(row.get("ber_method") == "predicted" for row in rows)
+
+
+def is_approximate(row: Row) -> bool:
+    """Whether too much of a predicted BER's cause is not Gaussian."""
+    return bool((row.get("ber_interference") or 0) > MOST_INTERFERENCE)

@@ -9,7 +9,6 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy import config
 
-from .. import checks
 from ..channels.csi import ImperfectCSI
 from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
@@ -25,7 +24,6 @@ from ..relay.design import Design, map_fields
 from ..relay.energy import consumption
 from ..relay.error_rate import ber_and_interference
 from ..relay.levels import read_levels
-from ..relay.stages import ROLES
 from ..relay.two_way_relay import TwoWayRelay
 from ..results.statistics import CONSUMPTION
 from ..settings import (
@@ -146,10 +144,10 @@ class _System:
         }
 
     def at_all_levels(self, channels: Channels, snrs: Any) -> list[Tensors]:
-        """For SNRs [levels, 2] of the users and the relay, as one batch where that is safe."""
+        """For SNRs [levels, 2] of the users and the relay. A user's own relay comes with one."""
         relay, h = self._relay, channels.sounded
-        if relay is not None and (len(snrs) == 1 or not _is_built_in(relay)):
-            return [self.at_one_level(channels, *map(tf.constant, levels)) for levels in snrs]
+        if relay is not None and len(snrs) == 1:
+            return [self.at_one_level(channels, *map(tf.constant, snrs[0]))]
         h = h if relay is None else tf.cast(h, relay.cdtype)
         each = tf.repeat(h[None], len(snrs), 0)
         p_user, p_relay = snrs[:, :1], snrs[:, 1]
@@ -180,10 +178,8 @@ class _System:
             for name, x in zip(CONSUMPTION, consumption(h, design, self._relay), strict=True):
                 found[name] = tf.reduce_mean(x, list(range(num_batch_axes, x.shape.rank)))
         if self._p.get("ber_method") == "predicted":
-            down = None if slot.down is slot.up else slot.down
-            ber, share = ber_and_interference(
-                slot.up, slot.actual, self._p["num_bits_per_symbol"], down
-            )
+            design, h, h_down = slot.truth()
+            ber, share = ber_and_interference(h, design, self._p["num_bits_per_symbol"], h_down)
             axes = list(range(num_batch_axes, ber.shape.rank - 1))
             found["stream_ber"] = tf.reduce_mean(ber, axes)
             found["ber_interference"] = tf.reduce_mean(double(ber * share), [*axes, -1])
@@ -197,12 +193,6 @@ class _System:
             framing = GridFraming(grid, p["group_size"])
         modem = _modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], precision)
         return make_exchange(self._relay, framing, modem, self._csi)
-
-
-def _is_built_in(relay: TwoWayRelay) -> bool:
-    """A user's own code may count on the batch axes that the docs name, so it gets no others."""
-    stages = [x for role in ROLES if (x := getattr(relay, role)) is not None]
-    return all(checks.is_ours(type(x)) for x in (*relay._flatten_layers(), *stages))
 
 
 def _cast(channels: Channels, dtype: tf.DType) -> Channels:

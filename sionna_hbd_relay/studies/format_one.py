@@ -23,7 +23,6 @@ class OldPoint(NamedTuple):
     place: int  # within the group
     chunk_size: int
     num_channels: int
-    target_errors: int | None
 
     def spans(self) -> list[Span]:
         starts = range(0, self.num_channels, self.chunk_size)
@@ -63,9 +62,8 @@ def old_points(folder: Path, record: dict[str, Any]) -> list[tuple[Point, OldPoi
             f"{folder} holds results of version 0.1 for CDL channels, or for imperfect CSI on "
             "correlated ones. They were wrong and are computed again; the old files are kept."
         )
-    sizes = record["num_channels"], record["target_errors"]
     return [
-        (point, OldPoint(folder, index, place, chunk_size, *sizes))
+        (point, OldPoint(folder, index, place, chunk_size, record["num_channels"]))
         for index, (group, chunk_size) in enumerate(zip(groups, record["chunk_sizes"], strict=True))
         for place, point in enumerate(group)
         if not _was_wrong(point)

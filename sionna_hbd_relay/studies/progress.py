@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.statistics import Tally
+from ..results.statistics import Moments, Tally
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, system_of
 from . import limits
 from .format_one import TAG, OldPoint
@@ -70,8 +70,11 @@ class PointProgress:
                 self.result = {"num_channels": self._tally.size, **self._tally.columns()}
                 self.cdf, self._tally = self._tally.quantiles(CDF_SHARES), Tally()
 
+    def _of_format_one(self, span: Span) -> dict[str, Moments] | None:
+        return self.old.load(span) if self.old and span.tag == TAG else None
+
     def _count(self, span: Span) -> bool:
-        if self.old and span.tag == TAG and (moments := self.old.load(span)):
+        if moments := self._of_format_one(span):
             self._tally.add_moments(moments)
         elif values := self._store.load(self.id, span):
             wanted = {name: x[: self._num_channels - span.start] for name, x in values.items()}
@@ -84,12 +87,7 @@ class PointProgress:
         while self.result is None and self._num_offered < len(self._spans):
             span = self._spans[self._num_offered]
             self._num_offered += 1
-            if not (
-                self.old
-                and span.tag == TAG
-                and self.old.load(span)
-                or self._store.load(self.id, span)
-            ):
+            if not (self._of_format_one(span) or self._store.load(self.id, span)):
                 return span
         return None
 

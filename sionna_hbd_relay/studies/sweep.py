@@ -197,7 +197,10 @@ class Sweep:
         return {json.dumps(_essentials(p)): found for p, found in old_points(store.folder, old)}
 
     def _most_together(self, point: Point, span: Span) -> int:
-        """How many powers one task takes: many where they share work, few where each is slow."""
+        """How many powers one task takes: many where they share work, few where each is slow.
+
+        A user's own code may count on the batch axes that the docs name, so it gets no others.
+        """
         if limits.is_random(point) or self._relays.of(point) is not None:
             return 1
         return limits.most_levels(point, span.stop - span.start)

@@ -36,7 +36,7 @@ class _Reader(NamedTuple):
             return use(file[key])
 
     def node(self, key: Any) -> Node:
-        return self._with(key, self._convert) if key else None
+        return self._with(key, self._convert)
 
     def _convert(self, item: Any) -> Node:
         if (address := h5py.h5o.get_info(item.id).addr) in self.parents:
