@@ -2,22 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib import resources
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from numpy.typing import NDArray
 from sionna.phy.nr.utils import decode_mcs_index
 
 from .. import checks
 from ..kernels.blocks import of_partner
 from .modem import Modem
-
-_TABLE, _PDSCH = 2, 1  # 5G's table up to 256-QAM, and Sionna's category for it
-
-# Sionna's curves end at 25 dB. Past that, BLER is taken to fall as slowly as in any of them.
-_LAST_SINR_DB, _DB_PER_DECADE = 25.0, 2.0
+from .thresholds import TABLE, required_sinrs
 
 # A short message in a faster MCS's codeword needs this share of the dB between their thresholds.
 # On AWGN, from 15 pairs of MCS, it is 0.55 to 0.93, and mostly 0.75 to 0.85.
@@ -51,22 +45,20 @@ class AdaptiveModem:
     """One :class:`Modem` per MCS, each serving the streams that chose it."""
 
     def __init__(self, settings: LinkAdaptation, num_symbols: int, precision: str) -> None:
-        from sionna.sys import EESM, PHYAbstraction  # only here, as it slows the import down
+        from sionna.sys import EESM  # only here, as it slows the import down
 
-        table = resources.files("sionna.sys") / "bler_tables" / f"PDSCH_table{_TABLE}.json"
-        curves = PHYAbstraction(load_bler_tables_from=str(table))
-        indices = sorted(set(settings.mcs_indices))
-        sinrs = tf.constant(10 ** (np.arange(-5, _LAST_SINR_DB + 0.05, 0.1) / 10), tf.float32)
-        self._modems, thresholds = [], []
+        indices, modems = sorted(set(settings.mcs_indices)), {}
         for index in indices:
-            order, rate = decode_mcs_index(index, _TABLE, is_pusch=False)
+            order, rate = decode_mcs_index(index, TABLE, is_pusch=False)
             rate = min(float(rate), 948 / 1024)
-            self._modems.append(Modem(num_symbols, int(order), rate, True, precision))
-            bler = curves.get_bler(index, _TABLE, _PDSCH, self._modems[-1].k, sinrs).numpy()
-            thresholds.append(_threshold(sinrs.numpy(), bler, settings.bler_target))
+            modems[index] = Modem(num_symbols, int(order), rate, True, precision)
+        self._modems, thresholds = (
+            list(modems.values()),
+            required_sinrs(modems, settings.bler_target),
+        )
         self._bler_target = settings.bler_target
         self._thresholds = tf.constant(thresholds, tf.float64)
-        self._betas = tf.constant(EESM().beta_tensor.numpy()[_TABLE - 1, indices], tf.float64)
+        self._betas = tf.constant(EESM().beta_tensor.numpy()[TABLE - 1, indices], tf.float64)
         self.num_bits = max(modem.num_bits for modem in self._modems)
 
     def choose(self, sinr: tf.Tensor, margin: tf.Tensor | float = 1.0) -> tf.Tensor:
@@ -139,11 +131,3 @@ class AdaptiveModem:
         merged = tf.math.unsorted_segment_sum(values, rows, tf.size(choice))
         shape = tf.concat([tf.shape(choice), tf.constant(tail, tf.int32)], 0)
         return tf.ensure_shape(tf.reshape(merged, shape), [*choice.shape, *tail])
-
-
-def _threshold(sinrs: NDArray[np.float32], bler: NDArray[np.float32], target: float) -> float:
-    """The SINR from which on a BLER curve stays under its target."""
-    if bler[-1] > target:
-        return float(sinrs[-1] * (bler[-1] / target) ** (_DB_PER_DECADE / 10))
-    failing = np.flatnonzero(bler > target)
-    return float(sinrs[failing[-1] + 1 if failing.size else 0])
