@@ -27,7 +27,7 @@ from .links.adaptation import LinkAdaptation
 from .links.apply_flat import ApplyFlatFadingRelay
 from .links.apply_ofdm import ApplyOFDMRelay
 from .links.exchange import LinkResult
-from .links.link import ErrorFloorWarning
+from .links.floor import ErrorFloorWarning
 from .links.ofdm_link import OFDMRelayLink
 from .links.relay_link import RelayLink
 from .names import SCHEMES

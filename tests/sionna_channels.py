@@ -59,18 +59,24 @@ def spy(owner, name):
     return mock.patch.object(owner, name, recording), calls
 
 
-def gain_error_and_power(link, batch_size, snr_db):
-    """The mean gain of ``s_hat``, its error over ``no_eff``, and the relay's power over P_R."""
+def signals_of(link, batch_size, snr_db):
+    """The link's result, and the s, s_hat, no_eff and x_relay that led to it."""
     spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(hbd.TwoWayRelay, "amplify")]
     with spies[0][0], spies[1][0], spies[2][0]:
-        link.simulate(batch_size, snr_db=snr_db)
+        result = link.simulate(batch_size, snr_db=snr_db)
     (_, s), ((s_hat, no_eff), _), (_, x_relay) = (calls[0] for _, calls in spies)
-    s, s_hat, no_eff = np.reshape(s, s_hat.shape), s_hat.numpy(), no_eff.numpy()
+    return result, np.reshape(s, s_hat.shape), s_hat.numpy(), no_eff.numpy(), x_relay.numpy()
+
+
+def gain_error_and_power(link, batch_size, snr_db, axes=None):
+    """The mean gain of ``s_hat``, its error over ``no_eff``, and the relay's power over P_R."""
+    _, s, s_hat, no_eff, x_relay = signals_of(link, batch_size, snr_db)
     weights = 1 / (1 + no_eff)  # or a stream that is all noise would blur the mean
+    sent = np.sum(np.abs(x_relay) ** 2, -2).reshape(batch_size, -1).mean(-1)
     return (
-        np.average((s_hat * s.conj()).real, weights=weights),
-        np.mean(np.abs(s_hat - s) ** 2 / no_eff),
-        np.mean(np.sum(np.abs(x_relay) ** 2, -2)) / 10 ** (snr_db / 10),
+        np.average((s_hat * s.conj()).real, axes, weights),
+        np.mean(np.abs(s_hat - s) ** 2 / no_eff, axes),
+        np.mean(sent / 10 ** (np.asarray(snr_db) / 10)),
     )
 
 

@@ -12,6 +12,8 @@ from sionna_channels import tdl
 
 import sionna_hbd_relay as hbd
 
+pytestmark = pytest.mark.filterwarnings("ignore::sionna_hbd_relay.ErrorFloorWarning")
+
 EQUAL = relay_of("aligned", power_allocation="equal")
 
 
@@ -96,12 +98,12 @@ def test_smoothing_changes_nothing_on_a_flat_band_and_survives_singular_draws(sc
     assert np.isfinite(smooth).all()
 
 
-def test_a_moving_channel_shows_in_the_returned_one_and_leaves_echo():
-    apply, x = hbd.ApplyOFDMRelay(EQUAL, return_channel=True), qpsk(2, 4, 2, 4, 20)
-    h_freq = response(speed=20.0)
+def test_a_moving_channel_shows_in_the_returned_one_and_its_echo_is_part_of_the_noise():
+    apply, x = hbd.ApplyOFDMRelay(EQUAL, return_channel=True), qpsk(8, 4, 2, 4, 20)
+    h_freq = response(8, speed=20.0)
     y, h_eff = apply(x, h_freq, 1e-4)
     assert np.abs(np.diff(h_eff, axis=-2)).max() > 0.01 * np.abs(h_eff).max()
-    assert np.mean(np.abs(rest(x, y, h_eff)) ** 2) > 3e-4
+    assert np.mean(np.abs(rest(x, y, h_eff)) ** 2) == pytest.approx(1e-4, rel=0.25)
     with pytest.raises(ValueError, match="give 8 steps"):
         apply(x, h_freq[..., :4, :], 1e-4)
 
@@ -179,6 +181,9 @@ def test_a_link_trains_a_constellation():
             "resource_grid",
             (qpsk(2, 4, 2, 4, 20), (rayleigh(1, 16, 4, 2, 3, 1), np.ones((1, 4, 3))), 1),
         ),
+        ("time samples", (qpsk(2, 4, 2, 96), rayleigh(2, 1, 16, 4, 2, 1, 20), 0.1)),
+        ("give no_relay", (qpsk(1, 4, 2, 4, 20), rayleigh(1, 16, 4, 2, 1, 20), [[1, 2, 1, 1]])),
+        (r"no\[None\]", (qpsk(1, 4, 2, 4, 20), rayleigh(1, 16, 4, 2, 1, 20), [1, 2, 1, 1])),
         ("no=None", (qpsk(2, 4, 2, 4, 20), rayleigh(2, 1, 16, 4, 2, 1, 20))),
         ("batch_size=2", (qpsk(2, 4, 2, 4, 20), rayleigh(3, 1, 16, 4, 2, 1, 20), 0.1)),
     ],

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from helpers import audit, rayleigh, relay_of, se_of
+from scipy.special import expit
 from sionna.phy.channel import KroneckerModel, exp_corr_mat
 from sionna.phy.mapping import Demapper, Mapper
 from sionna.phy.ofdm import ResourceGrid
@@ -177,3 +178,11 @@ def test_link_adaptation_allows_for_doppler(scheme):
     result = link.simulate(12, snr_db=20.0)
     assert np.any(result.b != result.b_hat, -1)[result.num_bits > 0].mean() < 0.15
     assert np.sum(result.goodput) > 0.15 * np.sum(result.se)
+
+
+@pytest.mark.parametrize(("coderate", "snr_db"), [(None, -12.0), (0.5, -14.0)])
+def test_llrs_behind_a_decoding_relay_allow_for_its_errors(coderate, snr_db):
+    relay = relay_of("df", num_streams=1, num_steps=0)
+    link = hbd.RelayLink(relay, 4, 64, 2, coderate, hard_out=False, relay_power_db=10.0)
+    b, llr = (np.asarray(x, float) for x in link.simulate(30, snr_db=snr_db)[:2])
+    assert np.mean((llr > 0) != b) == pytest.approx(np.mean(expit(-abs(llr))), rel=0.25)

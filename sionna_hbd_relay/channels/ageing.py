@@ -1,7 +1,7 @@
 """What a channel gains as it ages: a part that is new, but has the channel's own statistics."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import tensorflow as tf
 from sionna.phy import config
@@ -10,15 +10,18 @@ from ..kernels.blocks import reshape_last
 from ..kernels.elementwise import abs2, scale, sqrt
 from .gains import noise_like, per_column, user_gains, with_unit_gains
 
+NUM_OTHER_DRAWS = 4  # that stand for a user's covariance over antennas and subcarriers
 
-def innovation(h: tf.Tensor, other: tf.Tensor | None, num_user_ant: int) -> tf.Tensor:
-    """A zero-mean channel with h's gains: the ``other`` draw, or white noise if that is None."""
+
+def innovation(h: tf.Tensor, others: Sequence[tf.Tensor], num_user_ant: int) -> tf.Tensor:
+    """A zero-mean channel with h's gains: a random mix of ``others``, or white without any."""
     gains = user_gains(h, num_user_ant)
-    if other is None:
+    if not others:
         return noise_like(h, gains)
-    # A line of sight may have the same phase in every draw.
-    turned = other * _random_phases(other[(slice(None), *[slice(1)] * (h.shape.rank - 1))])
-    return scale(with_unit_gains(turned, num_user_ant), per_column(sqrt(gains), h))
+    mix = tf.add_n(
+        [with_unit_gains(x, num_user_ant) * per_column(random_phases(gains), h) for x in others]
+    )
+    return scale(with_unit_gains(mix, num_user_ant), per_column(sqrt(gains), h))
 
 
 def other_draw(h: tf.Tensor, redrawn: tf.Tensor, shift: int, num_user_ant: int) -> tf.Tensor:
@@ -52,10 +55,11 @@ def _scrambled(h: tf.Tensor, num_user_ant: int) -> tf.Tensor:
             x = tf.experimental.numpy.swapaxes(function(x), axis, -1)
         return x
 
-    x = transform(transform(x, tf.signal.fft) * _random_phases(x[..., :1]), tf.signal.ifft)
+    x = transform(transform(x, tf.signal.fft) * random_phases(x[..., :1]), tf.signal.ifft)
     return tf.ensure_shape(tf.reshape(x, tf.shape(h)), h.shape)
 
 
-def _random_phases(like: tf.Tensor) -> tf.Tensor:
+def random_phases(like: tf.Tensor) -> tf.Tensor:
+    """Independent uniform phases, as complex numbers in the shape and precision of ``like``."""
     angle = config.tf_rng.uniform(tf.shape(like), 0, 2 * math.pi, like.dtype.real_dtype)
     return tf.ensure_shape(tf.complex(tf.cos(angle), tf.sin(angle)), like.shape)

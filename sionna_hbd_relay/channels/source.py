@@ -11,7 +11,7 @@ from sionna.phy.channel.tr38901 import SystemLevelChannel
 
 from .. import checks
 from ..kernels.runtime import call_with_autograph, require, under_xla
-from .ageing import is_same, other_draw
+from .ageing import NUM_OTHER_DRAWS, is_same, other_draw
 
 
 class Channels(NamedTuple):
@@ -20,16 +20,21 @@ class Channels(NamedTuple):
     sounded: tf.Tensor
     up: tf.Tensor
     down: tf.Tensor
-    others: tuple[tf.Tensor, ...] = ()  # two more draws like ``sounded``, for ageing
+    others: tuple[tf.Tensor, ...] = ()  # more draws like ``sounded``, for ageing
     iid: bool = False  # known to be i.i.d. Rayleigh fading, for which closed forms hold
+
+    @property
+    def moves(self) -> bool:
+        """Whether the phases have time steps, which a design from ``sounded`` does not know."""
+        return self.up.shape.rank == 5 and self.up.shape[1] > 1
 
 
 class Source(ABC):
     """A Sionna channel model, a function of the batch size or an array, as :class:`Channels`.
 
     Attributes:
-        gain_db: The mean gain of the first draw whose values were at hand, or None.
-        examine: Whether still to look for such a draw, and to warn of what it shows.
+        examine: Whether still to look for a draw whose values are at hand, and to warn of what it
+            shows.
     """
 
     iid = False
@@ -37,7 +42,7 @@ class Source(ABC):
     def __init__(self, channel: Any, num_user_ant: int, precision: str) -> None:
         self._channel, self._num_user_ant, self._precision = channel, num_user_ant, precision
         self._cdtype = dtypes[precision]["tf"]["cdtype"]
-        self.gain_db: float | None = None
+        self._gain_db: float | None = None
         self.examine = True
 
     def __call__(self, batch_size: Any, moving: bool = False, ageing: bool = False) -> Channels:
@@ -52,10 +57,22 @@ class Source(ABC):
         h = self._batch(batch_size, moving)
         sounded, up, down = self._phases(h)
         others = []
-        for shift in (1, 2) if ageing and not self.iid else ():
+        for shift in range(1, NUM_OTHER_DRAWS + 1) if ageing and not self.iid else ():
             redrawn = self._phases(self._batch(batch_size, False))[0]
             others.append(other_draw(sounded, redrawn, shift, self._num_user_ant))
         return Channels(sounded, up, down, tuple(others), self.iid)
+
+    def hint_at_path_loss(self, snr: tf.Tensor, fix: str) -> None:
+        """Warn once if the channels leave users who send at this ``snr`` far below the noise."""
+        gain_db, known = self._gain_db, tf.get_static_value(snr)
+        self._gain_db = None
+        if gain_db is None or gain_db > -30:
+            return
+        if known is None or known.max() * 10 ** (gain_db / 10) < 0.01:
+            checks.warn(
+                f"The channels' mean gain is {gain_db:.0f} dB, and an SNR or Eb/N0 is the transmit "
+                f"power over the noise, before this path loss. {fix}"
+            )
 
     def moves(self) -> bool | tf.Tensor:
         """Whether the channel must be sampled over time; a tensor if only the graph can tell."""
@@ -76,7 +93,7 @@ class Source(ABC):
     def _examine(self, returned: Any) -> None:
         """Look once at values, to warn of what a link leaves out."""
         power = np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2)
-        self.gain_db, self.examine = float(10 * np.log10(power + 1e-300)), False
+        self._gain_db, self.examine = float(10 * np.log10(power + 1e-300)), False
 
     def _batch(self, batch_size: Any, moving: bool) -> tf.Tensor:
         returned = self._call(batch_size, moving)

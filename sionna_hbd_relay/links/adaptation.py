@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from scipy import special
 from sionna.phy.nr.utils import decode_mcs_index
 
 from .. import checks
@@ -16,7 +17,6 @@ from .thresholds import TABLE, required_sinrs
 # A short message in a faster MCS's codeword needs this share of the dB between their thresholds.
 # On AWGN, from 15 pairs of MCS, it is 0.55 to 0.93, and mostly 0.75 to 0.85.
 _SHORTENING_LOSS = 0.85
-_MARGINS = 10 ** (np.arange(0, 40.1, 0.25) / 10)
 
 
 @dataclass(frozen=True)
@@ -61,33 +61,35 @@ class AdaptiveModem:
         self._betas = tf.constant(EESM().beta_tensor.numpy()[TABLE - 1, indices], tf.float64)
         self.num_bits = max(modem.num_bits for modem in self._modems)
 
-    def choose(self, sinr: tf.Tensor, margin: tf.Tensor | float = 1.0) -> tf.Tensor:
-        """From SINRs [..., resources] to a position among the modems [...], or -1 for none."""
-        return self._fastest(self._effective(sinr) / margin)
+    def choose(self, effective: tf.Tensor) -> tf.Tensor:
+        """From :meth:`effective_sinr` to a position among the modems [...], or -1 for none."""
+        positions = tf.range(len(self._modems))
+        return tf.reduce_max(tf.where(effective >= self._thresholds, positions, -1), -1)
 
-    def margin(self, expected: tf.Tensor, actual: tf.Tensor) -> tf.Tensor:
-        """The least factor to take off expected SINRs, for these streams to meet the target."""
-        margins = tf.constant(_MARGINS)
-        chosen = self._fastest(self._effective(expected)[..., None, :] / margins[:, None])
-        too_fast = chosen > self.choose(actual)[..., None]
-        failed, sent = (
-            tf.reduce_sum(tf.cast(x, tf.float64), list(range(x.shape.rank - 1)))
-            for x in (too_fast, chosen >= 0)
+    def effective_sinr(self, sinr: tf.Tensor, past: Sequence[tf.Tensor] | None) -> tf.Tensor:
+        """What each modem can count on, [..., modems], from SINRs [..., resources].
+
+        One channel error holds for a whole codeword, so its SINR scatters around the expected one.
+        ``past`` has the expected and the true SINRs of R earlier slots, [R, ..., resources]. With
+        m and s the mean and the deviation of their log ratio, a new slot falls short by more than
+        m + t·s·√(1 + 1/R) only as often as the target allows, where t is Student's quantile.
+        """
+        if past is None:
+            return self._effective(sinr)
+        expected, true = (tf.math.log(tf.maximum(self._effective(x), 1e-6)) for x in past)
+        count, shortfall = expected.shape[0], expected - true
+        width = (
+            special.stdtrit(count - 1, 1 - self._bler_target) * ((count + 1) / (count - 1)) ** 0.5
         )
-        return tf.reduce_min(tf.where(failed <= self._bler_target * sent, margins, margins[-1]))
+        margin = tf.reduce_mean(shortfall, 0) + width * tf.math.reduce_std(shortfall, 0)
+        return self._effective(sinr) * tf.exp(-tf.nn.relu(margin))
 
     def _effective(self, sinr: tf.Tensor) -> tf.Tensor:
         """EESM's effective SINR for each modem."""
         exponents = -tf.cast(sinr, tf.float64)[..., None] / self._betas
         return self._betas * (np.log(sinr.shape[-1]) - tf.reduce_logsumexp(exponents, -2))
 
-    def _fastest(self, effective: tf.Tensor) -> tf.Tensor:
-        positions = tf.range(len(self._modems))
-        return tf.reduce_max(tf.where(effective >= self._thresholds, positions, -1), -1)
-
-    def share_codewords(
-        self, choice: tf.Tensor, sinr: tf.Tensor, margin: tf.Tensor | float
-    ) -> tf.Tensor:
+    def share_codewords(self, choice: tf.Tensor, effective: tf.Tensor) -> tf.Tensor:
         """``choice`` [..., 2K, M_D], lowered for partners who decode one common codeword.
 
         That has the faster of their two MCS. Known bits shorten its code for the other user, but
@@ -98,8 +100,7 @@ class AdaptiveModem:
             self._thresholds, tf.nn.relu(tf.maximum(limited, of_partner(limited, -3)))
         )
         gaps = tf.maximum(common[..., None] / self._thresholds, 1.0)
-        effective = self._effective(sinr)[..., None, :] / margin
-        options = tf.minimum(limited, self._fastest(effective / gaps**_SHORTENING_LOSS))
+        options = tf.minimum(limited, self.choose(effective[..., None, :] / gaps**_SHORTENING_LOSS))
         bits = tf.gather([0, *(modem.num_bits for modem in self._modems)], options + 1)
         best = tf.argmax(bits + of_partner(bits, -3), -1)
         return tf.gather(options, best, batch_dims=choice.shape.rank)

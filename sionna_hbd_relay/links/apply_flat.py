@@ -19,20 +19,20 @@ from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
 from ..layers.inputs import as_matrices, as_tensor, count_pairs
 from .apply_relay import ApplyRelay
+from .input_power import measure_input
 
 
 class ApplyFlatFadingRelay(ApplyRelay):
     """Both phases of a relay as one flat channel, y = H_eff·x + n, with n white of power ``no``.
 
     It is :class:`ApplyOFDMRelay` without a band, and takes the same ``relay``, ``p_user``,
-    ``p_relay``, ``pairs``, ``csi`` and ``return_channel``.
+    ``p_relay``, ``pairs``, ``csi``, ``no_relay`` and ``return_channel``.
 
     Input:
         x: [batch, 2K·M_D], user after user, or [batch, 2K, M_D], or [batch, 2K, M_D, num_symbols].
         h: [batch, N_R, 2·K·N_U], or one matrix for the whole batch. Of ``(a, tau)`` or the ray
             tracer's ``Paths``, the response at the carrier and at the first time step is taken.
-        no: The noise power at each antenna of the relay and the users: a scalar or [batch].
-        training: Passed on to the relay's stages.
+        no, training, no_relay: As for :class:`ApplyOFDMRelay`.
 
     Output:
         y: Like ``x`` with N_U in place of M_D, by receiving user.
@@ -40,7 +40,9 @@ class ApplyFlatFadingRelay(ApplyRelay):
     """
 
     @no_autograph
-    def call(self, x: Any, h: Any, no: Any = None, training: bool | None = None) -> Any:
+    def call(
+        self, x: Any, h: Any, no: Any = None, training: bool | None = None, no_relay: Any = None
+    ) -> Any:
         n, m = self.relay.num_user_ant, self.relay.num_streams
         x, h = as_tensor("x", x, self.cdtype), self._read_channel(h)
         num_users = h.shape[-1] // n
@@ -52,14 +54,12 @@ class ApplyFlatFadingRelay(ApplyRelay):
         s = x if x.shape.rank == 4 else reshape_last(x, x.shape.rank - 1, [num_users, m, 1])
         order = self._order(num_users)
         source = FlatSource(h, h.shape[-2:].as_list(), n, self.precision)
-        source.examine = False
-        ageing = self.csi is not None and self.csi.correlation < 1
-        channels = source(x.shape[0] or tf.shape(x)[0], ageing=ageing)
-        snr, relay_snr, no = self._snrs(no, channels.sounded, order)
+        channels, s = self._draw(source, x), tf.gather(s, order, axis=1)
+        powers, no = self._powers(no, no_relay, channels.sounded[:, :1, :1], order)
 
-        relayed = self._relay(tf.gather(s, order, axis=1), channels, snr, relay_snr, training)
+        relayed = self._relay(s, measure_input(s[..., None]), source, channels, powers, training)
         y, h_eff = (
-            scale(tf.gather(z, np.argsort(order), axis=1), sqrt(no)[:, None, None, None])
+            tf.gather(scale(z, sqrt(no)[..., None, None]), np.argsort(order), axis=1)
             for z in relayed[:2]
         )
         if x.shape.rank < 4:

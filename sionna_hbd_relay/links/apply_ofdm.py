@@ -1,25 +1,25 @@
 """The relay in place of Sionna's ``ApplyOFDMChannel``."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy.ofdm import ResourceGrid
-from sionna.phy.utils import complex_normal
+from sionna.phy.utils import expand_to_rank
 
 from .. import checks
 from ..channels.layout import is_cir, is_paths
 from ..channels.ofdm_source import OFDMSource
-from ..channels.source import Channels
 from ..kernels.blocks import take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
 from ..layers.inputs import as_tensor
 from ..relay.two_way_relay import TwoWayRelay
 from .apply_relay import ApplyRelay
-from .framing import from_grid, to_grid
-from .slot import Slot
+from .framing import from_grid, on_all_subcarriers, received_grid
+from .input_power import measure_input
 
 
 class ApplyOFDMRelay(ApplyRelay):
@@ -38,15 +38,19 @@ class ApplyOFDMRelay(ApplyRelay):
         pairs: Who talks to whom, such as ``[(0, 3), (1, 2)]``; (0, 1), (2, 3), ... by default.
             ``x`` and ``y`` keep the channel's order of users, without those left out.
         csi: An :class:`ImperfectCSI` for the relay's design; perfect by default.
+        no_relay: The noise power at each of the relay's antennas, a scalar or [batch]; ``no`` by
+            default.
         return_channel: Return ``h_eff`` too.
 
     Input:
-        x: [batch, 2K, M_D, num_ofdm_symbols, fft_size], of unit mean power, by sending user.
+        x: [batch, 2K, M_D, num_ofdm_symbols, fft_size], by sending user. Its power is measured, and
+            multiplies ``p_user``.
         h_freq: [batch, 1, N_R, 2K, N_U, time steps, fft_size] or the downlink's order, or path
             gains and delays ``(a, tau)``, or the ray tracer's ``Paths``. A channel that moves has
             2·num_ofdm_symbols time steps, for both phases. A single channel is repeated.
-        no: The noise power at each antenna of the relay and the users: a scalar or [batch].
+        no: The noise power at each antenna of the users: a scalar, [batch] or [batch, 2K].
         training: Passed on to the relay's stages.
+        no_relay: Replaces the block's ``no_relay`` in this call.
 
     Output:
         y: [batch, 2K, N_U, num_ofdm_symbols, fft_size], by receiving user.
@@ -73,65 +77,68 @@ class ApplyOFDMRelay(ApplyRelay):
         checks.instance("resource_grid", resource_grid, ResourceGrid, optional=True)
         self.resource_grid, self.smooth = resource_grid, smooth
         self.group_size = checks.integer("group_size", group_size)
-        self._examine = True
 
     @no_autograph
-    def call(self, x: Any, h_freq: Any, no: Any = None, training: bool | None = None) -> Any:
+    def call(
+        self,
+        x: Any,
+        h_freq: Any,
+        no: Any = None,
+        training: bool | None = None,
+        no_relay: Any = None,
+    ) -> Any:
         x = as_tensor("x", x, self.cdtype)
         grid = self._grid_of(x, h_freq)
         order = self._order(grid.num_tx)
         source = OFDMSource(
             h_freq, grid, self.relay.num_user_ant, self.pairs, False, self.precision
         )
-        source.examine, self._examine = (
-            self._examine and (is_cir(h_freq) or is_paths(h_freq)),
-            False,
-        )
-        ageing = self.csi is not None and self.csi.correlation < 1
-        channels = source(x.shape[0] or tf.shape(x)[0], source.moves() is not False, ageing)
-        snr, relay_snr, no = self._snrs(no, channels.sounded, order)
+        channels = self._draw(source, x)
+        powers, no = self._powers(no, no_relay, channels.sounded[:, 0, 0, :1, :1], order)
 
-        y, h_eff, _ = self.on_channels(
-            tf.gather(x, order, axis=1), grid, channels, snr, relay_snr, training
-        )
-        back, deviation = np.argsort(order), sqrt(no)[:, None, None, None, None]
-        y = scale(tf.gather(y, back, axis=1), deviation)
+        x = take(tf.gather(x, order, axis=1), list(grid.effective_subcarrier_ind), -1)
+        s = from_grid(x, channels.up.shape[1])
+        y, h_eff, _ = self._relay(s, measure_input(x), source, channels, powers, training)
+        back, deviation = np.argsort(order), sqrt(no)[:, :, None, None, None]
+        y = tf.gather(scale(received_grid(tf.cast(y, self.cdtype), grid), deviation), back, axis=1)
         if not self.return_channel:
             return y
-        h_eff = scale(tf.gather(h_eff, back, axis=1), deviation[..., None])
+        h_eff = tf.transpose(tf.cast(h_eff, self.cdtype), [0, 3, 4, 5, 1, 2])
+        h_eff = tf.repeat(h_eff, grid.num_ofdm_symbols // h_eff.shape[-2], -2)
+        h_eff = on_all_subcarriers(scale(h_eff, deviation[..., None]), grid, tf.zeros)
         senders = np.eye(grid.num_tx)[self._partners(grid.num_tx)]
-        return y, h_eff[:, :, :, None] * senders[:, None, :, None, None, None]
+        return y, tf.gather(h_eff, back, axis=1)[:, :, :, None] * senders[
+            :, None, :, None, None, None
+        ]
 
-    def on_channels(
-        self,
-        x: tf.Tensor,
-        grid: Any,
-        channels: Channels,
-        snr: tf.Tensor,
-        relay_snr: tf.Tensor,
-        training: bool | None,
-    ) -> tuple[tf.Tensor, tf.Tensor, Slot]:
-        """The block at unit noise, on channels that are drawn, with users in the pairs' order.
+    def for_each_user(self, detector: Callable[..., tf.Tensor]) -> Callable[..., tf.Tensor]:
+        """Lets a detector that serves one receiver, such as ``MMSEPICDetector``, serve all users.
+
+        Args:
+            detector: Built for a resource grid with ``num_tx=1`` and the same pilot positions, and
+                for ``StreamManagement([[1]], num_streams)``.
 
         Returns:
-            y, the channel from each user's partner [batch, 2K, N_U, M_D, symbols, fft_size], and
-            the slot.
+            A function of the detector's own ``(y, h_hat, prior, err_var, no)``, in the shapes of
+            all users. Its ``prior`` and its output are by sending user.
         """
-        used = list(grid.effective_subcarrier_ind)
-        s = from_grid(take(x, used, -1), channels.up.shape[1])
-        y, h_eff, slot = self._relay(s, channels, snr, relay_snr, training)
-        y, h_eff = to_grid(tf.cast(y, self.cdtype)), tf.cast(h_eff, self.cdtype)
-        h_eff = tf.transpose(h_eff, [0, 3, 4, 5, 1, 2])
-        h_eff = tf.repeat(h_eff, grid.num_ofdm_symbols // h_eff.shape[-2], -2)
-        if num_unused := grid.fft_size - len(used):  # which carry noise alone
-            shape = tf.concat([tf.shape(y)[:-1], [num_unused]], 0)
-            noise = tf.ensure_shape(
-                complex_normal(shape, precision=self.precision), [*y.shape[:-1], num_unused]
-            )
-            places = np.argsort([*used, *sorted(set(range(grid.fft_size)) - set(used))])
-            y = take(tf.concat([y, noise], -1), places, -1)
-            h_eff = take(tf.pad(h_eff, [[0, 0]] * 5 + [[0, num_unused]]), places, -1)
-        return y, h_eff, slot
+
+        def detect(y: tf.Tensor, h_hat: tf.Tensor, prior: Any, err_var: Any, no: Any) -> tf.Tensor:
+            err_var = tf.broadcast_to(as_tensor("err_var", err_var, self.rdtype), tf.shape(h_hat))
+            no = expand_to_rank(as_tensor("no", no, self.rdtype), 2, -1)
+            no = tf.broadcast_to(no, tf.shape(y)[:2])
+            outputs = []
+            for sender, user in enumerate(self._partners(y.shape[1])):
+                h, error = (z[:, user : user + 1, :, sender : sender + 1] for z in (h_hat, err_var))
+                own_prior = prior[:, sender : sender + 1]
+                outputs.append(detector(y[:, user : user + 1], h, own_prior, error, no[:, user]))
+            return tf.concat(outputs, 1)
+
+        return detect
+
+    def _num_streams(self) -> int:
+        grid = self.resource_grid
+        return super()._num_streams() if grid is None else int(grid.num_streams_per_tx)
 
     def _design(self, *arguments: Any, **options: Any) -> Any:
         options |= {"group_size": self.group_size, "smooth": self.smooth}
@@ -148,12 +155,18 @@ class ApplyOFDMRelay(ApplyRelay):
             if grid is None
             else [grid.num_tx, m, grid.num_ofdm_symbols, grid.fft_size]
         )
+        if x.shape.rank == 4 and x.shape[-1] != sizes[-1]:
+            raise ValueError(
+                f"x has shape {x.shape}, like time samples, but the block takes resource grids, "
+                "[batch, 2K, M_D, num_ofdm_symbols, fft_size]: leave the OFDMModulator out, or "
+                'give a PUSCHTransmitter output_domain="freq".'
+            )
         if not (x.shape.is_compatible_with([None, *sizes]) and x.shape[1:].is_fully_defined()):
             names = "2K", "M_D", "num_ofdm_symbols", "fft_size"
             axes = ", ".join(f"{n}={s}" if s else n for n, s in zip(names, sizes, strict=True))
             raise ValueError(
-                f"x has shape {x.shape}, but [batch, {axes}] is expected: give each user's "
-                "streams, without a precoder, and the relay as many num_streams."
+                f"x has shape {x.shape}, but [batch, {axes}] is expected: give the relay "
+                "as many num_streams as each user has streams, or antenna ports behind a precoder."
             )
         if grid is not None:
             return grid

@@ -1,7 +1,6 @@
 """What the blocks that stand in for a Sionna channel share."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +11,24 @@ from sionna.phy.mimo import StreamManagement
 from .. import checks
 from ..channels.csi import ImperfectCSI
 from ..channels.layout import pair_order
-from ..channels.source import Channels
+from ..channels.source import Channels, Source
 from ..kernels import linalg
-from ..kernels.blocks import partners
-from ..kernels.elementwise import double
+from ..kernels.blocks import of_partner, partners, reshape_last
+from ..kernels.elementwise import abs2, double, is_zero, rsqrt, scale, sqrt
 from ..kernels.runtime import require
 from ..layers.batch_axes import spread_level
 from ..layers.inputs import as_tensor
-from ..relay.reception import expected_echo, expected_reception, reception
+from ..relay.design import Design, read_design
+from ..relay.reception import expected_echo, expected_power, reception
 from ..relay.two_way_relay import TwoWayRelay
 from .exchange import with_training
-from .history import prepare_with_history
-from .slot import Slot
+from .floor import warn_of_error_floor
+from .history import History, forecast_whitener
+from .input_power import InputPower
+from .slot import MakeDesign, Powers, Slot
+
+# Sionna's equalizers divide by a stream's gain, so one that is off gets this much over the noise.
+_LEAST_GAIN = 1e-12
 
 
 class Relayed(NamedTuple):
@@ -45,6 +50,7 @@ class ApplyRelay(Block):
         *,
         pairs: Sequence[Sequence[int]] | None = None,
         csi: ImperfectCSI | None = None,
+        no_relay: Any = None,
         return_channel: bool = False,
         precision: str | None = None,
     ) -> None:
@@ -54,23 +60,32 @@ class ApplyRelay(Block):
         super().__init__(precision=relay.precision)
         self.relay, self.p_user, self.p_relay = relay, p_user, p_relay
         self.pairs, self.csi, self.return_channel = pairs, csi, return_channel
+        self.no_relay, self._is_first_call = no_relay, True
+        warn_of_error_floor(relay, "Or put no bits on such streams.")
 
     @property
     def trainable_weights(self) -> list[Any]:
         """The relay's."""
         return list(self.relay.trainable_weights)
 
-    def stream_management(self, num_users: int | None = None) -> StreamManagement:
+    def stream_management(
+        self, num_users: int | None = None, num_streams: int | None = None
+    ) -> StreamManagement:
         """Tells Sionna's equalizers and detectors that each user receives its partner's streams.
 
         Their outputs are then by sending user, like ``x``. ``num_users`` is 2K, and may be left
-        out if ``pairs`` or a resource grid gives it.
+        out if ``pairs`` or a resource grid gives it. ``num_streams`` is each user's number of
+        layers, if a precoder in front of the block spreads them over more ports; by default it is
+        the resource grid's, or else the relay's.
         """
         num_users = num_users or self._num_users()
         if num_users is None:
             raise ValueError("num_users is not known here: call stream_management(2 * num_pairs).")
         association = np.eye(num_users, dtype=int)[self._partners(num_users)]
-        return StreamManagement(association, self.relay.num_streams)
+        return StreamManagement(association, num_streams or self._num_streams())
+
+    def _num_streams(self) -> int:
+        return self.relay.num_streams
 
     def _num_users(self) -> int | None:
         return None if self.pairs is None else 2 * len(self.pairs)
@@ -91,39 +106,103 @@ class ApplyRelay(Block):
         order = np.array(self._order(num_users))
         return order[partners(num_users)][np.argsort(order)]
 
-    def _snrs(self, no: Any, h: tf.Tensor, order: list[int]) -> tuple[tf.Tensor, ...]:
-        """p_k/no [batch, 2K] in the order of the pairs, P_R/no [batch], and no [batch]."""
+    def _powers(
+        self, no: Any, no_relay: Any, draws: tf.Tensor, order: list[int]
+    ) -> tuple[Powers, tf.Tensor]:
+        """The levels over the users' mean noise, and each user's noise, in the order of the pairs.
+
+        ``draws`` is [batch, 1, 1].
+        """
         if no is None:
             raise ValueError("no=None is not valid: a design needs a positive noise power.")
         no = as_tensor("no", no, self.rdtype)
-        if no.shape.rank > 1 and no.shape[1:].num_elements() == 1:
-            no = tf.reshape(no, [-1])
-        draws = tf.reshape(h[..., :1, :1], [-1, h.shape[1:-2].num_elements(), 1])
-        no = spread_level("no", no, draws)
+        if no.shape.rank > 2 and no.shape[2:].num_elements() != 1:
+            raise ValueError(f"no has shape {no.shape}: give a scalar, [batch] or [batch, 2K].")
+        if (
+            no.shape.rank == 1
+            and no.shape[0] == len(order)
+            and draws.shape[0] not in (None, len(order))
+        ):
+            raise ValueError(f"no has shape {no.shape}, which is by draw: for users give no[None].")
+        no = tf.reshape(no, [-1, no.shape[1] if no.shape.rank > 1 else 1])
+        by_user = no.shape[1] > 1
+        no = tf.gather(spread_level("no", no, draws, len(order)), order, axis=1)
         no = require(tf.reduce_all(no > 0), "no must be positive: a design needs noise.", no)
+        no_relay = self.no_relay if no_relay is None else no_relay
+        if no_relay is None and by_user:
+            message = "no differs between users, so the relay's noise is unknown: give no_relay."
+            no = require(tf.reduce_all(no == no[:, :1]), message, no)
+        unit = tf.reduce_mean(no, -1)
         p_user = tf.gather(spread_level("p_user", self.p_user, draws, len(order)), order, axis=1)
-        return p_user / no[:, None], spread_level("p_relay", self.p_relay, draws) / no, no
+        powers = Powers(p_user / unit[:, None], spread_level("p_relay", self.p_relay, draws) / unit)
+        if no_relay is not None:
+            noise = spread_level("no_relay", no_relay, draws) / unit, no / unit[:, None]
+            powers = powers._replace(noise=noise)
+        return powers, no
 
-    def _design(self, *arguments: Any, **options: Any) -> Any:
+    def _draw(self, source: Source, x: tf.Tensor) -> Channels:
+        """A channel for each entry of x's batch. The first is looked at, for warnings."""
+        source.examine, self._is_first_call = self._is_first_call, False
+        ageing = self.csi is not None and self.csi.correlation < 1
+        return source(x.shape[0] or tf.shape(x)[0], source.moves() is not False, ageing)
+
+    def _design(self, *arguments: Any, **options: Any) -> Design:
         return self.relay.design(*arguments, **options)
 
     def _relay(
         self,
-        s: tf.Tensor,
+        x: tf.Tensor,
+        driven: InputPower,
+        source: Source,
         channels: Channels,
-        snr: tf.Tensor,
-        relay_snr: tf.Tensor,
+        powers: Powers,
         training: bool | None,
     ) -> Relayed:
-        design = partial(self._design, **with_training(training))
-        slot, history = prepare_with_history(
-            design, channels, self.relay.num_user_ant, snr, relay_snr, self.csi, on_iid=True
+        """:func:`relay_symbols` for symbols ``x`` of any power and covariance."""
+        powers = powers._replace(p_user=powers.p_user * driven.power)
+        source.hint_at_path_loss(powers.p_user, "Lower no by as much, or raise p_user and p_relay.")
+
+        def on_design_axes(values: tf.Tensor) -> tf.Tensor:
+            return reshape_last(values, 3, [1] * (x.shape.rank - 4) + values.shape[1:].as_list())
+
+        def make_design(*arguments: Any, **options: Any) -> Design:
+            design = self._design(*arguments, **options, **with_training(training))
+            return _with_mixed_streams(read_design(design), on_design_axes(driven.root))
+
+        unmix = on_design_axes(
+            scale(linalg.invert(driven.root), rsqrt(driven.power)[..., None, None])
         )
-        y = double(slot.transmit(self.relay, s)) - expected_echo(slot.design) @ double(s)
-        true = reception(*slot.truth(), False)
-        if history is None:
-            expected = expected_reception(slot.design, False).disturbance
-        else:
-            expected = history.noise_covariance(slot)
-        whitener = linalg.invert(linalg.cholesky(expected))  # unlike (25), smooth over frequency
-        return Relayed(whitener @ y, whitener @ true.wanted, slot)
+        y, h_eff, slot = relay_symbols(
+            self.relay, make_design, unmix @ double(x), channels, powers, self.csi
+        )
+        return Relayed(y, _without_zeros(h_eff @ of_partner(unmix, -3)), slot)
+
+
+def relay_symbols(
+    relay: TwoWayRelay,
+    make_design: MakeDesign,
+    s: tf.Tensor,
+    channels: Channels,
+    powers: Powers,
+    csi: ImperfectCSI | None,
+) -> Relayed:
+    """Both phases, echo cancellation and whitening, for white symbols of unit power."""
+    history = History(make_design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
+    slot, whitener = forecast_whitener(history)
+    y = double(slot.transmit(relay, s)) - expected_echo(slot.design) @ double(s)
+    return Relayed(whitener @ y, whitener @ reception(*slot.truth(), False).wanted, slot)
+
+
+def _with_mixed_streams(design: Design, root: tf.Tensor) -> Design:
+    """For streams of covariance root·rootᴴ, with the relay's gain set again to keep its power."""
+    copies = tf.shape(design.d)[0] // tf.shape(root)[0]  # earlier slots repeat the batch
+    root = tf.tile(root, [copies, *[1] * (root.shape.rank - 1)])
+    d = tf.ensure_shape(tf.cast(double(design.d) @ root, design.d.dtype), design.d.shape)
+    mixed = design._replace(d=d)
+    meant, sent = expected_power(design), expected_power(mixed)
+    return mixed._with_gain(sqrt(meant / (sent + is_zero(sent))))
+
+
+def _without_zeros(h_eff: tf.Tensor) -> tf.Tensor:
+    is_off = tf.reduce_sum(abs2(h_eff), -2, keepdims=True) < _LEAST_GAIN
+    return tf.where(is_off, _LEAST_GAIN**0.5 * linalg.generic(h_eff.shape[-2:]), h_eff)

@@ -8,16 +8,17 @@ import tensorflow as tf
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import abs2
+from ..kernels.elementwise import abs2, double
 from ..kernels.runtime import no_autograph, require, under_xla
 from ..relay.design import num_slots
-from ..relay.receiver import Receiver
+from ..relay.receiver import soft_outputs
+from ..relay.reception import expected_echo
 from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .framing import Framing
-from .history import History, Outcome, outcome_of, prepare_with_history
+from .history import Forecast, History, forecast_streams
 from .modem import Detection, Modem
-from .slot import Slot
+from .slot import Powers, Slot
 
 
 class LinkResult(NamedTuple):
@@ -59,49 +60,38 @@ class Exchange(NamedTuple):
     ) -> LinkResult:
         """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
         relay, framing, modem, csi = self
-        snr = snr[:, None] if snr.shape.rank else snr
+        powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
         design = partial(framing.design, relay, **with_training(training))
-        adaptive = isinstance(modem, AdaptiveModem)
-        slot, history = prepare_with_history(
-            design, channels, relay.num_user_ant, snr, relay_snr, csi, on_iid=adaptive
-        )
-        b, found, s_hat = self._deliver(slot, history)
+        history = History(design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
+        slot, forecasts = forecast_streams(history, isinstance(modem, AdaptiveModem))
+        b, found, s_hat = self._deliver(slot, forecasts)
         return gather_result(b, found, s_hat, framing, slot, relay if with_se else None)
 
     def _deliver(
-        self, slot: Slot, history: History | None
+        self, slot: Slot, forecasts: list[Forecast]
     ) -> tuple[tf.Tensor, Detection, tf.Tensor]:
         """The bits, what arrives of them, and the symbols that were decoded."""
         relay, framing, modem, _ = self
-        if history is None:
-            receiver, outcome, corrected = Receiver.of(slot.design), None, False
-        else:
-            outcome, corrected = history.outcome(), not history.iid
-            receiver = history.receiver(slot, outcome)
-        sinr = framing.by_stream(1 / receiver.no_eff)
-        choice = sinr[..., 0]  # with one fixed modem only its shape matters
+        (forecast,) = forecasts
+        choice = framing.by_stream(forecast.no_eff)[..., 0]  # one fixed modem needs only its shape
         if isinstance(modem, AdaptiveModem):
-            if slot.moves:
-                margin = self._margin(outcome_of(slot, receiver), False)
-                receiver = receiver._replace(no_eff=receiver.no_eff * margin)
-            else:
-                margin = self._margin(outcome, corrected)
-            choice = modem.choose(sinr, margin)
+            choice = of_partner(modem.choose(self._effective_sinr(modem, forecast)), -2)
         b = modem.each(choice, Modem.draw, choice)
         s = framing.to_channel_uses(modem.each(choice, Modem.encode, b), slot.up)
-        y = slot.transmit(relay, s)
-        s_hat, no_eff = map(framing.from_channel_uses, receiver.soft_outputs(y, s))
+        y = double(slot.transmit(relay, s)) - expected_echo(slot.design) @ double(s)
+        s_hat, no_eff = self._soft(double(slot.design.q) @ y, forecast, by_sender=True)
         return b, modem.each(choice, Modem.detect, b, s_hat, no_eff), s_hat
 
-    def _margin(self, outcome: Outcome | None, corrected: bool) -> tf.Tensor | float:
-        """One error holds for a whole codeword, so its SINR scatters around the expected one.
+    def _soft(self, decoded: tf.Tensor, forecast: Forecast, by_sender: bool) -> list[tf.Tensor]:
+        """``s_hat`` and ``no_eff`` of the data symbols, from decoders' outputs by receiver."""
+        outputs = soft_outputs(decoded, forecast.factor, forecast.no_eff, self.relay.cdtype)
+        return [
+            self.framing.from_channel_uses(of_partner(x, -3) if by_sender else x) for x in outputs
+        ]
 
-        For users who move, the batch itself stands in for earlier slots, and the margin also
-        tempers the LLRs, since ``no_eff`` knows nothing of Doppler.
-        """
-        if outcome is None or not isinstance(self.modem, AdaptiveModem):
-            return 1.0
-        return self.modem.margin(*map(self.framing.by_stream, outcome.sinrs(corrected)))
+    def _effective_sinr(self, modem: AdaptiveModem, forecast: Forecast) -> tf.Tensor:
+        past = None if forecast.past is None else [self.framing.by_stream(x) for x in forecast.past]
+        return modem.effective_sinr(self.framing.by_stream(1 / forecast.no_eff), past)
 
 
 def with_training(training: bool | None) -> dict[str, bool]:

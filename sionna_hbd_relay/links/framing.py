@@ -1,10 +1,12 @@
 """Where a stream's symbols go in time and frequency."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
+from sionna.phy.utils import complex_normal
 
 from .. import checks
 from ..kernels.blocks import reshape_last, take
@@ -25,7 +27,7 @@ class Framing:
         return relay.design(*arguments, **options)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        """From a value for each stream of a design to [batch, 2K, M_D, channel uses]."""
+        """From a value for each stream of a design to [..., batch, 2K, M_D, channel uses]."""
         return values[..., None]
 
     def to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
@@ -56,8 +58,9 @@ class GridFraming(Framing):
         return relay.design_wideband(*arguments, **options, group_size=self.group_size)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:
-        by_stream = tf.transpose(values, [0, 3, 4, 1, 2])
-        return reshape_last(by_stream, 2, [values.shape[1] * values.shape[2]])
+        steps, subcarriers, *streams = values.shape[-4:]
+        by_use = reshape_last(values, 4, [steps * subcarriers, np.prod(streams)])
+        return reshape_last(tf.linalg.matrix_transpose(by_use), 2, [*streams, steps * subcarriers])
 
     def to_channel_uses(self, symbols: tf.Tensor, h: tf.Tensor) -> tf.Tensor:
         x = take(self.fill_grid(symbols), list(self.grid.effective_subcarrier_ind), -1)
@@ -82,3 +85,25 @@ def to_grid(x: tf.Tensor) -> tf.Tensor:
     """The way back."""
     x = tf.transpose(x, [0, 3, 4, 1, 5, 2])
     return reshape_last(x, 3, [x.shape[-3] * x.shape[-2], x.shape[-1]])
+
+
+def on_all_subcarriers(
+    x: tf.Tensor, grid: ResourceGrid, fill: Callable[[tf.Tensor, tf.DType], tf.Tensor]
+) -> tf.Tensor:
+    """[..., effective subcarriers] → [..., fft_size], with ``fill(shape, dtype)`` on the others."""
+    used = list(grid.effective_subcarrier_ind)
+    unused = sorted(set(range(grid.fft_size)) - set(used))
+    if not unused:
+        return x
+    rest = fill(tf.concat([tf.shape(x)[:-1], [len(unused)]], 0), x.dtype)
+    rest = tf.ensure_shape(rest, [*x.shape[:-1], len(unused)])
+    return take(tf.concat([x, rest], -1), np.argsort([*used, *unused]), -1)
+
+
+def received_grid(y: tf.Tensor, grid: ResourceGrid) -> tf.Tensor:
+    """Signals at unit noise as a whole grid, whose guard carriers hold noise alone."""
+
+    def noise(shape: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
+        return complex_normal(shape, precision="double" if dtype == tf.complex128 else "single")
+
+    return on_all_subcarriers(to_grid(y), grid, noise)

@@ -1,160 +1,192 @@
-"""What the relay and the users have learnt from earlier slots.
+"""What the relay and the users learn from earlier slots.
 
-A design takes the error in its channel for white and independent of the estimate. That holds on
-i.i.d. fading alone. On any other channel the relay's power, and each stream's gain and noise,
-differ from the design's by amounts whose long-term means can be known. They are measured here, on
-slots with the same channel statistics and estimation errors of their own.
+A design predicts the relay's power and each stream's noise as if the error in its channel were
+white. That is exact only for i.i.d. fading and users who stand still. In every other case each
+draw gets a history of its own: R slots with that draw's channel and powers, in which all that
+nobody knows is drawn anew. That is the estimation noise, the part that ageing adds, and the phases
+of what Doppler adds. With ⟨·⟩ the mean over these slots and the band:
+
+    α      ← α / √⟨power sent / power expected⟩            by draw
+    s_hat  ← s_hat / ḡ,  where ḡ = ⟨g⟩                     by draw, stream and OFDM symbol
+    no_eff ← no_eff · ⟨(|g − ḡ|² + n) / no_eff⟩ / |ḡ|²     likewise
+
+Here g and n are a stream's true gain and noise behind the equalizer that the design gives. These
+means are all that is learnt of the true channel, and no draw learns from another.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import tensorflow as tf
 
 from ..channels.csi import ImperfectCSI
+from ..channels.doppler import another_course
 from ..channels.source import Channels
 from ..kernels import linalg
-from ..kernels.blocks import of_partner
-from ..kernels.elementwise import abs2, is_zero, rsqrt, scale
-from ..relay.receiver import Receiver, is_on
-from ..relay.reception import expected_power, expected_reception, reception, sent_power
-from .slot import MakeDesign, Slot
+from ..kernels.elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
+from ..relay.design import map_fields
+from ..relay.receiver import expected_hops, is_on, unit_gain
+from ..relay.reception import expected_power, expected_reception, hops, reception, sent_power
+from .slot import MakeDesign, Powers, Slot
 
-# The history is as long as the batch, but holds at least this many slots, and channel matrices.
-_LEAST_SLOTS, _LEAST_MATRICES = 8, 128
+# From a batch of slots to complex128 values that lead with the same axes as its channels.
+Observer = Callable[[Slot], tf.Tensor]
 
-# A user's own mean is drawn toward that of all users, which counts as this many slots.
-_SHARED_WEIGHT = 16.0
-
-
-class Outcome(NamedTuple):
-    """Each stream of earlier slots behind its equalizer, [..., 2K, M_D]."""
-
-    no_eff: tf.Tensor  # as expected
-    thermal: tf.Tensor  # the same for a perfect estimate
-    gain: tf.Tensor  # the true one, which was meant to be 1
-    noise: tf.Tensor  # the true one
-
-    def correct(self, no_eff: tf.Tensor, thermal: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Each stream's mean gain [2K, M_D], and a new slot's ``no_eff`` behind that gain."""
-        past_share, share = _error_share(self.no_eff, self.thermal), _error_share(no_eff, thermal)
-        on = tf.cast(is_on(self.no_eff), tf.float64)
-        # A stream that is lost in the error says little about the gain.
-        weights = on / (1 + past_share * self.no_eff)
-        gain = tf.maximum(1 + _stream_means(tf.math.real(self.gain) - 1, weights), 0.05)
-        # Thermal noise is predicted well, so the factor is on the channel error's share alone.
-        ratio = (abs2(self.gain - tf.cast(gain, self.gain.dtype)) + self.noise) / self.no_eff
-        excess = _stream_means((ratio - 1) / (past_share + is_zero(past_share)), on * past_share)
-        corrected = no_eff * (1 + tf.maximum(excess, -0.99) * share) / tf.square(gain)
-        return gain, tf.where(is_on(no_eff), corrected, no_eff)
-
-    def sinrs(self, corrected: bool) -> tuple[tf.Tensor, tf.Tensor]:
-        """The SINR that each stream was expected to have, and the one that it had."""
-        gain, no_eff = tf.ones_like(self.no_eff), self.no_eff
-        if corrected:
-            gain, no_eff = self.correct(self.no_eff, self.thermal)
-        error = abs2(self.gain - tf.cast(gain, self.gain.dtype)) + self.noise
-        return 1 / no_eff, tf.square(gain) / error
+_MOST_SLOTS = 16
+_MOST_ENTRIES = 2**22  # of the channels of the earlier slots that are simulated at once
+_LEAST_GAIN = 0.05  # below this, a stream is all noise whatever its gain is taken to be
 
 
 class History(NamedTuple):
-    """Earlier slots, in which the relay sent the right mean power."""
+    """How the slots of one batch come about, the present one and those before it."""
 
-    slots: Slot
-    iid: bool  # the design's own predictions are exact
+    make_design: MakeDesign
+    channels: Channels
+    num_user_ant: int
+    powers: Powers
+    csi: ImperfectCSI
 
-    def receiver(self, slot: Slot, outcome: Outcome) -> Receiver:
-        """The users' receivers in ``slot``, corrected by this history's ``outcome``."""
-        now = Receiver.of(slot.design)
-        if self.iid:
-            return now
-        gain, no_eff = outcome.correct(now.no_eff, _thermal(slot))
-        equalizer = scale(now.equalizer, 1 / of_partner(gain, -2)[..., None])
-        return now._replace(equalizer=equalizer, no_eff=no_eff)
+    def play(
+        self, observe: Observer | None = None, for_outage: bool = False
+    ) -> tuple[Slot, tf.Tensor | None]:
+        """The present slot, with the relay's mean power set right, and what was seen before it.
 
-    def noise_covariance(self, slot: Slot) -> tf.Tensor:
-        """The covariance at each user's antennas of all but its partner's signal, as expected."""
-        thermal, error = _expected_covariances(self.slots)
-        found, whole = reception(*self.slots.truth(), False).disturbance, thermal + error
-        seen, expected = (
-            tf.reduce_sum(linalg.diagonal(linalg.divide(whole, x)), -1, keepdims=True)
-            for x in (found - thermal, error)
+        Args:
+            observe: What to note of each earlier slot.
+            for_outage: The scatter between slots is needed, which no closed form gives.
+
+        Returns:
+            The slot, and the observations [R, batch, ...]; None if the design's own predictions
+            are exact.
+        """
+        now = Slot.prepare(*self)
+        is_white = self.csi == ImperfectCSI() or (self.channels.iid and not for_outage)
+        if is_white and not self.channels.moves:
+            return now, None
+
+        count = self._num_slots(for_outage)
+        entries = (now.up.shape[0] or 64) * now.up.shape[1:].num_elements()
+        copies = max(
+            n
+            for n in range(1, count + 1)
+            if count % n == 0 and (n == 1 or n * entries <= _MOST_ENTRIES)
         )
-        factor = tf.nn.relu(_stream_means(seen / (expected + is_zero(expected)), expected))
-        thermal, error = _expected_covariances(slot)
-        return thermal + scale(error, tf.stop_gradient(factor)[..., None])
 
-    def outcome(self) -> Outcome:
-        """By sending user."""
-        return outcome_of(self.slots, Receiver.of(self.slots.design))
+        def one_round(_: tf.Tensor | None = None) -> tuple[tf.Tensor, tf.Tensor]:
+            past = self._earlier_slots(now, copies)
+            sent, meant = sent_power(*past.truth()[:2]), expected_power(past.design)
+            share = sent / (meant + is_zero(meant)) + is_zero(meant)
+            seen = as_complex(share) if observe is None else observe(past)
+            return _by_copy(share, now.up, copies), _by_copy(seen, now.up, copies)
+
+        if copies == count:
+            share, seen = one_round()
+        else:
+            rounds, dtypes = tf.range(count // copies), (tf.float64, tf.complex128)
+            found = tf.map_fn(one_round, rounds, parallel_iterations=1, fn_output_signature=dtypes)
+            share, seen = (tf.concat(tf.unstack(x, count // copies), 0) for x in found)
+        mean_share = tf.reduce_mean(share, [0, *range(2, share.shape.rank)])
+        return now.with_gain(tf.stop_gradient(rsqrt(mean_share))), tf.stop_gradient(seen)
+
+    def _num_slots(self, for_outage: bool) -> int:
+        """A band needs fewer, the more so where each subcarrier has an error of its own."""
+        num_subcarriers = self.channels.sounded.shape[1:-2].num_elements()
+        shared = self.channels.moves or self.csi.correlation < 1 or for_outage
+        return _MOST_SLOTS if num_subcarriers < 8 else 8 if shared or num_subcarriers < 16 else 4
+
+    def _earlier_slots(self, now: Slot, copies: int) -> Slot:
+        """The batch ``copies`` times over, each time with errors of its own."""
+
+        def repeat(x: tf.Tensor) -> tf.Tensor:
+            return tf.concat([tf.stop_gradient(x)] * copies, 0) if x.shape.rank else x
+
+        sounded, others = repeat(self.channels.sounded), tuple(map(repeat, self.channels.others))
+        up = down = sounded
+        if self.channels.moves:
+            later = repeat(tf.concat([self.channels.up, self.channels.down], 1))
+            up, down = tf.split(another_course(sounded, later, self.num_user_ant), 2, 1)
+        if self.csi == ImperfectCSI():
+            design = map_fields(repeat, now.design)
+            return Slot(design, design, up, down)
+        powers = tf.nest.map_structure(repeat, self.powers)
+        channels = Channels(sounded, up, down, others)
+        return Slot.prepare(self.make_design, channels, self.num_user_ant, powers, self.csi)
 
 
-def outcome_of(slot: Slot, receiver: Receiver) -> Outcome:
-    actual, up, down = slot.truth()
-    found = reception(actual._replace(q=receiver.equalizer), up, down)
-    true = tf.linalg.diag_part(found.wanted), found.stream_noise()
-    return Outcome(receiver.no_eff, _thermal(slot), *(of_partner(x, -2) for x in true))
+def _by_copy(x: tf.Tensor, batch: tf.Tensor, copies: int) -> tf.Tensor:
+    """[copies·batch, ...] → [copies, batch, ...]."""
+    rest = x.shape[1:].as_list()
+    return tf.ensure_shape(tf.reshape(x, [copies, -1, *rest]), [copies, batch.shape[0], *rest])
 
 
-def prepare_with_history(
-    make_design: MakeDesign,
-    now: Channels,
-    num_user_ant: int,
-    snr: tf.Tensor,
-    relay_snr: tf.Tensor,
-    csi: ImperfectCSI | None,
-    on_iid: bool = False,
-) -> tuple[Slot, History | None]:
-    """:meth:`Slot.prepare` with the relay's mean power set right, and the history behind that.
+class Forecast(NamedTuple):
+    """What one hop's receivers expect, [..., 2K, M_D] by the user that a message is meant for."""
 
-    Perfect CSI needs no history, and i.i.d. fading gets one only ``on_iid`` request.
+    factor: tf.Tensor  # which gives a stream unit gain
+    no_eff: tf.Tensor
+    # The SINR that earlier slots were expected to have and the one that they had, [R, ...].
+    past: tuple[tf.Tensor, tf.Tensor] | None = None
+
+
+def forecast_streams(history: History, for_outage: bool) -> tuple[Slot, list[Forecast]]:
+    """The present slot, and a forecast for each of its hops."""
+    slot, seen = history.play(_observe_streams, for_outage)
+    by_design = [Forecast(*unit_gain(hop)) for hop in expected_hops(slot.design)]
+    if seen is None:
+        return slot, by_design
+    return slot, [_corrected(x, seen[..., i, :]) for i, x in enumerate(by_design)]
+
+
+def _observe_streams(slot: Slot) -> tf.Tensor:
+    """Each stream's expected ``no_eff``, true gain and true noise: [..., 2K, M_D, hops, 3]."""
+    by_hop = []
+    for expected, true in zip(expected_hops(slot.design), hops(*slot.truth()), strict=True):
+        factor, no_eff = unit_gain(expected)
+        gain, noise = tf.linalg.diag_part(true.wanted) * factor, true.stream_noise() * abs2(factor)
+        by_hop.append(tf.stack([as_complex(no_eff + 0 * noise), gain, as_complex(noise)], -1))
+    return tf.stack(by_hop, -2)
+
+
+def _corrected(now: Forecast, seen: tf.Tensor) -> Forecast:
+    no_eff, gain, noise = tf.math.real(seen[..., 0]), seen[..., 1], tf.math.real(seen[..., 2])
+    on = tf.cast(is_on(no_eff), tf.float64)
+    band = [3] if gain.shape.rank == 6 else []
+
+    def means(x: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Over all slots, and for each slot over the others; 1 for a stream that was never on."""
+        totals, counts = (tf.reduce_sum(y, band, keepdims=True) for y in (scale(x - 1, on), on))
+        total, count = tf.reduce_sum(totals, 0), tf.reduce_sum(counts, 0)
+        pairs = (total, count), (total - totals, count - counts)
+        whole, others = (1 + scale(a, 1 / (b + is_zero(b))) for a, b in pairs)
+        return whole, others
+
+    # An earlier slot is judged with the gain that the others show, as the present one will be.
+    mean_gain, its_gain = (
+        scale(phase(x), tf.maximum(sqrt(abs2(x)), _LEAST_GAIN)) for x in means(gain)
+    )
+    error = abs2(gain - its_gain) + noise
+    ratio, its_ratio = (tf.math.real(x) for x in means(as_complex(error / no_eff)))
+    expected = abs2(its_gain) / (no_eff * its_ratio)
+    corrected = tf.where(is_on(now.no_eff), now.no_eff * ratio / abs2(mean_gain), now.no_eff)
+    true = tf.where(is_on(no_eff), abs2(its_gain) / (error + is_zero(error)), expected)
+    return Forecast(now.factor / mean_gain, corrected, (expected, true))
+
+
+def forecast_whitener(history: History) -> tuple[Slot, tf.Tensor]:
+    """The present slot, and the filter that leaves white noise of unit power at each user.
+
+    It is the same on all OFDM symbols and smooth over the band, as channel estimation needs.
     """
-    slot = Slot.prepare(make_design, now, num_user_ant, snr, relay_snr, csi)
-    if csi is None or csi == ImperfectCSI() or (now.iid and not on_iid):
-        return slot, None
-    batch_size = tf.shape(now.sounded)[0]
-    least = max(_LEAST_SLOTS, _LEAST_MATRICES // now.sounded.shape[1:-2].num_elements())
-    index = tf.range(tf.maximum(batch_size, least)) % batch_size
-    h, *others = (tf.gather(x, index) for x in (now.sounded, *now.others[::-1]))
-    earlier = Channels(h, h, h, tuple(others))
-    snr, relay_snr = (tf.gather(x, index) if x.shape.rank else x for x in (snr, relay_snr))
-    past = Slot.prepare(make_design, earlier, num_user_ant, snr, relay_snr, csi)
-    past = tf.nest.map_structure(lambda x: x if x is None else tf.stop_gradient(x), past)
-    if now.iid:
-        return slot, History(past, True)
-    sent, meant = sent_power(*past.truth()[:2]), expected_power(past.design)
-    gain = rsqrt(_mean(sent / (meant + is_zero(meant)), 1 - is_zero(meant)))
-    return slot.with_gain(gain), History(past.with_gain(gain), False)
 
+    def whitener(slot: Slot) -> tf.Tensor:
+        return linalg.invert(linalg.cholesky(expected_reception(slot.design, False).disturbance))
 
-def _expected_covariances(slot: Slot) -> tuple[tf.Tensor, tf.Tensor]:
-    """At the users' antennas: what a perfect estimate would leave, and what a white error adds."""
-    thermal = expected_reception(slot.actual._replace(err_var=None), False).disturbance
-    return thermal, expected_reception(slot.design, False).disturbance - thermal
+    def observe(slot: Slot) -> tf.Tensor:
+        white, true = whitener(slot), reception(*slot.truth(), False).disturbance
+        left = tf.matmul(white @ true, white, adjoint_b=True)
+        return tf.reduce_mean(left, list(range(1, left.shape.rank - 3)), keepdims=True)
 
-
-def _thermal(slot: Slot) -> tf.Tensor:
-    return Receiver.of(slot.actual._replace(err_var=None)).no_eff
-
-
-def _error_share(no_eff: tf.Tensor, thermal: tf.Tensor) -> tf.Tensor:
-    """The share of each stream's expected noise that the channel's error causes."""
-    return tf.stop_gradient(tf.nn.relu(1 - thermal / no_eff))
-
-
-def _sums(x: tf.Tensor, weights: tf.Tensor, axes: list[int] | None) -> list[tf.Tensor]:
-    """Σ weights·x and Σ weights, without the entries that are NaN."""
-    valid = tf.math.is_finite(x * weights)
-    return [tf.reduce_sum(tf.where(valid, y, 0.0), axes) for y in (x * weights, weights)]
-
-
-def _mean(x: tf.Tensor, weights: tf.Tensor) -> tf.Tensor:
-    total, weight = _sums(x, weights, None)
-    return total / (weight + is_zero(weight))
-
-
-def _stream_means(x: tf.Tensor, weights: tf.Tensor) -> tf.Tensor:
-    """The weighted mean over slots and subcarriers, [2K, M_D]; 0 with no weight."""
-    total, weight = _sums(x, weights, list(range(x.shape.rank - 2)))
-    shared = _SHARED_WEIGHT / tf.cast(tf.shape(x)[0], x.dtype)
-    total, weight = (y + shared * tf.reduce_mean(y, 0) for y in (total, weight))
-    return total / (weight + is_zero(weight))
+    slot, seen = history.play(observe)
+    if seen is None:
+        return slot, whitener(slot)
+    return slot, linalg.solve(linalg.cholesky(tf.reduce_mean(seen, 0)), whitener(slot))

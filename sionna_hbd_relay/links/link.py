@@ -1,6 +1,5 @@
 """What the narrowband and the OFDM link share."""
 
-import re
 from abc import abstractmethod
 from functools import partial
 from typing import Any
@@ -13,18 +12,18 @@ from .. import checks
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Source
 from ..kernels.runtime import no_autograph
-from ..layers.anomax import ANOMAXAmplifier
 from ..layers.inputs import as_tensor
 from ..relay.two_way_relay import TwoWayRelay
 from .adaptation import AdaptiveModem, LinkAdaptation
 from .decode_exchange import make_exchange
 from .exchange import LinkResult
+from .floor import warn_of_error_floor
 from .framing import Framing
 from .modem import Modem
 
-
-class ErrorFloorWarning(UserWarning):
-    """A link with fixed modulation may put bits on streams that have no power."""
+_PATH_LOSS_FIX = (
+    "Raise it by as much, or normalize the channel (normalize_channel=True on an OFDM link)."
+)
 
 
 class Link(Block):
@@ -74,11 +73,10 @@ class Link(Block):
         self._source, self._framing = self._set_up_channel()
         self._modem = self._make_modem(self._framing.num_symbols)
         self._exchange = self._make_exchange()
-        self._hint_at_path_loss = True
 
     def _make_modem(self, num_symbols: int) -> Modem | AdaptiveModem:
         if self.link_adaptation is None:
-            _warn_of_error_floor(self.relay)
+            warn_of_error_floor(self.relay, "Or give the link link_adaptation.")
             code = self.num_bits_per_symbol, self.coderate, self.hard_out
             return Modem(num_symbols, *code, self.precision, self.constellation)
         if self.coderate is not None or not self.hard_out or self.constellation is not None:
@@ -129,25 +127,13 @@ class Link(Block):
         def run(moving: bool) -> LinkResult:
             ageing = self.csi is not None and self.csi.correlation < 1
             channels = self._source(batch_size, moving, ageing)
-            self._warn_of_path_loss(snr)
+            self._source.hint_at_path_loss(snr, _PATH_LOSS_FIX)
             return self._exchange.run(channels, snr, relay_snr, **options)
 
         moving = self._source.moves()
         if isinstance(moving, bool):
             return run(moving)
         return tf.cond(moving, partial(run, True), partial(run, False))
-
-    def _warn_of_path_loss(self, snr: tf.Tensor) -> None:
-        gain_db, known = self._source.gain_db, tf.get_static_value(snr)
-        if gain_db is None or gain_db > -30 or not self._hint_at_path_loss:
-            return
-        self._hint_at_path_loss = False
-        if known is None or known.max() * 10 ** (gain_db / 10) < 0.01:
-            checks.warn(
-                f"The channels' mean gain is {gain_db:.0f} dB, and an SNR or Eb/N0 is the transmit "
-                "power over the noise, before this path loss. Raise it by as much, or normalize "
-                "the channel (normalize_channel=True on an OFDM link)."
-            )
 
     def _snr(self, ebno_db: Any, snr_db: Any, batch_size: Any) -> tf.Tensor:
         """p_k/N0, a scalar or [batch_size]."""
@@ -175,15 +161,3 @@ class Link(Block):
     @abstractmethod
     def _set_up_channel(self) -> tuple[Source, Framing]:
         """Check the link's own settings, and say where its channels come from."""
-
-
-def _warn_of_error_floor(relay: TwoWayRelay) -> None:
-    cause = checks.error_floor(
-        relay.num_streams,
-        getattr(relay.user_filter, "power_allocation", None),
-        relay.optimizer.objective if relay.optimizer and relay.optimizer.num_steps else None,
-        isinstance(relay.amplifier, ANOMAXAmplifier),
-    )
-    if cause is not None:
-        quoted = re.sub(r"=([a-z]+)", r'="\1"', cause)
-        checks.warn(f"{quoted} Or give the link link_adaptation.", ErrorFloorWarning)

@@ -8,7 +8,6 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
 from ..relay.two_way_relay import TwoWayRelay
-from .apply_ofdm import ApplyOFDMRelay
 from .framing import GridFraming
 from .link import Link
 from .modem import Modem
@@ -91,5 +90,5 @@ class OFDMRelayLink(Link):
                 "link_adaptation cannot foresee a channel_estimator's errors: give one of them."
             )
         assert isinstance(self._framing, GridFraming)
-        apply = ApplyOFDMRelay(self.relay, group_size=self.group_size, csi=self.csi)
-        return PilotExchange(apply, self._framing, self._modem, self.channel_estimator)
+        settings = self._framing, self._modem, self.csi, self.channel_estimator
+        return PilotExchange(self.relay, *settings)

@@ -1,28 +1,43 @@
 """Bits through both phases, to users who estimate their channel from the grid's pilots."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator
+from sionna.phy.utils import expand_to_rank
 
 from .. import checks
+from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
 from ..kernels.blocks import partners
+from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import call_with_autograph, no_autograph
-from .apply_ofdm import ApplyOFDMRelay
-from .exchange import LinkResult, gather_result
-from .framing import GridFraming
+from ..relay.two_way_relay import TwoWayRelay
+from .apply_relay import relay_symbols
+from .exchange import LinkResult, gather_result, with_training
+from .framing import GridFraming, received_grid
 from .modem import Modem
+from .slot import Powers
 
 
 class PilotExchange:
-    """:class:`ApplyOFDMRelay` between Sionna's grid mapper and its estimator and equalizer."""
+    """The relay as a channel between Sionna's grid mapper and its estimator and equalizer.
+
+    These see what they would behind :class:`ApplyOFDMRelay`: unit power, and noise of 1/SNR.
+    """
 
     def __init__(
-        self, apply: ApplyOFDMRelay, framing: GridFraming, modem: Modem, estimator: Any
+        self,
+        relay: TwoWayRelay,
+        framing: GridFraming,
+        modem: Modem,
+        csi: ImperfectCSI | None,
+        estimator: Any,
     ) -> None:
-        grid, own = framing.grid, {"precision": apply.precision}
+        grid, own = framing.grid, {"precision": relay.precision}
         if not grid.num_pilot_symbols:
             raise ValueError(
                 "channel_estimator needs pilots: give the resource_grid a pilot_pattern, such as "
@@ -31,9 +46,10 @@ class PilotExchange:
         if not callable(estimator):
             checks.choice("channel_estimator", estimator, ("nn", "lin", "lin_time_avg"))
             estimator = LSChannelEstimator(grid, estimator, **own)
-        self._apply, self._framing, self._modem, self._estimator = apply, framing, modem, estimator
-        self._equalizer = LMMSEEqualizer(grid, apply.stream_management(grid.num_tx), **own)
-        senders = np.eye(grid.num_tx)[partners(grid.num_tx)]
+        self._relay, self._framing, self._modem = relay, framing, modem
+        self._csi, self._estimator = csi, estimator
+        senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
+        self._equalizer = LMMSEEqualizer(grid, StreamManagement(senders, relay.num_streams), **own)
         self._from_partner = senders[:, None, :, None, None, None]
 
     @no_autograph
@@ -50,15 +66,17 @@ class PilotExchange:
         streams = tf.zeros([tf.shape(channels.up)[0], grid.num_tx, grid.num_streams_per_tx])
         b = self._modem.draw(streams)
         symbols = self._modem.encode(b)
-        x, snr = self._framing.fill_grid(symbols), snr[:, None] if snr.shape.rank else snr
-        y, _, slot = self._apply.on_channels(x, grid, channels, snr, relay_snr, training)
+        relay, s = self._relay, self._framing.to_channel_uses(symbols, channels.up)
+        design = partial(self._framing.design, relay, smooth=True, **with_training(training))
+        powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
+        y, _, slot = relay_symbols(relay, design, s, channels, powers, self._csi)
 
-        no = tf.ones([], y.dtype.real_dtype)
+        no = tf.cast(1 / snr, relay.rdtype)
+        y = scale(received_grid(tf.cast(y, relay.cdtype), grid), expand_to_rank(sqrt(no), 5, -1))
         h_hat, err_var = call_with_autograph(self._estimator, y, no)
         # The other users' channels are known to be zero; their estimates would only add noise.
         h_hat, err_var = h_hat * self._from_partner, err_var * self._from_partner
         equalized = call_with_autograph(self._equalizer, y, h_hat, err_var, no)
         s_hat, no_eff = (tf.ensure_shape(z, symbols.shape) for z in equalized)
         found = self._modem.detect(b, s_hat, no_eff)
-        relay = self._apply.relay if with_se else None
-        return gather_result(b, found, s_hat, self._framing, slot, relay)
+        return gather_result(b, found, s_hat, self._framing, slot, relay if with_se else None)

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import tensorflow as tf
+from sionna.phy.utils import expand_to_rank
 
 from ..channels.ageing import innovation
 from ..channels.csi import ImperfectCSI
 from ..channels.gains import user_gains
 from ..channels.source import Channels
+from ..kernels.elementwise import double
+from ..layers.batch_axes import spread_level
 from ..relay.design import Design, meet
 from ..relay.measuring import measure
 from ..relay.metrics import rates
@@ -17,6 +20,14 @@ from ..relay.two_way_relay import TwoWayRelay
 
 # (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
 MakeDesign = Callable[..., Design]
+
+
+class Powers(NamedTuple):
+    """The levels of one batch. Unless ``noise`` says otherwise, all noise has unit power."""
+
+    p_user: tf.Tensor  # a scalar or [batch, 2K or 1]
+    p_relay: tf.Tensor  # a scalar or [batch]
+    noise: tuple[tf.Tensor, ...] = ()  # at the relay, [batch], and at the users, [batch, 2K]
 
 
 class Slot(NamedTuple):
@@ -33,43 +44,39 @@ class Slot(NamedTuple):
         make_design: MakeDesign,
         channels: Channels,
         num_user_ant: int,
-        snr: tf.Tensor,
-        relay_snr: tf.Tensor,
-        csi: ImperfectCSI | None,
+        powers: Powers,
+        csi: ImperfectCSI,
     ) -> "Slot":
-        """Estimate, design and age, at unit noise. The design takes the error for white.
-
-        ``snr`` is a scalar or [batch, 2K or 1], and ``relay_snr`` a scalar or [batch].
-        """
+        """Estimate, design and age. The design takes the error for white."""
         sounded, up, down = channels.sounded, channels.up, channels.down
-        if csi is None or csi == ImperfectCSI():
-            design = make_design(sounded, snr, relay_snr)
+        p_user, p_relay, noise = powers
+        if csi == ImperfectCSI():
+            design = make_design(sounded, p_user, p_relay, *noise)
             return cls(design, design, up, down)
 
-        h_hat, err_var = csi._estimate(sounded, num_user_ant, snr)
-        rho, no_user = csi.correlation, 1.0
+        no_relay, no_user = noise or (1.0, 1.0)
+        pilot_snr = p_user / tf.maximum(no_relay[:, None], 1e-12) if noise else p_user
+        h_hat, err_var = csi._estimate(sounded, num_user_ant, pilot_snr)
+        rho, expected_no_user = csi.correlation, no_user
         if rho < 1:
             first, second = (
-                (1 - rho**2) ** 0.5 * innovation(sounded, other, num_user_ant)
-                for other in channels.others or (None, None)
+                (1 - rho**2) ** 0.5 * innovation(sounded, channels.others, num_user_ant)
+                for _ in range(2)
             )
             # Phase 2 fades by another ρ, which the users undo: it scales their noise instead.
             up, down = rho * up + first, rho * down + first + second / rho
-            expected = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
-            h_hat, err_var = rho * h_hat, rho**2 * err_var + expected
-            no_user = (1 + expected * tf.cast(relay_snr[..., None], expected.dtype)) / rho**2
-        design = make_design(h_hat, snr, relay_snr, 1.0, no_user, err_var=err_var)
-        return cls(design, design._replace(no_user=tf.ones_like(design.no_user) / rho**2), up, down)
+            new = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
+            h_hat, err_var = rho * h_hat, rho**2 * err_var + new
+            expected_no_user = (no_user + double(new) * p_relay[..., None]) / rho**2
+        design = make_design(h_hat, p_user, p_relay, no_relay, expected_no_user, err_var=err_var)
+        true_no_user = spread_level("no_user", no_user, design.h, err_var.shape[-1]) / rho**2
+        return cls(design, design._replace(no_user=true_no_user), up, down)
 
     def with_gain(self, factor: tf.Tensor) -> "Slot":
-        """The same with the relay's gain α times a real ``factor``."""
+        """The same with the relay's gain α times a real ``factor`` [batch]."""
+        factor = expand_to_rank(factor, self.up.shape.rank - 2, -1)
         design, actual = (x._with_gain(factor) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
-
-    @property
-    def moves(self) -> bool:
-        """Whether the true channel has time steps that the design does not know."""
-        return self.up.shape.rank == 5 and self.up.shape[1] > 1
 
     def truth(self) -> tuple[Design, tf.Tensor, tf.Tensor | None]:
         """The actual design, the uplink, and the downlink if it differs, on common axes."""
@@ -90,5 +97,5 @@ class Slot(NamedTuple):
             streams = tf.zeros_like(up[..., :1, :1]) + tf.zeros_like(design.q[..., 0])
             probes = relay._probes(design, up, up if down is None else down)
             found = [measure(probe, streams) for probe in probes]
-        se = tf.cast(rates(design, found), relay.rdtype)
-        return tf.reduce_mean(se, list(range(num_batch_axes, se.shape.rank - 1)))
+        codeword = list(range(num_batch_axes, up.shape.rank - 2))
+        return tf.cast(tf.reduce_mean(rates(design, found), codeword), relay.rdtype)

@@ -9,7 +9,7 @@ from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, scale
-from . import error_rate, reception
+from . import error_rate, receiver, reception
 from .design import identity_like, scaled_precoders
 from .front_end import Radiated, chain_covariance, converters, has_known_distortion
 
@@ -110,6 +110,11 @@ def downlink(design: Any, h: tf.Tensor) -> Reception:
 @reception.hops.register(_KIND)
 def _hops(design: Any, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
     return [_of_partner(uplink(design, h)), downlink(design, h if h_down is None else h_down)]
+
+
+@receiver.expected_hops.register(_KIND)
+def _expected_hops(design: Any) -> list[Reception]:
+    return _hops(reception.with_error_as_noise(design), design.h)
 
 
 @error_rate.decisions.register(_KIND)

@@ -12,7 +12,7 @@ from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import no_autograph, product_dtype
 from .design import Design, meet, scaled_precoders, traits_of
 from .front_end import Distorter, converters, power_amplifiers
-from .receiver import Receiver
+from .receiver import expected_hops, soft_outputs, unit_gain
 from .reception import expected_echo
 from .saving import SavedWithStages
 
@@ -102,7 +102,9 @@ class SignalPath(SavedWithStages):
             ``s_hat`` and ``no_eff``, as calling the relay does.
         """
         design, y, s = meet(design, y=y, s=s)
-        return Receiver.of(design).soft_outputs(tf.cast(y, self.cdtype), s)
+        decoded = double(design.q) @ (double(y) - expected_echo(design) @ double(s))
+        s_hat, no_eff = soft_outputs(decoded, *unit_gain(*expected_hops(design)), self.cdtype)
+        return of_partner(s_hat, -3), of_partner(no_eff, -3)
 
     def _product(self, a: tf.Tensor, b: tf.Tensor, transpose_a: bool = False) -> tf.Tensor:
         a, b = (tf.cast(x, product_dtype(self.cdtype)) for x in (a, b))

@@ -16,9 +16,9 @@ from ..kernels.elementwise import double
 from ..links.decode_exchange import make_exchange
 from ..links.exchange import Exchange
 from ..links.framing import Framing, GridFraming
-from ..links.history import prepare_with_history
+from ..links.history import History
 from ..links.modem import Modem
-from ..links.slot import Slot
+from ..links.slot import Powers, Slot
 from ..relay.bound import cut_set_bound
 from ..relay.design import Design, map_fields
 from ..relay.energy import consumption
@@ -131,7 +131,8 @@ class _System:
         channels = _cast(channels, self._relay.cdtype)
         if self._exchange is None:
             n = self._p["num_user_ant"]
-            slot, _ = prepare_with_history(self._design, channels, n, snr, relay_snr, self._csi)
+            csi = self._csi or ImperfectCSI()
+            slot, _ = History(self._design, channels, n, Powers(snr, relay_snr), csi).play()
             return self._measure(slot, 1)
         result = self._exchange.run(channels, snr, relay_snr)
         wrong = tf.cast(result.b != result.b_hat, tf.float64)
