@@ -31,7 +31,7 @@ def tdl(profile="A", num_ant=16, speed=0.0, spread=1e-7):
     return TDL(profile, spread, CARRIER, min_speed=speed, num_rx_ant=num_ant, num_tx_ant=2)
 
 
-def correlated_link(name, batch_size, num_ant=32, symbols=2, subcarriers=6, **options):
+def correlated_link(name, batch_size, num_ant=32, symbols=2, subcarriers=6, speed=0.0, **options):
     """``aligned`` with equal power, for two pairs of users with two antennas."""
     relay = hbd.TwoWayRelay.from_scheme("aligned", 2, power_allocation="equal")
     if name == "kronecker":
@@ -40,8 +40,8 @@ def correlated_link(name, batch_size, num_ant=32, symbols=2, subcarriers=6, **op
         return hbd.RelayLink(relay, 2, num_ant, **sizes, **options)
     family, _, profile = name.upper().partition("-")
     channel = {
-        "TDL": lambda: tdl(profile, num_ant),
-        "CDL": lambda: CDL(profile, 1e-7, CARRIER, *arrays(num_ant), "uplink"),
+        "TDL": lambda: tdl(profile, num_ant, speed),
+        "CDL": lambda: CDL(profile, 1e-7, CARRIER, *arrays(num_ant), "uplink", min_speed=speed),
         "UMI": lambda: umi(batch_size, num_ant),
     }[family]()
     grid = ResourceGrid(symbols, subcarriers, 120e3, 4, 2, cyclic_prefix_length=subcarriers)

@@ -37,8 +37,8 @@ def moving(name, speed, batch_size, grid=GRID):
 def test_each_user_and_level_is_calibrated_alone():
     csi = hbd.ImperfectCSI(pilot_repetitions=1)
     link = hbd.RelayLink(EQUAL, 2, 16, num_symbols=64, channel=correlated, csi=csi)
-    _, s, s_hat, no_eff, sent = signals_of(link, 800, np.tile([10.0, 30.0], 400))
-    for at, p in ((slice(0, None, 2), 10), (slice(1, None, 2), 1000)):
+    _, s, s_hat, no_eff, sent = signals_of(link, 800, np.tile([20.0, 30.0], 400))
+    for at, p in ((slice(0, None, 2), 100), (slice(1, None, 2), 1000)):
         gain = np.average((s_hat * s.conj()).real[at], (0, 2, 3), 1 / (1 + no_eff[at]))
         error = np.mean((np.abs(s_hat - s) ** 2 / no_eff)[at], (0, 2, 3))
         np.testing.assert_allclose([*gain, np.mean(np.abs(sent[at]) ** 2) * 16 / p], 1, atol=0.03)

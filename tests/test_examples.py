@@ -107,6 +107,7 @@ def test_the_tutorial_runs_and_is_stored_with_small_outputs(tmp_path):
 # What must hold of each page's variables.
 PAGES = {
     "README.md": lambda v: v["y"].shape == (8, 4, 2, 14, 16),
+    "docs/csi.md": lambda v: 5 < v["se"] < 20,
     "docs/api.md": lambda v: len(v["rows"]) == 4,
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
     "docs/guides/your-link.md": lambda v: all(np.less(*list(v["ber"].values())[::-1])),

@@ -48,7 +48,7 @@ def test_scaling_a_users_symbols_is_giving_it_power_in_a_graph_too():
 )
 @pytest.mark.parametrize("symbols", [1, 400])
 def test_the_relay_meets_its_limit_and_the_noise_its_level_for_any_input(mixing, symbols):
-    x = qam(800 // symbols, 4, 2, symbols)
+    x = qam(2000 // symbols, 4, 2, symbols)
     x[:, :3] = np.asarray(mixing) @ x[:, :3]
     apply = hbd.ApplyFlatFadingRelay(relay_of("mr", power_allocation="equal"), return_channel=True)
     patch, calls = spy(hbd.TwoWayRelay, "amplify")

@@ -13,15 +13,27 @@ from .gains import noise_like, per_column, user_gains, with_unit_gains
 NUM_OTHER_DRAWS = 4  # that stand for a user's covariance over antennas and subcarriers
 
 
-def innovation(h: tf.Tensor, others: Sequence[tf.Tensor], num_user_ant: int) -> tf.Tensor:
-    """A zero-mean channel with h's gains: a random mix of ``others``, or white without any."""
-    gains = user_gains(h, num_user_ant)
+def innovations(h: tf.Tensor, others: Sequence[tf.Tensor], num_user_ant: int) -> list[tf.Tensor]:
+    """Two zero-mean channels with h's gains, one for each phase.
+
+    Each user takes two different ones of the ``others`` at random. Without any, both are white.
+    """
+    gains, count = user_gains(h, num_user_ant), len(others)
     if not others:
-        return noise_like(h, gains)
-    mix = tf.add_n(
-        [with_unit_gains(x, num_user_ant) * per_column(random_phases(gains), h) for x in others]
-    )
-    return scale(with_unit_gains(mix, num_user_ant), per_column(sqrt(gains), h))
+        return [noise_like(h, gains) for _ in range(2)]
+    first = config.tf_rng.uniform(tf.shape(gains), 0, count, tf.int32)
+    second = (first + config.tf_rng.uniform(tf.shape(gains), 1, count, tf.int32)) % count
+    found = []
+    for choice in (first, second):
+        picked = tf.zeros_like(h)
+        for index, other in enumerate(others):
+            picked = tf.where(
+                per_column(tf.ensure_shape(choice, gains.shape), h) == index, other, picked
+            )
+        # A line of sight may have the same phase in every draw.
+        factors = scale(random_phases(gains), sqrt(gains))
+        found.append(with_unit_gains(picked, num_user_ant) * per_column(factors, h))
+    return found
 
 
 def other_draw(h: tf.Tensor, redrawn: tf.Tensor, shift: int, num_user_ant: int) -> tf.Tensor:

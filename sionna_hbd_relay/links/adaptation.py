@@ -14,6 +14,8 @@ from ..kernels.blocks import of_partner
 from .modem import Modem
 from .thresholds import TABLE, required_sinrs
 
+_LEAST_BITS = 12  # of a 5G LDPC codeword
+
 # A short message in a faster MCS's codeword needs this share of the dB between their thresholds.
 # On AWGN, from 15 pairs of MCS, it is 0.55 to 0.93, and mostly 0.75 to 0.85.
 _SHORTENING_LOSS = 0.85
@@ -23,8 +25,8 @@ _SHORTENING_LOSS = 0.85
 class LinkAdaptation:
     """Gives each stream the fastest 5G MCS that its predicted SINR supports, or no bits at all.
 
-    The SINR that each MCS needs comes from Sionna's BLER tables, and over a band from its EESM
-    parameters.
+    The SINR that an MCS needs follows from its modulation, rate and length, and over a band from
+    Sionna's EESM parameters.
 
     Attributes:
         bler_target: The block error rate to stay under.
@@ -47,15 +49,16 @@ class AdaptiveModem:
     def __init__(self, settings: LinkAdaptation, num_symbols: int, precision: str) -> None:
         from sionna.sys import EESM  # only here, as it slows the import down
 
-        indices, modems = sorted(set(settings.mcs_indices)), {}
-        for index in indices:
+        modems = {}
+        for index in sorted(set(settings.mcs_indices), reverse=True):
             order, rate = decode_mcs_index(index, TABLE, is_pusch=False)
             rate = min(float(rate), 948 / 1024)
-            modems[index] = Modem(num_symbols, int(order), rate, True, precision)
-        self._modems, thresholds = (
-            list(modems.values()),
-            required_sinrs(modems, settings.bler_target),
-        )
+            if not modems or round(num_symbols * int(order) * rate) >= _LEAST_BITS:
+                modems[index] = Modem(num_symbols, int(order), rate, True, precision)
+        needed = dict(zip(modems, required_sinrs(modems, settings.bler_target), strict=True))
+        # On short blocks an MCS may need more than a faster one, and is then of no use.
+        indices = [i for i in sorted(needed) if all(needed[i] < needed[j] for j in needed if j > i)]
+        self._modems, thresholds = [modems[i] for i in indices], [needed[i] for i in indices]
         self._bler_target = settings.bler_target
         self._thresholds = tf.constant(thresholds, tf.float64)
         self._betas = tf.constant(EESM().beta_tensor.numpy()[TABLE - 1, indices], tf.float64)

@@ -18,12 +18,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import tensorflow as tf
+from sionna.phy.utils import expand_to_rank
 
 from ..channels.csi import ImperfectCSI
 from ..channels.doppler import another_course
 from ..channels.source import Channels
 from ..kernels import linalg
-from ..kernels.elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
+from ..kernels.elementwise import abs2, as_complex, double, is_zero, phase, rsqrt, scale, sqrt
 from ..relay.design import map_fields
 from ..relay.receiver import expected_hops, is_on, unit_gain
 from ..relay.reception import expected_power, expected_reception, hops, reception, sent_power
@@ -37,6 +38,19 @@ _MOST_ENTRIES = 2**22  # of the channels of the earlier slots that are simulated
 _LEAST_GAIN = 0.05  # below this, a stream is all noise whatever its gain is taken to be
 
 
+class Played(NamedTuple):
+    """The present slot as designed, and what the earlier ones, designed alike, have shown."""
+
+    designed: Slot
+    gain: tf.Tensor | None = None  # the factor on α that meets P_R, on the slot's batch axes
+    seen: tf.Tensor | None = None  # [R, batch, ...]
+
+    @property
+    def slot(self) -> Slot:
+        """The present slot as it is run."""
+        return self.designed if self.gain is None else self.designed.with_gain(self.gain)
+
+
 class History(NamedTuple):
     """How the slots of one batch come about, the present one and those before it."""
 
@@ -46,23 +60,17 @@ class History(NamedTuple):
     powers: Powers
     csi: ImperfectCSI
 
-    def play(
-        self, observe: Observer | None = None, for_outage: bool = False
-    ) -> tuple[Slot, tf.Tensor | None]:
-        """The present slot, with the relay's mean power set right, and what was seen before it.
+    def play(self, observe: Observer | None = None, for_outage: bool = False) -> "Played":
+        """Run the earlier slots, if the design's own predictions are not exact.
 
         Args:
             observe: What to note of each earlier slot.
             for_outage: The scatter between slots is needed, which no closed form gives.
-
-        Returns:
-            The slot, and the observations [R, batch, ...]; None if the design's own predictions
-            are exact.
         """
         now = Slot.prepare(*self)
         is_white = self.csi == ImperfectCSI() or (self.channels.iid and not for_outage)
         if is_white and not self.channels.moves:
-            return now, None
+            return Played(now)
 
         count = self._num_slots(for_outage)
         entries = (now.up.shape[0] or 64) * now.up.shape[1:].num_elements()
@@ -86,7 +94,8 @@ class History(NamedTuple):
             found = tf.map_fn(one_round, rounds, parallel_iterations=1, fn_output_signature=dtypes)
             share, seen = (tf.concat(tf.unstack(x, count // copies), 0) for x in found)
         mean_share = tf.reduce_mean(share, [0, *range(2, share.shape.rank)])
-        return now.with_gain(tf.stop_gradient(rsqrt(mean_share))), tf.stop_gradient(seen)
+        gain = expand_to_rank(rsqrt(mean_share), now.up.shape.rank - 2, -1)
+        return Played(now, tf.stop_gradient(gain), tf.stop_gradient(seen))
 
     def _num_slots(self, for_outage: bool) -> int:
         """A band needs fewer, the more so where each subcarrier has an error of its own."""
@@ -130,25 +139,37 @@ class Forecast(NamedTuple):
 
 def forecast_streams(history: History, for_outage: bool) -> tuple[Slot, list[Forecast]]:
     """The present slot, and a forecast for each of its hops."""
-    slot, seen = history.play(_observe_streams, for_outage)
-    by_design = [Forecast(*unit_gain(hop)) for hop in expected_hops(slot.design)]
-    if seen is None:
-        return slot, by_design
-    return slot, [_corrected(x, seen[..., i, :]) for i, x in enumerate(by_design)]
+    played = history.play(_observe_streams, for_outage)
+    by_design = [Forecast(*unit_gain(hop)) for hop in expected_hops(played.designed.design)]
+    if played.gain is None or played.seen is None:
+        return played.slot, by_design
+    relay_gain, seen = played.gain[..., None, None], tf.unstack(played.seen, axis=-2)
+    return played.slot, [_corrected(*hop, relay_gain) for hop in zip(by_design, seen, strict=True)]
 
 
 def _observe_streams(slot: Slot) -> tf.Tensor:
-    """Each stream's expected ``no_eff``, true gain and true noise: [..., 2K, M_D, hops, 3]."""
+    """[..., 2K, M_D, hops, 4]: true gain, expected noise, true noise, and the user's own noise."""
+    actual = slot.actual
+    own_noise = tf.reduce_sum(abs2(double(actual.q)), -1) * double(actual.no_user)[..., None]
     by_hop = []
     for expected, true in zip(expected_hops(slot.design), hops(*slot.truth()), strict=True):
         factor, no_eff = unit_gain(expected)
-        gain, noise = tf.linalg.diag_part(true.wanted) * factor, true.stream_noise() * abs2(factor)
-        by_hop.append(tf.stack([as_complex(no_eff + 0 * noise), gain, as_complex(noise)], -1))
+        gain = tf.linalg.diag_part(true.wanted) * factor
+        noises = no_eff, true.stream_noise() * abs2(factor), own_noise * abs2(factor)
+        by_hop.append(tf.stack([gain, *(as_complex(x) + 0 * gain for x in noises)], -1))
     return tf.stack(by_hop, -2)
 
 
-def _corrected(now: Forecast, seen: tf.Tensor) -> Forecast:
-    no_eff, gain, noise = tf.math.real(seen[..., 0]), seen[..., 1], tf.math.real(seen[..., 2])
+def _corrected(now: Forecast, seen: tf.Tensor, relay_gain: tf.Tensor) -> Forecast:
+    gain, (no_eff, noise, own_noise) = (
+        seen[..., 0],
+        tf.unstack(tf.math.real(seen[..., 1:]), axis=-1),
+    )
+    noise += own_noise * (relay_gain**-2 - 1)  # a new α scales all but the user's own noise
+    if gain.shape.rank < 6 or gain.shape[2] == 1:  # only motion turns a stream's mean phase
+        mean_part = as_complex(tf.math.real(gain))
+    else:
+        mean_part = gain
     on = tf.cast(is_on(no_eff), tf.float64)
     band = [3] if gain.shape.rank == 6 else []
 
@@ -162,14 +183,14 @@ def _corrected(now: Forecast, seen: tf.Tensor) -> Forecast:
 
     # An earlier slot is judged with the gain that the others show, as the present one will be.
     mean_gain, its_gain = (
-        scale(phase(x), tf.maximum(sqrt(abs2(x)), _LEAST_GAIN)) for x in means(gain)
+        scale(phase(x), tf.maximum(sqrt(abs2(x)), _LEAST_GAIN)) for x in means(mean_part)
     )
     error = abs2(gain - its_gain) + noise
     ratio, its_ratio = (tf.math.real(x) for x in means(as_complex(error / no_eff)))
     expected = abs2(its_gain) / (no_eff * its_ratio)
     corrected = tf.where(is_on(now.no_eff), now.no_eff * ratio / abs2(mean_gain), now.no_eff)
     true = tf.where(is_on(no_eff), abs2(its_gain) / (error + is_zero(error)), expected)
-    return Forecast(now.factor / mean_gain, corrected, (expected, true))
+    return Forecast(now.factor / scale(mean_gain, relay_gain), corrected, (expected, true))
 
 
 def forecast_whitener(history: History) -> tuple[Slot, tf.Tensor]:
@@ -182,11 +203,16 @@ def forecast_whitener(history: History) -> tuple[Slot, tf.Tensor]:
         return linalg.invert(linalg.cholesky(expected_reception(slot.design, False).disturbance))
 
     def observe(slot: Slot) -> tf.Tensor:
+        """Behind that filter: all the true noise, and the user's own part of it."""
         white, true = whitener(slot), reception(*slot.truth(), False).disturbance
-        left = tf.matmul(white @ true, white, adjoint_b=True)
-        return tf.reduce_mean(left, list(range(1, left.shape.rank - 3)), keepdims=True)
+        own = scale(linalg.outer(white), slot.actual.no_user[..., None, None])
+        both = tf.matmul(white @ true, white, adjoint_b=True), own
+        over_grid = list(range(1, true.shape.rank - 3))
+        return tf.stack([tf.reduce_mean(x, over_grid, keepdims=True) for x in both], -1)
 
-    slot, seen = history.play(observe)
-    if seen is None:
-        return slot, whitener(slot)
-    return slot, linalg.solve(linalg.cholesky(tf.reduce_mean(seen, 0)), whitener(slot))
+    played = history.play(observe)
+    if played.gain is None or played.seen is None:
+        return played.slot, whitener(played.slot)
+    whole, own = tf.unstack(tf.reduce_mean(played.seen, 0), axis=-1)
+    left = scale(whole - own, tf.square(played.gain)[..., None, None, None]) + own
+    return played.slot, linalg.solve(linalg.cholesky(left), whitener(played.designed))

@@ -47,7 +47,7 @@ def measure_input(x: tf.Tensor) -> InputPower:
     shape = linalg.add_diagonal(scale(sums[1], 1 / (count * (power + silent))), silent[..., 0])
     # The variance of one product x_i·conj(x_j)/P. A few symbols say little of it, and get 1 more.
     variance = tf.nn.relu(sums[2] / (count * tf.square(power + silent)) - abs2(shape))
-    variance += tf.minimum(1.0, tf.square(_LEAST_SAMPLES / 2 / (m * count)))
+    variance += tf.minimum(tf.square(_LEAST_SAMPLES / 2 / (m * count)), 1.0)
     limit = _DEVIATIONS**2 * variance / count
 
     power_limit = tf.reduce_mean(tf.linalg.diag_part(limit), -1) / m

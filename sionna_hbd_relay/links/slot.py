@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import tensorflow as tf
-from sionna.phy.utils import expand_to_rank
 
-from ..channels.ageing import innovation
+from ..channels.ageing import innovations
 from ..channels.csi import ImperfectCSI
 from ..channels.gains import user_gains
 from ..channels.source import Channels
@@ -59,10 +58,8 @@ class Slot(NamedTuple):
         h_hat, err_var = csi._estimate(sounded, num_user_ant, pilot_snr)
         rho, expected_no_user = csi.correlation, no_user
         if rho < 1:
-            first, second = (
-                (1 - rho**2) ** 0.5 * innovation(sounded, channels.others, num_user_ant)
-                for _ in range(2)
-            )
+            new_parts = innovations(sounded, channels.others, num_user_ant)
+            first, second = ((1 - rho**2) ** 0.5 * x for x in new_parts)
             # Phase 2 fades by another ρ, which the users undo: it scales their noise instead.
             up, down = rho * up + first, rho * down + first + second / rho
             new = (1 - rho**2) * (user_gains(h_hat, num_user_ant) + err_var)
@@ -73,8 +70,7 @@ class Slot(NamedTuple):
         return cls(design, design._replace(no_user=true_no_user), up, down)
 
     def with_gain(self, factor: tf.Tensor) -> "Slot":
-        """The same with the relay's gain α times a real ``factor`` [batch]."""
-        factor = expand_to_rank(factor, self.up.shape.rank - 2, -1)
+        """The same with the relay's gain α times a real ``factor``."""
         design, actual = (x._with_gain(factor) for x in (self.design, self.actual))
         return self._replace(design=design, actual=actual)
 

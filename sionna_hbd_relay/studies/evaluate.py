@@ -132,7 +132,7 @@ class _System:
         if self._exchange is None:
             n = self._p["num_user_ant"]
             csi = self._csi or ImperfectCSI()
-            slot, _ = History(self._design, channels, n, Powers(snr, relay_snr), csi).play()
+            slot = History(self._design, channels, n, Powers(snr, relay_snr), csi).play().slot
             return self._measure(slot, 1)
         result = self._exchange.run(channels, snr, relay_snr)
         wrong = tf.cast(result.b != result.b_hat, tf.float64)
