@@ -131,6 +131,58 @@ def test_the_bound_equals_the_reference(n, p, p_relay):
     assert np.all((quick.numpy() / expected > 1 - 1e-5) & (quick.numpy() / expected < 1.001))
 
 
+def notched_band():
+    """Two orthogonal users, each strong on the subcarriers where the other is weak."""
+    notches = 0.9 * (-1.0) ** np.arange(4)[:, None]
+    return np.stack([(1 + notches) * np.ones(4), (1 - notches) * (-1.0) ** np.arange(4)], -1) / 2
+
+
+def test_the_bound_averages_each_hop_over_a_band():
+    hop = np.mean(np.log2(1 + 10 * np.array([1.9, 0.1]) ** 2))
+    h = notched_band()
+    assert float(hbd.cut_set_bound(h, 1, 10.0, 1e3, wideband=True)) == pytest.approx(hop, 1e-5)
+    # With a weak relay the broadcast cut is the least on every subcarrier.
+    each = [cut_set.cut_set_bound(x, 2, 1e6, 1.0) for x in H]
+    found = hbd.cut_set_bound(H.reshape(2, 2, 20, 8), 2, 1e6, 1.0, wideband=True)
+    np.testing.assert_allclose(found, np.reshape(each, [2, 2]).mean(-1), rtol=1e-3)
+    with pytest.raises(ValueError, match="num_subcarriers"):
+        hbd.cut_set_bound(h[0], 1, 1.0, 1.0, wideband=True)
+
+
+def test_a_decoding_relay_has_the_hop_that_is_weaker_over_the_band():
+    h, relay = notched_band(), relay_of("df", 1, num_steps=0)
+    design = relay.design_wideband(h, 10.0, 100.0)
+    up = np.log2(1 + 10 * np.sum(h**2, -2))[:, ::-1] / 2
+    sent = np.swapaxes(design.f_r, -1, -2) @ design.v.numpy()[:, 0]
+    down = np.log2(1 + np.abs(np.sum(h * sent, -2)) ** 2) / 2
+    expected = np.where(up.mean(0) < down.mean(0), up, down)
+    assert expected.sum() > 1.2 * np.minimum(up, down).sum()
+    np.testing.assert_allclose(hbd.spectral_efficiency(h, design), expected, rtol=1e-4)
+    model = hbd.PowerModel(0.0, 0.0, 1.0)
+    found = hbd.energy_efficiency(h, design, relay, model, 1.0, wideband=True)
+    assert float(found) == pytest.approx(expected.sum() / (4 * (20 + 100) / 2), 1e-4)
+
+
+def test_the_search_of_a_decoding_relay_climbs_the_means_over_a_band():
+    """The uplinks leave room, so each subcarrier's power is best shared by water-filling."""
+    h, gains = notched_band(), np.array([1.9, 0.1]) ** 2
+    design = relay_of("df", 1, num_steps=30).design_wideband(h, 10.0, 5.0)
+    share = np.linspace(0, 1, 1001)[:, None]
+    best = np.log2(1 + 5 * gains * np.c_[share, 1 - share]).mean(-1).max()
+    assert np.sum(hbd.spectral_efficiency(h, design)) / 4 == pytest.approx(best, 0.02)
+
+
+def test_a_sweep_over_a_band_keeps_df_under_the_bound_at_each_snr():
+    h, axes = notched_band()[None] + 0j, "sample,subcarrier,relay,user"
+    common = {"channels": h, "axes": axes, "num_user_ant": 1, "snr_db": [0, 10]}
+    df = hbd.Sweep(scheme="df", num_steps=0, **common).run(progress=False)
+    bound = hbd.Sweep(scheme="bound", **common).run(progress=False)
+    for p, reached, limit in zip([1.0, 10.0], df, bound, strict=True):
+        se = hbd.spectral_efficiency(h, relay_of("df", 1, num_steps=0).design_wideband(h, p, p))
+        assert reached["se"] == pytest.approx(np.sum(se) / 4, 1e-4)
+        assert reached["se"] <= limit["se"] <= 1.001 * np.log2(1 + p * np.sum(h.real**2, -2)).mean()
+
+
 @settings(max_examples=4)
 @given(
     num_pairs=st.integers(1, 3),

@@ -32,6 +32,8 @@ def cut_set_bound(
     no_relay: Any = 1.0,
     no_user: Any = None,
     precision: str | None = None,
+    *,
+    wideband: bool = False,
 ) -> tf.Tensor:
     """The sum SE in bit/s/Hz that no relay exceeds with two equally long phases.
 
@@ -39,17 +41,24 @@ def cut_set_bound(
     users) to the relay; each user's weaker hop; and the capacities from the relay to both sides,
     which share one transmit covariance. Arguments are as for :meth:`TwoWayRelay.design`.
 
+    Args:
+        wideband: The last batch axis holds the subcarriers of a band. A codeword spans them, so
+            each cut and each hop is averaged over them first. The powers hold on each subcarrier.
+
     Returns:
-        [...].
+        [...], without the subcarrier axis.
 
     >>> float(cut_set_bound([[1.0, 0.0], [0.0, 1.0]], 1, p_user=3.0, p_relay=100.0))
     2.0
     """
     precision = read_precision(precision)
-    h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], "N_R, 2·K·N_U")
+    axes = "num_subcarriers, N_R, 2·K·N_U" if wideband else "N_R, 2·K·N_U"
+    h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], axes)
     check_tall("h", h, "N_R")
     n = checks.integer("num_user_ant", num_user_ant)
     levels = read_levels(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
+    if not wideband:  # a band of one subcarrier
+        h, levels = h[..., None, :, :], levels.over_subcarriers(tf.expand_dims)
     at_relay = levels.no_relay[..., None]
     floor = _LEAST_NOISE * tf.reduce_max(at_relay + levels.no_user, -1, keepdims=True)
     up, down = (1 / (no + floor * is_zero(no)) for no in (at_relay, levels.no_user))
@@ -62,7 +71,8 @@ def cut_set_bound(
     side_power = tf.stack([tf.reduce_sum(levels.p_user[..., i::2], -1) for i in (0, 1)], -1)
     uplink = tf.reduce_sum(_capacity(_sides(users), side_power * up), -1)
     hops = _capacity(users, levels.p_user * up), of_partner(_capacity(users, p_relay * down), -1)
-    least = tf.minimum(uplink, tf.reduce_sum(tf.minimum(*hops), -1))
+    weaker = tf.minimum(*(tf.reduce_mean(hop, -2) for hop in hops))
+    least = tf.minimum(tf.reduce_mean(uplink, -1), tf.reduce_sum(weaker, -1))
     sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
     bound = _with_broadcast_cut(sides, least, _GAP[precision])
     return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
@@ -80,7 +90,7 @@ def _capacity(channel: tf.Tensor, snr: tf.Tensor) -> tf.Tensor:
 
 
 def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, gap: float) -> tf.Tensor:
-    """The smaller of ``least`` and the broadcast cut at unit power, in nats.
+    """The smaller of ``least`` and the broadcast cut at unit power, in nats per subcarrier.
 
     The rate is concave in the covariance, so its value anywhere plus its linearized gap is a
     valid bound, converged or not. An entry is done when no covariance could lower its bound.
@@ -88,6 +98,7 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, gap: float) -> tf.Te
 
     def step(cov: tf.Tensor, bound: tf.Tensor, open_: tf.Tensor) -> list[tf.Tensor]:
         new, rate, ceiling = on_selected(open_, _ascend, sides, cov)
+        rate, ceiling = tf.reduce_mean(rate, -1), tf.reduce_mean(ceiling, -1)
         bound = tf.where(open_, tf.minimum(bound, ceiling), bound)
         open_ &= bound - rate > gap * bound
         shapes = cov.shape, least.shape, least.shape

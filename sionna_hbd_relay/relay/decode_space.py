@@ -111,7 +111,8 @@ class Hops:
 class DecodeSpace(Coordinates):
     """The relay's precoders are X·Z: any mix of the regularized zero-forcing beams Z.
 
-    The weaker hop's rate is climbed as the smooth mean (up^−p + down^−p)^(−1/p).
+    The weaker hop's rate is climbed as the smooth mean (up^−p + down^−p)^(−1/p). A codeword
+    spans the band, so each hop is averaged over it first, and the rates have one subcarrier.
     """
 
     def __init__(self, design: Any, band: Band, exponent: float) -> None:
@@ -128,7 +129,8 @@ class DecodeSpace(Coordinates):
         return d, tf.complex(x_re, x_im) @ self._hops.z
 
     def rates(self, point: tf.Tensor) -> tf.Tensor:
-        logs = tf.math.log(tf.stack(self._hops.rates(*self._matrices(point))) + _RATE_FLOOR)
+        hops = tf.stack(self._hops.rates(*self._matrices(point)))
+        logs = tf.math.log(tf.reduce_mean(hops, -2, keepdims=True) + _RATE_FLOOR)
         return tf.exp(-tf.reduce_logsumexp(-self._exponent * logs, 0) / self._exponent)
 
     def design(self, point: tf.Tensor) -> DecodeForwardDesign:

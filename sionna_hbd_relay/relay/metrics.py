@@ -1,19 +1,33 @@
 """What a design achieves on a channel."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import tensorflow as tf
 
 from ..kernels.baseband import Reception
 from ..kernels.runtime import no_autograph
-from .design import Design, meet, num_slots
+from .design import Design, meet, num_slots, traits_of
 from .reception import hops, sent_power
 
 
-def rates(design: Design, receptions: list[Reception]) -> tf.Tensor:
-    """Each user's SE, which its weakest hop limits, as float64."""
-    return functools.reduce(tf.minimum, [x.rates() for x in receptions]) * 2 / num_slots(design)
+def rates(
+    design: Design, receptions: list[Reception], codeword_axes: Sequence[int] | None = None
+) -> tf.Tensor:
+    """Each user's SE [..., 2K] on its weakest hop, as float64.
+
+    A codeword spans the ``codeword_axes`` of the result, so the weakest hop is the one with the
+    least mean over them. By default they are a wideband design's subcarriers, or else none.
+    """
+    if codeword_axes is None:
+        codeword_axes = [-2] if traits_of(design).wide else []
+
+    def weaker(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
+        lead = tf.reduce_mean(first - second, list(codeword_axes), keepdims=True)
+        return tf.where(lead > 0, second, first) + 0 * lead  # which passes on either's NaN
+
+    return functools.reduce(weaker, [x.rates() for x in receptions]) * 2 / num_slots(design)
 
 
 @no_autograph
@@ -23,7 +37,8 @@ def spectral_efficiency(h: Any, design: Design, h_down: Any = None) -> tf.Tensor
     G_k = √(p_k'/N_U)·Q_k·H_kᵀ·W·H_k'·D_k' carries the symbols of the partner k'. R_k holds the
     relay's and the user's noise, other pairs' leakage, and what is left of the user's echo after
     it subtracts the echo that ``design.h`` predicts. Distortion counts as noise too. A one-way
-    relay has ¼ for ½, and a relay that decodes has the rate of the weaker hop.
+    relay has ¼ for ½, and a relay that decodes has the rate of the weaker hop. For a design
+    from ``design_wideband``, that is the hop with the lower mean over the band.
 
     Args:
         h: [..., N_R, 2·K·N_U], the true channel.

@@ -12,7 +12,7 @@ from ..kernels.elementwise import double
 from ..layers.stage import serializable
 from ..names import OBJECTIVES
 from .band import Band
-from .design import Design, map_fields
+from .design import Design, map_fields, with_traits
 from .levels import Levels
 from .metrics import spectral_efficiency
 
@@ -100,7 +100,7 @@ class RelayOptimizer:
     def _merit(self, design: Design) -> tf.Tensor:
         levels = Levels.of(design).with_error_as_noise()
         expected = design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
-        rates = double(spectral_efficiency(design.h, expected))
+        rates = double(spectral_efficiency(design.h, with_traits(expected, wide=True)))
         return _score(rates, (self.objective, self.weights), smooth=False)
 
 

@@ -153,7 +153,12 @@ class _System:
         p_user, p_relay = snrs[:, :1], snrs[:, 1]
         if relay is None:
             bound = cut_set_bound(
-                each, self._p["num_user_ant"], p_user, p_relay, precision=self._precision
+                each,
+                self._p["num_user_ant"],
+                p_user,
+                p_relay,
+                precision=self._precision,
+                wideband=self._p["num_subcarriers"] > 1,
             )
             found = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
         elif relay._parts_that_read_levels():
