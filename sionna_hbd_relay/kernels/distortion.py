@@ -2,21 +2,20 @@
 
 Each function takes the covariances of x at all time lags, [..., lags, n, n] with lag 0 first, and
 returns the gains [..., n] and the covariances of e. Between two entries, that is a power series in
-their correlation. What its first terms leave of an entry's own power is taken as white.
+their correlation, whose coefficients :mod:`.distortion_series` tabulates.
 """
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 import tensorflow as tf
 from scipy import optimize, special
 
-from . import linalg
-from .elementwise import abs2, is_zero, rsqrt, scale, sqrt
-
-_HERMITE_TERMS, _LAGUERRE_TERMS = 8, 4
+from . import distortion_series, linalg
+from .distortion_series import LOG_POWERS, Array, Series
+from .elementwise import abs2, as_complex, double, is_zero, rsqrt, scale, sqrt
 
 
 @functools.cache
@@ -33,56 +32,96 @@ def quantizer_step(bits: int) -> float:
 
 
 def quantized(cov: tf.Tensor, bits: int) -> tuple[tf.Tensor, tf.Tensor]:
-    """For uniform quantizers on I and Q, by the Hermite coefficients of their staircase."""
-    step, power = quantizer_step(bits), linalg.diagonal(cov[..., 0, :, :])
-    edges = step * np.arange(1 - 2 ** (bits - 1), 2 ** (bits - 1))
-    inverse = rsqrt(power / 2)
-    z = tf.clip_by_value(edges * (inverse + 1e9 * is_zero(power))[..., None], -30.0, 30.0)
-    # Hermite functions, each divided by the root of its order's factorial.
-    functions = [tf.zeros_like(z), tf.exp(-z * z / 2) / math.sqrt(2 * math.pi)]
-    for k in range(1, 2 * _HERMITE_TERMS + 1):
-        functions.append((z * functions[-1] - math.sqrt(k - 1) * functions[-2]) / math.sqrt(k))
-    first, *others = (
-        step * tf.reduce_sum(functions[k], -1) / math.sqrt(k) for k in range(1, len(functions), 2)
-    )
-    sent = step**2 / 4 + step * tf.reduce_sum(abs(edges) * tf.math.erfc(abs(z) / 2**0.5), -1)
-
-    def term(rho: tf.Tensor, m: int) -> tf.Tensor:
-        return tf.complex(*(x * (x * x) ** m for x in (tf.math.real(rho), tf.math.imag(rho))))
-
-    both_parts = [2**0.5 * x for x in others]
-    return first * inverse, _series(cov, both_parts, term, 2 * (sent - first**2))
+    """For uniform quantizers on I and Q, each of which sees a real correlation."""
+    power, rho = _correlations(cov)
+    gain, own = _staircase(power, bits)
+    parts = tf.stack([tf.math.real(rho), tf.math.imag(rho)])
+    parts *= _sum(_staircase_series(bits), power, tf.square(parts))
+    return _at_own_powers(cov, gain, tf.complex(parts[0], parts[1]), 2 * own)
 
 
 def limited(cov: tf.Tensor, saturation: float) -> tuple[tf.Tensor, tf.Tensor]:
-    """For a limit on |x|², by the Laguerre coefficients of what it cuts off."""
-    power = linalg.diagonal(cov[..., 0, :, :])
+    """For a limit on |x|²."""
+    power, rho = _correlations(cov)
     ratio = saturation / tf.maximum(power, saturation / 200)
     gain = 1 - tf.exp(-ratio) + tf.sqrt(math.pi * ratio) / 2 * tf.math.erfc(tf.sqrt(ratio))
-    nodes, weights = special.roots_laguerre(32)
-    u = ratio[..., None] + nodes
-    cut = weights * (u - tf.sqrt(ratio[..., None] * u)) * (sqrt(power) * tf.exp(-ratio))[..., None]
-    polynomials, coefficients = [tf.zeros_like(u), tf.ones_like(u)], []
-    for m in range(1, _LAGUERRE_TERMS + 1):
-        polynomials.append(((2 * m - u) * polynomials[-1] - m * polynomials[-2]) / m)
-        coefficients.append(tf.reduce_sum(cut * polynomials[-1], -1) / math.sqrt(m + 1))
-
-    def term(rho: tf.Tensor, m: int) -> tf.Tensor:
-        return scale(rho, abs2(rho) ** m)
-
-    return gain, _series(cov, coefficients, term, power * (1 - tf.exp(-ratio) - gain**2))
+    rho = scale(rho, _sum(_limiter_series(), 1 / ratio, abs2(rho)))
+    return _at_own_powers(cov, gain, rho, power * (1 - tf.exp(-ratio) - gain**2))
 
 
-def _series(
-    cov: tf.Tensor,
-    coefficients: list[tf.Tensor],
-    term: Callable[[tf.Tensor, int], tf.Tensor],
-    own_power: tf.Tensor,
-) -> tf.Tensor:
-    rho = scale(cov, _both_ends(rsqrt(linalg.diagonal(cov[..., 0, :, :]))))
-    total = sum(scale(term(rho, m), _both_ends(c)) for m, c in enumerate(coefficients, 1))
-    rest = tf.nn.relu(own_power - sum(tf.square(c) for c in coefficients))
-    return linalg.add_diagonal(total, rest[..., None, :] * np.eye(cov.shape[-3], 1))
+def _staircase(power: tf.Tensor, bits: int) -> tuple[tf.Tensor, tf.Tensor]:
+    """A quantizer's gain, and the power of its distortion on one real part."""
+    step, inverse = quantizer_step(bits), rsqrt(power / 2)
+    edges = step * np.arange(1, 2 ** (bits - 1))
+    z = tf.minimum(edges * (inverse + 1e9 * is_zero(power))[..., None], 30.0)
+    linear = step * (1 + 2 * tf.reduce_sum(tf.exp(-z * z / 2), -1)) / math.sqrt(2 * math.pi)
+    sent = step**2 / 4 + 2 * step * tf.reduce_sum(edges * tf.math.erfc(z / 2**0.5), -1)
+    return linear * inverse, sent - linear**2
+
+
+@functools.cache
+def _staircase_series(bits: int) -> Series:
+    with tf.init_scope():
+        _, distortion = _staircase(tf.constant(np.exp(LOG_POWERS)), bits)
+        return distortion_series.of_staircase(bits, quantizer_step(bits), distortion.numpy())
+
+
+_limiter_series = functools.cache(distortion_series.of_limiter)
+
+
+def _correlations(cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The powers [..., n] and the correlations, in double precision."""
+    power = double(linalg.diagonal(cov[..., 0, :, :]))
+    return power, scale(double(cov), _both_ends(rsqrt(power)))
+
+
+def _sum(series: Series, power: tf.Tensor, square: tf.Tensor) -> tf.Tensor:
+    """Σ_m c_m(p)·c_m(q)·square^m, for the squares [..., lags, n, n] of the correlations."""
+    total, square = 0.0, tf.minimum(square, 1.0)
+    for weight in _weights(series, power):
+        total += weight[..., None, :, :] * square
+        square = tf.square(square)
+    return total
+
+
+def _weights(series: Series, power: tf.Tensor) -> Iterator[tf.Tensor]:
+    """The weights [..., n, n] of the orders m = 1, 2, 4, 8, ..."""
+    power = tf.clip_by_value(power, *np.exp(LOG_POWERS[[0, -1]]))
+    coefficients = _look_up(series.common + series.detuned, power)
+    common, detuned = coefficients[: len(series.common)], coefficients[len(series.common) :]
+    # Amplitudes in the ratio exp(δ) part two inputs as a squared correlation of exp(−δ²) would.
+    # An octave apart, every other harmonic of the weaker one's sawtooth matches again.
+    octaves = tf.math.log(power) / math.log(4)
+    apart = tf.sin(math.pi * (octaves[..., :, None] - octaves[..., None, :]))
+    match = tf.exp(-tf.square(apart * (math.log(2) / math.pi)))
+    for order, terms in enumerate(common):
+        weight = tf.matmul(terms, terms, transpose_b=True)
+        if detuned:
+            weight += detuned[order] * match * linalg.transpose(detuned[order])
+            match = tf.square(match)
+        yield weight
+
+
+def _look_up(tables: list[Array], power: tf.Tensor) -> list[tf.Tensor]:
+    """Each table's row for each ``power``, interpolated."""
+    position = (tf.math.log(power) - LOG_POWERS[0]) / (LOG_POWERS[1] - LOG_POWERS[0])
+    row = tf.clip_by_value(tf.cast(position, tf.int32), 0, len(LOG_POWERS) - 2)
+    fraction = (position - tf.cast(row, tf.float64))[..., None]
+    table = tf.constant(np.hstack(tables))
+    below, above = tf.gather(table, row), tf.gather(table, row + 1)
+    return tf.split(below + fraction * (above - below), [x.shape[-1] for x in tables], -1)
+
+
+def _at_own_powers(
+    cov: tf.Tensor, gain: tf.Tensor, correlation: tf.Tensor, own: tf.Tensor
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The result in the precision of ``cov``. What interpolation loses of ``own`` is white."""
+    lost = tf.nn.relu(1 - linalg.diagonal(correlation[..., 0, :, :]))
+    # Added as a whole matrix, since the diagonal is complex at the other lags.
+    white = np.eye(cov.shape[-3], 1)[..., None] * np.eye(cov.shape[-1])
+    correlation += as_complex(lost[..., None, :, None] * white)
+    distortion = scale(correlation, _both_ends(sqrt(own)))
+    return tf.cast(gain, cov.dtype.real_dtype), tf.cast(distortion, cov.dtype)
 
 
 def _both_ends(x: tf.Tensor) -> tf.Tensor:
