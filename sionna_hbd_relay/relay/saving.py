@@ -1,5 +1,6 @@
 """What Keras needs to save and load a relay."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -10,11 +11,15 @@ from .. import checks
 from ..layers.stage import PrecisionLayer, Stage
 from .stages import ROLES
 
-_PARTS = (*ROLES, "optimizer", "adc", "power_amplifier")
+_BLOCKS = ("adc", "power_amplifier")
+_PARTS = (*ROLES, "optimizer", *_BLOCKS)
 
 
 class SavedWithStages(PrecisionLayer):
-    """A relay's stages get their weights in its first design, not in a call of the relay."""
+    """A relay's stages get their weights in its first design, not in a call of the relay.
+
+    Its converters and amplifiers get theirs from the first signal, so a file says if they had any.
+    """
 
     _SETTINGS: tuple[str, ...] = ()
 
@@ -24,10 +29,21 @@ class SavedWithStages(PrecisionLayer):
         self._channel_shape = np.zeros(0, int)  # of the first design
 
     def build(self, input_shape: Any) -> None:
-        """Create the stages' weights for channels of shape [..., N_R, 2·K·N_U]."""
-        shape = [size or 1 for size in input_shape]
-        if len(shape) > 1 and shape[-2] >= shape[-1] and shape[-1] % (2 * self.num_user_ant) == 0:
-            self.design(tf.eye(*shape[-2:], shape[:-2], self.cdtype), 1.0, 1.0)
+        """Create all parts' weights for channels of shape [..., N_R, 2·K·N_U]."""
+        self._create_weights(input_shape, _BLOCKS)
+
+    def build_from_config(self, config: dict[str, Any]) -> None:
+        self._create_weights(config.get("input_shape", ()), ())
+
+    def _create_weights(self, channel_shape: Any, blocks: Sequence[str]) -> None:
+        """Run the stages, and those of the ``blocks`` that need it."""
+        shape = [size or 1 for size in channel_shape]
+        if len(shape) < 2 or shape[-2] < shape[-1] or shape[-1] % (2 * self.num_user_ant):
+            return
+        design = self.design(tf.eye(*shape[-2:], shape[:-2], self.cdtype), 1.0, 1.0)
+        for role, size in zip(_BLOCKS, design.f_r.shape[-2:], strict=True):
+            if role in blocks and lacks_weights(block := getattr(self, role)):
+                block(tf.ones([*shape[:-2], size, 1], self.cdtype))
 
     def get_config(self) -> dict[str, Any]:
         parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in _PARTS}
@@ -42,15 +58,19 @@ class SavedWithStages(PrecisionLayer):
         super().save_own_variables(store)
         if self._channel_shape.size:
             store["channel_shape"] = self._channel_shape
+        for role in _BLOCKS:
+            if getattr(getattr(self, role), "weights", None):
+                store[f"{role}_has_weights"] = np.ones(1, int)
 
     def load_own_variables(self, store: Any) -> None:
         """Build the stages first, or Keras would pass over their weights without a word."""
         entries = {key: store[key] for key in list(store.keys())}
         self._channel_shape = np.array(entries.pop("channel_shape", self._channel_shape))
+        blocks = [role for role in _BLOCKS if entries.pop(f"{role}_has_weights", None) is not None]
         super().load_own_variables(entries)
-        unbuilt = [role for role in ROLES if _may_lack_weights(getattr(self, role))]
+        unbuilt = [role for role in (*ROLES, *blocks) if lacks_weights(getattr(self, role))]
         if unbuilt and self._channel_shape.size:
-            SavedWithStages.build(self, self._channel_shape.tolist())
+            self._create_weights(self._channel_shape.tolist(), blocks)
         elif unbuilt:
             checks.warn(
                 f"The relay's {unbuilt[0]} is not built, so no weights are loaded into it: call "
@@ -58,6 +78,11 @@ class SavedWithStages(PrecisionLayer):
             )
 
 
-def _may_lack_weights(stage: Any) -> bool:
-    weightless = isinstance(stage, Stage) and type(stage).build is Stage.build
-    return not (weightless or getattr(stage, "built", True))
+def lacks_weights(part: Any) -> bool:
+    """Whether a layer, or one at any depth inside it, has yet to run a ``build`` of its own.
+
+    The outer layer's ``built`` does not tell: Keras sets it on loading, whatever is inside.
+    """
+    layers = part._flatten_layers() if isinstance(part, keras.layers.Layer) else []
+    weightless = keras.layers.Layer.build, Stage.build
+    return any(not x.built and type(x).build not in weightless for x in layers)

@@ -1,6 +1,7 @@
 """The relays that a user brings to a sweep."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ from .. import checks
 from ..settings import RELAY_OPTIONS, SETTINGS, Point
 from .grid import levels_of
 from .worker import load_evaluator
+
+# How Keras says that it does not know a class or a function that a file names.
+_UNREGISTERED = re.compile(r"Could not (locate|deserialize) (class |function )?'[^']+'")
 
 
 class OwnRelays:
@@ -65,24 +69,18 @@ class OwnRelays:
         return callable(relay) and not hasattr(relay, "design")
 
     def fingerprints(self, points: list[Point]) -> list[str | None]:
-        """Of each point's relay as it is now, with the weights that its first design creates."""
+        """Of each point's relay as it is now, with the weights that its first use creates."""
         found: dict[int, str] = {}
         relays = [self.of(point) for point in points]
         for p, relay in zip(points, relays, strict=True):
             if relay is not None and id(relay) not in found:
+                from ..relay.saving import lacks_weights
                 from .fingerprint import fingerprint
 
-                if any(
-                    not layer.built and _has_own_build(layer) for layer in relay._flatten_layers()
-                ):
+                if lacks_weights(relay):
                     relay.build([1, p["num_relay_ant"], 2 * p["num_pairs"] * p["num_user_ant"]])
                 found[id(relay)] = fingerprint(relay)
         return [found.get(id(relay)) for relay in relays]
-
-
-def _has_own_build(layer: Any) -> bool:
-    owner = next(kind for kind in type(layer).__mro__ if "build" in vars(kind))
-    return owner.__name__ not in ("Layer", "Stage")
 
 
 def _load(path: Path) -> Any:
@@ -94,8 +92,12 @@ def _load(path: Path) -> Any:
     try:
         return keras.saving.load_model(path)
     except (TypeError, ValueError, OSError, KeyError) as error:
-        cause = str(error).partition("Full object")[0][:300]
+        if unknown := _UNREGISTERED.search(str(error)):
+            raise ValueError(
+                f"The relay '{path}' cannot be loaded. It has layers of your own: register them, "
+                f"and import their module first (--import FILE.py). Keras says: {unknown[0]}."
+            ) from None
+        cause = str(error).rpartition("Exception encountered: ")[2].partition("Full object")[0]
         raise ValueError(
-            f"The relay '{path}' cannot be loaded. If it has layers of your own, import their "
-            f"module first (--import FILE.py). Keras says: {cause}"
+            f"The relay '{path}' cannot be loaded. Keras says: {cause[:300]}"
         ) from None
