@@ -94,4 +94,4 @@ class Slot(NamedTuple):
             probes = relay._probes(design, up, up if down is None else down)
             found = [measure(probe, streams) for probe in probes]
         codeword = list(range(num_batch_axes, up.shape.rank - 2))
-        return tf.cast(tf.reduce_mean(rates(design, found), codeword), relay.rdtype)
+        return tf.cast(tf.reduce_mean(rates(design, found, codeword), codeword), relay.rdtype)
