@@ -6,6 +6,7 @@ from .channels.csi import ImperfectCSI
 from .channels.files.draws import load_channels
 from .channels.independent_users import IndependentUsers
 from .channels.layout import ofdm_to_relay_channel
+from .designs.design import Design
 from .layers.anomax import ANOMAXAmplifier
 from .layers.balancer import PairBalancer
 from .layers.bd import BDPrecoder
@@ -30,17 +31,16 @@ from .links.exchange import LinkResult
 from .links.floor import ErrorFloorWarning
 from .links.ofdm_link import OFDMRelayLink
 from .links.relay_link import RelayLink
+from .metrics.bound import cut_set_bound
+from .metrics.energy import energy_efficiency
+from .metrics.error_rate import bit_error_rate
+from .metrics.rates import relay_power, spectral_efficiency, stream_sinr
 from .names import SCHEMES
 from .power_model import PowerModel
-from .relay.bound import cut_set_bound
-from .relay.decode_forward import DecodeForwardRelay
-from .relay.design import Design
-from .relay.energy import energy_efficiency
-from .relay.error_rate import bit_error_rate
-from .relay.metrics import relay_power, spectral_efficiency, stream_sinr
-from .relay.one_way import OneWayRelay
-from .relay.optimizer import RelayOptimizer
-from .relay.two_way_relay import TwoWayRelay
+from .relays.decode_forward import DecodeForwardRelay
+from .relays.one_way import OneWayRelay
+from .relays.two_way import TwoWayRelay
 from .results.plot import plot_results
 from .results.table import load_results
+from .search.optimizer import RelayOptimizer
 from .studies.sweep import Sweep

@@ -8,8 +8,8 @@ import numpy as np
 import tensorflow as tf
 
 from .. import checks
+from ..arguments.inputs import as_matrices, as_tensor, count_pairs, dtype_of
 from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
-from ..layers.inputs import as_matrices, as_tensor, count_pairs, dtype_of
 from .gains import noise_like, per_column, user_gains
 
 

@@ -12,7 +12,7 @@ from sionna.phy.channel import (
     RayleighBlockFading,
 )
 
-from ..layers.inputs import as_matrices
+from ..arguments.inputs import as_matrices
 from .clustered import SalehValenzuela
 from .layout import is_cir
 from .source import Source

@@ -7,8 +7,8 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy import dtypes
 
+from ..arguments.inputs import are_real_and_imaginary, as_tensor, is_array_pair, read_precision
 from ..kernels.blocks import reshape_last, take
-from ..layers.inputs import are_real_and_imaginary, as_tensor, is_array_pair, read_precision
 
 _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
 

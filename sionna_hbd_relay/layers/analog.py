@@ -5,9 +5,9 @@ from typing import Any
 import tensorflow as tf
 
 from .. import checks
+from ..arguments.inputs import check_tall
 from ..kernels import analog
 from ..kernels.elementwise import double
-from .inputs import check_tall
 from .stage import Stage
 
 

@@ -2,8 +2,8 @@
 
 import tensorflow as tf
 
+from ..arguments.inputs import check_tall
 from ..kernels import linalg
-from .inputs import check_tall
 from .stage import Stage, serializable
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..arguments.inputs import dtype_of
 from ..kernels import precoding
-from .inputs import dtype_of
 from .stage import Stage, serializable
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import tensorflow as tf
 
 from .. import checks
-from .inputs import check_tall, count_pairs
+from ..arguments.inputs import check_tall, count_pairs
 from .stage import Stage
 
 

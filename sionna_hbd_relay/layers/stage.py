@@ -7,9 +7,9 @@ import tensorflow as tf
 from sionna.phy import dtypes
 
 from .. import checks
+from ..arguments.batch_axes import align
+from ..arguments.inputs import as_matrices, as_tensor, read_precision
 from ..kernels.runtime import no_autograph
-from .batch_axes import align
-from .inputs import as_matrices, as_tensor, read_precision
 
 serializable = keras.saving.register_keras_serializable("sionna_hbd_relay")
 

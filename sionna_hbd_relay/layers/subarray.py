@@ -5,9 +5,9 @@ from typing import Any
 import tensorflow as tf
 
 from .. import checks
+from ..arguments.inputs import check_tall
 from ..kernels import analog
 from .analog import AnalogBeamformer
-from .inputs import check_tall
 from .stage import serializable
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from ..arguments.inputs import as_matrices, as_tensor, count_pairs
 from ..channels.flat_source import FlatSource
 from ..channels.layout import (
     is_cir,
@@ -17,7 +18,6 @@ from ..channels.layout import (
 from ..kernels.blocks import reshape_last, take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
-from ..layers.inputs import as_matrices, as_tensor, count_pairs
 from .apply_relay import ApplyRelay
 from .input_power import measure_input
 

@@ -10,13 +10,13 @@ from sionna.phy.ofdm import ResourceGrid
 from sionna.phy.utils import expand_to_rank
 
 from .. import checks
+from ..arguments.inputs import as_tensor
 from ..channels.layout import is_cir, is_paths
 from ..channels.ofdm_source import OFDMSource
 from ..kernels.blocks import take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
-from ..layers.inputs import as_tensor
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .apply_relay import ApplyRelay
 from .framing import from_grid, on_all_subcarriers, received_grid
 from .input_power import measure_input

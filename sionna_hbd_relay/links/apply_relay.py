@@ -9,18 +9,18 @@ from sionna.phy import Block
 from sionna.phy.mimo import StreamManagement
 
 from .. import checks
+from ..arguments.batch_axes import spread_level
+from ..arguments.inputs import as_tensor
 from ..channels.csi import ImperfectCSI
 from ..channels.layout import pair_order
 from ..channels.source import Channels, Source
+from ..designs.design import Design, read_design
+from ..designs.reception import expected_echo, expected_power, reception
 from ..kernels import linalg
 from ..kernels.blocks import of_partner, partners, reshape_last
 from ..kernels.elementwise import abs2, double, is_zero, rsqrt, scale, sqrt
 from ..kernels.runtime import require
-from ..layers.batch_axes import spread_level
-from ..layers.inputs import as_tensor
-from ..relay.design import Design, read_design
-from ..relay.reception import expected_echo, expected_power, reception
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .exchange import with_training
 from .floor import warn_of_error_floor
 from .history import History, forecast_whitener

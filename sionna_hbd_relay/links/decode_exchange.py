@@ -6,8 +6,8 @@ import tensorflow as tf
 
 from ..channels.csi import ImperfectCSI
 from ..kernels.blocks import of_partner
-from ..relay.decode_forward import DecodeForwardRelay
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.decode_forward import DecodeForwardRelay
+from ..relays.two_way import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .exchange import Exchange
 from .framing import Framing

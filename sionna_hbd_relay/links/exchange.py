@@ -7,13 +7,13 @@ import tensorflow as tf
 
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
+from ..designs.design import num_slots
+from ..designs.receiver import soft_outputs
+from ..designs.reception import expected_echo
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2, double
 from ..kernels.runtime import no_autograph, require, under_xla
-from ..relay.design import num_slots
-from ..relay.receiver import soft_outputs
-from ..relay.reception import expected_echo
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .adaptation import AdaptiveModem
 from .framing import Framing
 from .history import Forecast, History, forecast_streams

@@ -4,7 +4,7 @@ import re
 
 from .. import checks
 from ..layers.anomax import ANOMAXAmplifier
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 
 
 class ErrorFloorWarning(UserWarning):

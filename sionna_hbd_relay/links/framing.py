@@ -9,9 +9,9 @@ from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
 from sionna.phy.utils import complex_normal
 
 from .. import checks
+from ..designs.design import Design
 from ..kernels.blocks import reshape_last, take
-from ..relay.design import Design
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 
 
 class Framing:

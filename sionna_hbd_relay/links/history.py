@@ -23,11 +23,11 @@ from sionna.phy.utils import expand_to_rank
 from ..channels.csi import ImperfectCSI
 from ..channels.doppler import another_course
 from ..channels.source import Channels
+from ..designs.design import map_fields
+from ..designs.receiver import expected_hops, is_on, unit_gain
+from ..designs.reception import expected_power, expected_reception, hops, reception, sent_power
 from ..kernels import linalg
 from ..kernels.elementwise import abs2, as_complex, double, is_zero, phase, rsqrt, scale, sqrt
-from ..relay.design import map_fields
-from ..relay.receiver import expected_hops, is_on, unit_gain
-from ..relay.reception import expected_power, expected_reception, hops, reception, sent_power
 from .slot import MakeDesign, Powers, Slot
 
 # From a batch of slots to complex128 values that lead with the same axes as its channels.

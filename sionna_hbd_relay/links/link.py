@@ -9,11 +9,11 @@ from sionna.phy import Block
 from sionna.phy.mapping import Constellation
 
 from .. import checks
+from ..arguments.inputs import as_tensor
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Source
 from ..kernels.runtime import no_autograph
-from ..layers.inputs import as_tensor
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .adaptation import AdaptiveModem, LinkAdaptation
 from .decode_exchange import make_exchange
 from .exchange import LinkResult

@@ -7,7 +7,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .framing import GridFraming
 from .link import Link
 from .modem import Modem

@@ -15,7 +15,7 @@ from ..channels.source import Channels
 from ..kernels.blocks import partners
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import call_with_autograph, no_autograph
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .apply_relay import relay_symbols
 from .exchange import LinkResult, gather_result, with_training
 from .framing import GridFraming, received_grid

@@ -6,7 +6,7 @@ from sionna.phy.channel import GenerateFlatFadingChannel
 
 from .. import checks
 from ..channels.flat_source import FlatSource
-from ..relay.two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
 from .framing import Framing
 from .link import Link
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from ..arguments.batch_axes import spread_level
 from ..channels.ageing import innovations
 from ..channels.csi import ImperfectCSI
 from ..channels.gains import user_gains
 from ..channels.source import Channels
+from ..designs.design import Design, meet
+from ..designs.reception import hops
 from ..kernels.elementwise import double
-from ..layers.batch_axes import spread_level
-from ..relay.design import Design, meet
-from ..relay.measuring import measure
-from ..relay.metrics import rates
-from ..relay.reception import hops
-from ..relay.two_way_relay import TwoWayRelay
+from ..metrics.measuring import measure
+from ..metrics.rates import rates
+from ..relays.two_way import TwoWayRelay
 
 # (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
 MakeDesign = Callable[..., Design]

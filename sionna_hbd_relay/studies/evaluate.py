@@ -12,6 +12,8 @@ from sionna.phy import config
 from ..channels.csi import ImperfectCSI
 from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
+from ..designs.design import Design, map_fields
+from ..designs.levels import read_levels
 from ..kernels.elementwise import double
 from ..links.decode_exchange import make_exchange
 from ..links.exchange import Exchange
@@ -19,12 +21,10 @@ from ..links.framing import Framing, GridFraming
 from ..links.history import History
 from ..links.modem import Modem
 from ..links.slot import Powers, Slot
-from ..relay.bound import cut_set_bound
-from ..relay.design import Design, map_fields
-from ..relay.energy import consumption
-from ..relay.error_rate import ber_and_interference
-from ..relay.levels import read_levels
-from ..relay.two_way_relay import TwoWayRelay
+from ..metrics.bound import cut_set_bound
+from ..metrics.energy import consumption
+from ..metrics.error_rate import ber_and_interference
+from ..relays.two_way import TwoWayRelay
 from ..results.statistics import CONSUMPTION
 from ..settings import (
     BOUND,

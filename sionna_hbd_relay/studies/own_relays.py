@@ -54,7 +54,7 @@ class OwnRelays:
         """The point's relay, or None if its scheme is built in."""
         if point["scheme"] not in self._relays:
             return None
-        from ..relay.two_way_relay import TwoWayRelay
+        from ..relays.two_way import TwoWayRelay
 
         relay = self._relays[point["scheme"]]
         if self._is_function(point):
@@ -74,7 +74,7 @@ class OwnRelays:
         relays = [self.of(point) for point in points]
         for p, relay in zip(points, relays, strict=True):
             if relay is not None and id(relay) not in found:
-                from ..relay.saving import lacks_weights
+                from ..relays.saving import lacks_weights
                 from .fingerprint import fingerprint
 
                 if lacks_weights(relay):

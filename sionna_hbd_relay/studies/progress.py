@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..compat.format_one import TAG, OldPoint
 from ..results.statistics import Moments, Tally
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, system_of
 from . import limits
-from .format_one import TAG, OldPoint
 from .store import Span, Store
 
 CDF_SHARES = np.linspace(0, 1, 201)

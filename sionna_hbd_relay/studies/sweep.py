@@ -14,6 +14,7 @@ from tqdm import tqdm
 from .. import checks
 from ..channels.files.draws import open_channels
 from ..channels.stored import StoredChannels
+from ..compat.format_one import TAG, OldPoint, old_points
 from ..results import statistics
 from ..results.columns import result_columns, with_energy
 from ..results.plot import save_cdf, save_plot
@@ -21,7 +22,6 @@ from ..results.table import Row, write_results
 from ..settings import LEVELS, SETTINGS, Point, sends_bits
 from . import limits
 from .executors import Executor, check_executor, open_executor
-from .format_one import TAG, OldPoint, old_points
 from .grid import expand, read_grid
 from .notes import notes_on
 from .own_relays import OwnRelays

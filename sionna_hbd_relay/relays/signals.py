@@ -7,13 +7,13 @@ import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
 from .. import checks
+from ..designs.design import Design, meet, scaled_precoders, traits_of
+from ..designs.front_end import Distorter, converters, power_amplifiers
+from ..designs.receiver import expected_hops, soft_outputs, unit_gain
+from ..designs.reception import expected_echo
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import no_autograph, product_dtype
-from .design import Design, meet, scaled_precoders, traits_of
-from .front_end import Distorter, converters, power_amplifiers
-from .receiver import expected_hops, soft_outputs, unit_gain
-from .reception import expected_echo
 from .saving import SavedWithStages
 
 # From symbols to what a decoder gives, and the symbols that it is after.

@@ -9,7 +9,8 @@ from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, scale
-from . import error_rate, receiver, reception
+from ..metrics import error_rate
+from . import receiver, reception
 from .design import identity_like, scaled_precoders
 from .front_end import Radiated, chain_covariance, converters, has_known_distortion
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from ..designs.levels import Levels
 from ..kernels import linalg
 from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, rsqrt, scale, sqrt
 from ..kernels.fixed_point import fixed_point
 from ..kernels.rf_chains import RFChains
-from .levels import Levels
 
 UserFilter = Callable[[tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 

@@ -7,14 +7,14 @@ import numpy as np
 import tensorflow as tf
 
 from .. import checks
+from ..designs.band import Band
+from ..designs.design import Design, map_fields, with_traits
+from ..designs.levels import Levels
 from ..kernels import lbfgs
 from ..kernels.elementwise import double
 from ..layers.stage import serializable
+from ..metrics.rates import spectral_efficiency
 from ..names import OBJECTIVES
-from .band import Band
-from .design import Design, map_fields, with_traits
-from .levels import Levels
-from .metrics import spectral_efficiency
 
 # bit/s/Hz; keeps the logarithm of a blocked user's rate finite.
 _RATE_FLOOR = 1e-6

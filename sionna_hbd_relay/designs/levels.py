@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from ..arguments.batch_axes import spread_level
 from ..kernels import linalg
 from ..kernels.elementwise import double
-from ..layers.batch_axes import spread_level
 from .design import Design, scaled_precoders
 
 

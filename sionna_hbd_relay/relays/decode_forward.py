@@ -4,14 +4,14 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..designs.decoding import side_by_side
+from ..designs.design import Design, meet
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double
 from ..layers.stage import serializable
-from .decode_design import side_by_side
-from .decode_space import DecodeSpace, Hops
-from .design import Design, meet
+from ..search.decode_space import DecodeSpace, Hops
+from ..search.optimizer import RelayOptimizer
 from .fitting import with_front_end
-from .optimizer import RelayOptimizer
 from .protocol import OtherProtocol
 from .signals import Probe
 from .stages import Stages

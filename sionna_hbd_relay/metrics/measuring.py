@@ -5,7 +5,7 @@ from sionna.phy.utils import complex_normal
 
 from ..kernels import linalg
 from ..kernels.baseband import Reception
-from .signals import Probe
+from ..relays.signals import Probe
 
 # The SE of a user with two streams scatters by about 0.05 bit/s/Hz, with a bias below 0.01.
 _ROUNDS, _SYMBOLS = 8, 64

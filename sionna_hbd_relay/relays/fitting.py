@@ -3,12 +3,12 @@
 from typing import Any
 
 from .. import checks
+from ..designs.band import Band
+from ..designs.design import Design, with_traits
+from ..designs.front_end import Distorter
+from ..designs.reception import expected_power
 from ..kernels.elementwise import is_zero, sqrt
-from ..layers.calling import check_stage
-from .band import Band
-from .design import Design, with_traits
-from .front_end import Distorter
-from .reception import expected_power
+from .calling import check_stage
 
 
 def with_front_end(design: Design, relay: Any, band: Band) -> Design:

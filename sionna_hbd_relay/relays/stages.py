@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import tensorflow as tf
 from sionna.phy import dtypes
 
+from ..arguments.batch_axes import batch_shape, insert_axes, missing_axes
+from ..arguments.inputs import as_tensor, dtype_of
+from ..designs.band import Band, designing_for
+from ..designs.levels import Levels
+from ..designs.smoothing import with_smooth_phase
 from ..kernels import analog, linalg
 from ..kernels.elementwise import double
-from ..layers.batch_axes import batch_shape, insert_axes, missing_axes
-from ..layers.calling import asks_for, call_stage
-from ..layers.inputs import as_tensor, dtype_of
-from .band import Band, designing_for
-from .levels import Levels
-from .smoothing import with_smooth_phase
+from .calling import asks_for, call_stage
 
 ROLES = ("beamformer", "precoder", "amplifier", "user_filter")
 

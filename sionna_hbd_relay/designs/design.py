@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from ..arguments.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
+from ..arguments.inputs import as_matrices, as_tensor, dtype_of
 from ..kernels.elementwise import double, scale, sqrt
-from ..layers.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
-from ..layers.inputs import as_matrices, as_tensor, dtype_of
 
 # The number of axes that follow the batch axes. Another protocol's design has its own ``matrices``.
 _MATRICES = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from .. import checks
 from ..results.statistics import Moments
 from ..settings import Point, has_imperfect_csi, settings_of, system_of
-from .grid import expand
-from .store import Span
-from .task import Block, channel_key, seed_of
+from ..studies.grid import expand
+from ..studies.store import Span
+from ..studies.task import Block, channel_key, seed_of
 
 TAG = "format1"
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from ..designs.band import Band
+from ..designs.decoding import DecodeForwardDesign, side_by_side, split_paths
+from ..designs.design import scaled_precoders
+from ..designs.levels import Levels
 from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
-from .band import Band
 from .coordinates import Coordinates, mmse_rows, whitened
-from .decode_design import DecodeForwardDesign, side_by_side, split_paths
-from .design import scaled_precoders
-from .levels import Levels
 
 _X_UNIT = 0.4  # how far a unit step moves the relay's precoders
 _LEAST_NOISE = 1e-13  # times the signal; it stands in for none

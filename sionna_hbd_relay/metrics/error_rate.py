@@ -8,13 +8,13 @@ import numpy as np
 import tensorflow as tf
 
 from .. import checks
+from ..designs.design import Design, meet, read_design
+from ..designs.reception import hops
 from ..kernels import linalg
 from ..kernels.baseband import Reception
 from ..kernels.elementwise import is_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS
-from .design import Design, meet, read_design
-from .reception import hops
 
 
 @no_autograph

@@ -6,10 +6,10 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..designs.design import Design, meet, num_slots, traits_of
+from ..designs.reception import hops, sent_power
 from ..kernels.baseband import Reception
 from ..kernels.runtime import no_autograph
-from .design import Design, meet, num_slots, traits_of
-from .reception import hops, sent_power
 
 
 def rates(

@@ -5,14 +5,14 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..designs.band import Band
+from ..designs.design import Design, scaled_precoders
 from ..kernels import analog, linalg
 from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
 from ..kernels.user_filters import singular_modes
-from .band import Band
 from .coordinates import Coordinates, mmse_rows, whitened
-from .design import Design, scaled_precoders
 
 # How far a unit step moves X and the phases, so that the objective bends alike along each.
 _X_UNIT, _PHASE_UNIT = 0.3, 3.0

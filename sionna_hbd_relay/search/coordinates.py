@@ -6,12 +6,12 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..designs.band import Band
+from ..designs.levels import Levels
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale, sqrt
 from ..kernels.precoding import noise_factor
-from .band import Band
-from .levels import Levels
 
 # The start keeps back this much of each user's amplitude, and lends this much to every stream:
 # at a limit, and at zero, the slope vanishes and the search could not leave.

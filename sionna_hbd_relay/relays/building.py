@@ -15,7 +15,7 @@ from ..layers.subspace import SubspaceBeamformer
 from ..layers.swap import SwapAmplifier
 from ..layers.zf import ZFPrecoder
 from ..names import BEAMFORMERS, SCHEMES
-from .optimizer import RelayOptimizer
+from ..search.optimizer import RelayOptimizer
 
 _ALIGNED = {"amplifier": FullRankAmplifier, "whiten": True, "balance_pairs": True}
 
@@ -80,7 +80,7 @@ def relay_class(scheme: str, asked: type) -> Any:
     """The class that was ``asked`` for the scheme, unless the scheme is another protocol."""
     from .decode_forward import DecodeForwardRelay  # all three are built on this module
     from .one_way import OneWayRelay
-    from .two_way_relay import TwoWayRelay
+    from .two_way import TwoWayRelay
 
     kind = {"df": DecodeForwardRelay, "one-way": OneWayRelay}.get(scheme, TwoWayRelay)
     if asked is TwoWayRelay:

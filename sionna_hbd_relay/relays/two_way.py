@@ -6,6 +6,12 @@ import numpy as np
 import tensorflow as tf
 
 from .. import checks
+from ..arguments.batch_axes import align
+from ..arguments.inputs import as_matrices, check_tall, count_pairs
+from ..designs.band import Band, current_band, designing_for
+from ..designs.design import Design, identity_like, read_design, traits_of, with_traits
+from ..designs.levels import Levels, read_levels
+from ..designs.smoothing import with_smooth_filters
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import is_zero, scale
 from ..kernels.precoding import digital_core, pair_channels
@@ -13,25 +19,19 @@ from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import no_autograph
 from ..layers.anomax import ANOMAXAmplifier
 from ..layers.balancer import PairBalancer
-from ..layers.batch_axes import align
 from ..layers.bd import BDPrecoder
-from ..layers.calling import check_stage
 from ..layers.egc import EGCBeamformer
-from ..layers.inputs import as_matrices, check_tall, count_pairs
 from ..layers.quantizer import Quantizer
 from ..layers.stage import serializable
 from ..layers.whitener import NoiseWhitener
 from ..layers.whitening_svd import WhiteningSVD
+from ..search.amplify_space import SearchSpace
+from ..search.optimizer import RelayOptimizer
 from .algorithm_one import algorithm_one
-from .band import Band, current_band, designing_for
-from .design import Design, identity_like, read_design, traits_of, with_traits
+from .building import STAGE_SETTINGS, relay_class, scheme_arguments
+from .calling import check_stage
 from .fitting import check_front_end, with_front_end
-from .levels import Levels, read_levels
-from .optimizer import RelayOptimizer
-from .schemes import STAGE_SETTINGS, relay_class, scheme_arguments
-from .search_space import SearchSpace
 from .signals import SignalPath
-from .smoothing import with_smooth_filters
 from .stages import ROLES, Stages, stages_that_read_levels
 
 

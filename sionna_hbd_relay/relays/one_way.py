@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from ..designs import reception
+from ..designs.design import Design, read_design, traits_of, with_traits
 from ..kernels import amplification, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, rsqrt, scale
 from ..kernels.rf_chains import RFChains
 from ..layers.stage import serializable
-from . import reception
-from .design import Design, read_design, traits_of, with_traits
 from .fitting import with_front_end
 from .protocol import OtherProtocol
 from .stages import Stages

@@ -7,14 +7,14 @@ import tensorflow as tf
 from sionna.phy import dtypes
 
 from .. import checks
+from ..arguments.inputs import as_matrices, check_tall, count_pairs, read_precision
+from ..designs.levels import read_levels
 from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, sqrt
 from ..kernels.runtime import no_autograph
 from ..kernels.selection import on_selected
 from ..kernels.user_filters import water_fill
-from ..layers.inputs import as_matrices, check_tall, count_pairs, read_precision
-from .levels import read_levels
 
 _MAX_ITERATIONS = 300
 _GAP = {"single": 5e-4, "double": 1e-7}  # the most that the bound may be too high, as a share

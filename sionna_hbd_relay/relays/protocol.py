@@ -4,12 +4,12 @@ from typing import Any
 
 import tensorflow as tf
 
+from ..designs.band import current_band
+from ..designs.design import Design
 from ..kernels.runtime import no_autograph
 from ..layers.subspace import SubspaceBeamformer
-from .band import current_band
-from .design import Design
 from .stages import Stages
-from .two_way_relay import TwoWayRelay
+from .two_way import TwoWayRelay
 
 
 class OtherProtocol(TwoWayRelay):

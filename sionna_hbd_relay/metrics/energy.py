@@ -6,15 +6,15 @@ from typing import Any
 import tensorflow as tf
 
 from .. import checks
+from ..arguments.batch_axes import align
+from ..arguments.inputs import as_tensor
+from ..designs.design import Design, meet, num_slots, read_design, scaled_precoders, traits_of
+from ..designs.reception import sent_power
 from ..kernels import linalg
 from ..kernels.elementwise import double
-from ..layers.batch_axes import align
-from ..layers.inputs import as_tensor
 from ..power_model import PowerModel
-from .design import Design, meet, num_slots, read_design, scaled_precoders, traits_of
-from .metrics import spectral_efficiency
-from .reception import sent_power
-from .two_way_relay import TwoWayRelay
+from ..relays.two_way import TwoWayRelay
+from .rates import spectral_efficiency
 
 
 def energy_efficiency(

@@ -1,0 +1,1 @@
+"""SE, BER, energy and the bound."""

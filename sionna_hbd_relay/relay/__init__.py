@@ -1,1 +1,0 @@
-"""The relay that chains the stages, and the metrics that judge it."""

@@ -1,0 +1,1 @@
+"""The base class of all relays, and one file for each protocol."""

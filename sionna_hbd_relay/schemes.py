@@ -1,0 +1,70 @@
+"""The named schemes, one row each. Importing this loads no TensorFlow."""
+
+from typing import NamedTuple
+
+# What ``from_scheme`` and sweeps hand on to each built-in part.
+_ANALOG = ("num_rf_chains", "phase_bits")
+PART_OPTIONS = {
+    "EGCBeamformer": _ANALOG,
+    "SubspaceBeamformer": _ANALOG,
+    "SubarrayBeamformer": _ANALOG,
+    "ANOMAXAmplifier": ("beta",),
+    "RelayOptimizer": ("num_steps", "objective", "weights"),
+    "SoftLimiter": ("backoff_db",),
+}
+BEAMFORMERS = {
+    "egc": "EGCBeamformer",
+    "subspace": "SubspaceBeamformer",
+    "subarray": "SubarrayBeamformer",
+}
+
+
+class Scheme(NamedTuple):
+    """A relay's class and its parts, all by their public names."""
+
+    relay: str
+    beamformer: str
+    precoder: str | None = None
+    amplifier: str | None = None
+    optimizer: str | None = None
+    switches: tuple[str, ...] = ()  # the arguments that are True
+    has_user_filter: bool = True
+
+    @property
+    def parts(self) -> dict[str, str]:
+        """By the relay's argument that each is for."""
+        roles = "beamformer", "precoder", "amplifier", "optimizer"
+        return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}
+
+    @property
+    def options(self) -> set[str]:
+        """The options of ``from_scheme`` that have an effect on this scheme."""
+        found = {"adc_bits", "backoff_db"}
+        for part in self.parts.values():
+            found.update(PART_OPTIONS.get(part, ()))
+        if self.beamformer in BEAMFORMERS.values():
+            found.add("beamformer")
+        if self.has_user_filter:
+            found.add("power_allocation")
+        return found
+
+
+_EGC, _SUBSPACE, _FULL_RF = "EGCBeamformer", "SubspaceBeamformer", "FullRFBeamformer"
+_PUBLISHED, _FULL_RANK = ("BDPrecoder", "ANOMAXAmplifier"), ("BDPrecoder", "FullRankAmplifier")
+_ALIGNED = ("whiten", "balance_pairs")
+
+TABLE = {
+    "hpr": Scheme("TwoWayRelay", _EGC, *_PUBLISHED),
+    "frr": Scheme("TwoWayRelay", _FULL_RF, *_PUBLISHED),
+    "aligned": Scheme("TwoWayRelay", _SUBSPACE, *_FULL_RANK, switches=_ALIGNED),
+    "aligned-frr": Scheme("TwoWayRelay", _FULL_RF, *_FULL_RANK, switches=_ALIGNED),
+    "optimized": Scheme("TwoWayRelay", _SUBSPACE, *_FULL_RANK, "RelayOptimizer", _ALIGNED),
+    "zf": Scheme("TwoWayRelay", _EGC, "ZFPrecoder", "SwapAmplifier"),
+    "mr": Scheme("TwoWayRelay", _EGC, "MRPrecoder", "SwapAmplifier"),
+    "mmse": Scheme("TwoWayRelay", _EGC, "MMSEPrecoder", "SwapAmplifier", switches=("whiten",)),
+    "one-way": Scheme("OneWayRelay", _SUBSPACE),
+    "df": Scheme(
+        "DecodeForwardRelay", _SUBSPACE, optimizer="RelayOptimizer", has_user_filter=False
+    ),
+}
+SCHEMES = tuple(TABLE)
