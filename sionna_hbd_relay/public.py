@@ -6,7 +6,8 @@ from .channels.csi import ImperfectCSI
 from .channels.files.draws import load_channels
 from .channels.independent_users import IndependentUsers
 from .channels.layout import ofdm_to_relay_channel
-from .designs.design import Design
+from .designs.amplifying import Design
+from .designs.slots import Downlink, Uplink
 from .layers.anomax import ANOMAXAmplifier
 from .layers.balancer import PairBalancer
 from .layers.bd import BDPrecoder
@@ -35,12 +36,15 @@ from .metrics.bound import cut_set_bound
 from .metrics.energy import energy_efficiency
 from .metrics.error_rate import bit_error_rate
 from .metrics.rates import relay_power, spectral_efficiency, stream_sinr
-from .names import SCHEMES
 from .power_model import PowerModel
+from .relays.amplifying import AmplifyingRelay
+from .relays.base import Relay
 from .relays.decode_forward import DecodeForwardRelay
 from .relays.one_way import OneWayRelay
+from .relays.task import DesignTask
 from .relays.two_way import TwoWayRelay
 from .results.plot import plot_results
 from .results.table import load_results
+from .schemes import SCHEMES
 from .search.optimizer import RelayOptimizer
 from .studies.sweep import Sweep

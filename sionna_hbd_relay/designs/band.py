@@ -1,8 +1,5 @@
 """Which subcarriers share which stages."""
 
-import contextlib
-from collections.abc import Iterator
-from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -40,23 +37,3 @@ class Band(NamedTuple):
         if self.group_size == 1 or x.shape[axis] == 1:
             return x
         return take(x, np.arange(self.num_subcarriers) // self.group_size, axis)
-
-
-# ``design_wideband`` calls ``design``, which a subclass may have overridden with the narrowband
-# arguments alone. So the band reaches the relay's own ``design`` this way, and not as an argument.
-_current: ContextVar[Band | None] = ContextVar("band", default=None)
-
-
-@contextlib.contextmanager
-def designing_for(band: Band | None) -> Iterator[None]:
-    token = _current.set(band)
-    try:
-        yield
-    finally:
-        _current.reset(token)
-
-
-def current_band(h: tf.Tensor | None = None) -> Band:
-    """The band that ``design_wideband`` is designing for, unless ``h`` is no channel on it."""
-    band = _current.get() or Band()
-    return band if h is None or h.shape[:-2][-1:] == [band.num_subcarriers] else Band()

@@ -1,21 +1,36 @@
 """The design of a relay that decodes, and what it delivers on each hop."""
 
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 import tensorflow as tf
+from numpy.typing import NDArray
 
+from ..compat.protocols import DesignWithoutCore
+from ..compat.tuples import as_in_earlier_releases
 from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, scale
-from ..metrics import error_rate
-from . import receiver, reception
-from .design import identity_like, scaled_precoders
-from .front_end import Radiated, chain_covariance, converters, has_known_distortion
+from ..kernels.elementwise import double, is_zero, scale, sqrt
+from .band import Band
+from .base import BaseDesign, Hardware, identity_like
+from .front_end import Radiated, chain_covariance, converters, decompose, has_known_distortion
+from .slots import NETWORK_CODED, Slots
 
 
-class _Fields(NamedTuple):
+@as_in_earlier_releases
+@dataclass(frozen=True, eq=False)
+class DecodeForwardDesign(BaseDesign, DesignWithoutCore):
+    """Like :class:`Design`, with two complex128 fields in place of ``core``.
+
+    Attributes:
+        u: [..., 2K, M_D, M_R]. The relay decodes user k from U_k·F_r·y_R.
+        v: [..., K, M_R, M_D]. It sends F_rᵀ·Σ V_m·c_m, where c_m are pair m's common symbols.
+    """
+
+    MATRICES: ClassVar[dict[str, int]] = {"h": 2, "f_r": 2, "u": 3, "v": 3, "d": 3, "q": 3}
+
     f_r: tf.Tensor
     u: tf.Tensor
     v: tf.Tensor
@@ -27,40 +42,74 @@ class _Fields(NamedTuple):
     no_relay: tf.Tensor
     no_user: tf.Tensor
     err_var: tf.Tensor | None = None
+    _: KW_ONLY
+    band: Band = Band()
+    hardware: Hardware = Hardware()
+    slots: Slots = NETWORK_CODED
 
+    def hops(self, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
+        return [_of_partner(self._uplink(h)), self._downlink(h if h_down is None else h_down)]
 
-class DecodeForwardDesign(_Fields):
-    """Like :class:`Design`, with two complex128 fields in place of ``core``.
+    def expected_hops(self) -> list[Reception]:
+        if self.err_var is None:
+            return self.hops(self.h)
+        return self.with_error_as_noise(self.expected_power()).hops(self.h)
 
-    Attributes:
-        u: [..., 2K, M_D, M_R]. The relay decodes user k from U_k·F_r·y_R.
-        v: [..., K, M_R, M_D]. It sends F_rᵀ·Σ V_m·c_m, where c_m are pair m's common symbols.
-    """
+    def decisions(self, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
+        """The relay's errors in a user's own message reach it too, through the XOR."""
+        up, down = self.hops(h, h_down)
+        return [up, _of_partner(up), down]
 
-    __slots__ = ()
-    matrices = {"h": 2, "f_r": 2, "u": 3, "v": 3, "d": 3, "q": 3}
-    b_r = t = alpha = None
+    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
+        return self.expected_power() + tf.zeros_like(h[..., 0, 0], tf.float64)
 
-    def relay_matrix(self) -> tf.Tensor:
-        raise _not_linear()
+    def expected_power(self) -> tf.Tensor:
+        v = side_by_side(self.v)
+        if has_known_distortion(self):
+            return Radiated.of(self, linalg.outer(v)).power
+        return linalg.squared_norm(tf.matmul(double(self.f_r), v, transpose_a=True))
 
-    def _with_gain(self, factor: tf.Tensor) -> "DecodeForwardDesign":
-        return self  # what it sends does not depend on what it hears
-
-    def _on_antennas(self) -> "DecodeForwardDesign":
+    def on_antennas(self) -> "DecodeForwardDesign":
         f_r = double(self.f_r)[..., None, :, :]
         v = tf.matmul(f_r, self.v, transpose_a=True)
-        return self._replace(f_r=identity_like(self.h), u=self.u @ f_r, v=v)
+        return self.replace(f_r=identity_like(self.h), u=self.u @ f_r, v=v)
 
+    def with_gain(self, factor: tf.Tensor) -> "DecodeForwardDesign":
+        return self.replace(v=scale(self.v, factor[..., None, None, None]))
 
-_KIND: Any = DecodeForwardDesign  # the metrics take it for a Design
+    def with_power_of(self, other: "DecodeForwardDesign") -> "DecodeForwardDesign":
+        sent = self.expected_power()
+        return self.with_gain(sqrt(other.expected_power() / (sent + is_zero(sent))))
 
+    def smoothed(self) -> "DecodeForwardDesign":
+        raise ValueError(
+            "smooth=True is for an end-to-end channel, and a relay that decodes has none: leave it "
+            "out."
+        )
 
-def _not_linear() -> ValueError:
-    return ValueError(
-        "A relay that decodes has no matrix W and no end-to-end channel, and needs bits: use the "
-        "metrics, or RelayLink or OFDMRelayLink without a channel_estimator."
-    )
+    def _uplink(self, h: tf.Tensor) -> Reception:
+        """What the relay's combiners give, by sending user."""
+        f_r, u, distortion = double(self.f_r), self.u, None
+        if has_known_distortion(self):
+            gain, distortion = decompose(converters(self), chain_covariance(self, h))
+            u, distortion = scale(u, gain[..., None, None, :]), distortion[..., None, :, :]
+        arriving = beams(linalg.adjoint(f_r @ double(h)), self.precoders)
+        rows, m = merge_rows(u), u.shape[-2]
+        noise = scale(linalg.outer(split_rows(rows @ f_r, m)), self.no_relay[..., None, None, None])
+        paths = split_rows(tf.matmul(rows, arriving, adjoint_b=True), m)
+        return split_paths(paths, np.arange(u.shape[-3]), noise).with_distortion(distortion, self.u)
+
+    def _downlink(self, h: tf.Tensor) -> Reception:
+        """What each user's decoder gives of its pair's common symbols."""
+        v, q, distortion = side_by_side(self.v), double(self.q), None
+        if has_known_distortion(self):
+            sent = Radiated.of(self, linalg.outer(v))
+            h, distortion = sent.channel(h), sent.at_users(h, q.shape[-1])
+        paths = tf.matmul(double(self.f_r) @ double(h), v, transpose_a=True)
+        noise = scale(linalg.outer(q), self.no_user[..., None, None])
+        pairs = np.arange(q.shape[-3]) // 2
+        found = split_paths(q @ split_rows(paths, q.shape[-1]), pairs, noise)
+        return found.with_distortion(distortion, q)
 
 
 def side_by_side(v: tf.Tensor) -> tf.Tensor:
@@ -68,7 +117,7 @@ def side_by_side(v: tf.Tensor) -> tf.Tensor:
     return linalg.transpose(merge_rows(linalg.transpose(v)))
 
 
-def split_paths(paths: tf.Tensor, wanted: Any, noise: tf.Tensor) -> Reception:
+def split_paths(paths: tf.Tensor, wanted: NDArray[np.int_], noise: tf.Tensor) -> Reception:
     """From all streams to each decoder, [..., 2K, rows, streams]; it wants block ``wanted[k]``."""
     num_blocks = wanted.max() + 1
     others = (
@@ -81,65 +130,5 @@ def split_paths(paths: tf.Tensor, wanted: Any, noise: tf.Tensor) -> Reception:
     )
 
 
-def uplink(design: Any, h: tf.Tensor) -> Reception:
-    """What the relay's combiners give, by sending user."""
-    f_r, u, distortion = double(design.f_r), design.u, None
-    if has_known_distortion(design):
-        gain, distortion = converters(design).bussgang(chain_covariance(design, h))
-        u, distortion = scale(u, gain[..., None, None, :]), distortion[..., None, :, :]
-    arriving = beams(linalg.adjoint(f_r @ double(h)), scaled_precoders(design.d, design.p_user))
-    rows, m = merge_rows(u), u.shape[-2]
-    noise = scale(linalg.outer(split_rows(rows @ f_r, m)), design.no_relay[..., None, None, None])
-    paths = split_rows(tf.matmul(rows, arriving, adjoint_b=True), m)
-    return split_paths(paths, np.arange(u.shape[-3]), noise).with_distortion(distortion, design.u)
-
-
-def downlink(design: Any, h: tf.Tensor) -> Reception:
-    """What each user's decoder gives of its pair's common symbols."""
-    v, q, distortion = side_by_side(design.v), double(design.q), None
-    if has_known_distortion(design):
-        sent = Radiated.of(design, linalg.outer(v))
-        h, distortion = sent.channel(h), sent.at_users(h, q.shape[-1])
-    paths = tf.matmul(double(design.f_r) @ double(h), v, transpose_a=True)
-    noise = scale(linalg.outer(q), design.no_user[..., None, None])
-    pairs = np.arange(q.shape[-3]) // 2
-    return split_paths(q @ split_rows(paths, q.shape[-1]), pairs, noise).with_distortion(
-        distortion, q
-    )
-
-
-@reception.hops.register(_KIND)
-def _hops(design: Any, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
-    return [_of_partner(uplink(design, h)), downlink(design, h if h_down is None else h_down)]
-
-
-@receiver.expected_hops.register(_KIND)
-def _expected_hops(design: Any) -> list[Reception]:
-    return _hops(reception.with_error_as_noise(design), design.h)
-
-
-@error_rate.decisions.register(_KIND)
-def _decisions(design: Any, h: tf.Tensor, h_down: tf.Tensor | None) -> list[Reception]:
-    """The relay's errors in a user's own message reach it too, through the XOR."""
-    up, down = _hops(design, h, h_down)
-    return [up, _of_partner(up), down]
-
-
 def _of_partner(found: Reception) -> Reception:
     return Reception(*(of_partner(x, -3) for x in found))
-
-
-@reception.sent_power.register(_KIND)
-def _sent_power(design: Any, h: tf.Tensor) -> tf.Tensor:
-    v = side_by_side(design.v)
-    if has_known_distortion(design):
-        power = Radiated.of(design, linalg.outer(v)).power
-    else:
-        power = linalg.squared_norm(tf.matmul(double(design.f_r), v, transpose_a=True))
-    return power + tf.zeros_like(h[..., 0, 0], tf.float64)
-
-
-@reception.reception.register(_KIND)
-@reception.expected_echo.register(_KIND)
-def _refuse(*arguments: Any) -> Any:
-    raise _not_linear()

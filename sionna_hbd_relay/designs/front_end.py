@@ -1,6 +1,21 @@
-"""The relay's converters and power amplifiers: on signals, and on their covariances."""
+"""The relay's converters and power amplifiers: on signals, and on their covariances.
 
-from typing import Any, NamedTuple
+With a converter c on each RF chain and an amplifier a on each antenna, the relay sends
+
+    x_R = a(F_rᵀ·core·c(F_r·y_R)).
+
+Each block works at unit mean power: f(x) = √P·block(x/√P). P is what the design expects on that
+chain for c, and P_R/N_R for a. For a Gaussian input, Bussgang's decomposition
+
+    f(x) = gain·x + e,    E[e·xᴴ] = 0,
+
+turns the relay into a linear one again, with the gains in its matrices and e as more noise.
+Hardware acts on time samples, so a band goes through a block as OFDM symbols, and a covariance by
+subcarrier as one by time lag.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import tensorflow as tf
 
@@ -8,38 +23,35 @@ from ..kernels import linalg
 from ..kernels.baseband import beams
 from ..kernels.blocks import reshape_last, split_rows
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
-from .design import Design, scaled_precoders, traits_of
-from .levels import expected_relay_noise
+from .base import BaseDesign, Block
+
+
+@runtime_checkable
+class Predictable(Protocol):
+    """A block that tells its effect on a Gaussian input, as :meth:`Quantizer.bussgang` does."""
+
+    def bussgang(self, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]: ...
 
 
 class Distorter(NamedTuple):
-    """One block, with the mean ``power`` [..., n or 1] that its input is scaled down by.
+    """One block, set for an input of mean ``power`` [..., n or 1]."""
 
-    Hardware acts on time samples, so a band goes through the block as OFDM symbols.
-    """
-
-    block: Any
-    power: tf.Tensor | None = None
-    wide: bool = False
-
-    @property
-    def is_known(self) -> bool:
-        """Whether there is a block whose effect can be predicted."""
-        return hasattr(self.block, "bussgang")
+    block: Block
+    power: tf.Tensor
+    is_wide: bool  # the last batch axis holds subcarriers
 
     def __call__(self, x: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
-        """Signals [..., n, symbols]; the block gets them as ``dtype``."""
-        if self.block is None or self.power is None:
-            return x
+        """f(x) for signals [..., n, symbols]; the block gets them as ``dtype``."""
         x = scale(x, rsqrt(self.power)[..., None])
-        if self.wide:
-            time = tf.signal.ifft(_move(x, -3, -1)) * x.shape[-3] ** 0.5
-            samples = reshape_last(time, 2, [x.shape[-1] * x.shape[-3]])
-            time = reshape_last(self._checked(samples, dtype), 1, [x.shape[-1], x.shape[-3]])
-            y = _move(tf.signal.fft(time), -1, -3) * x.shape[-3] ** -0.5
-        else:
-            y = self._checked(x, dtype)
+        y = self._as_ofdm_symbols(x, dtype) if self.is_wide else self._checked(x, dtype)
         return scale(y, sqrt(self.power)[..., None])
+
+    def _as_ofdm_symbols(self, x: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
+        num_subcarriers, _, num_symbols = x.shape[-3:]
+        by_symbol = tf.signal.ifft(_move(x, -3, -1)) * num_subcarriers**0.5
+        samples = reshape_last(by_symbol, 2, [num_symbols * num_subcarriers])
+        by_symbol = reshape_last(self._checked(samples, dtype), 1, [num_symbols, num_subcarriers])
+        return _move(tf.signal.fft(by_symbol), -1, -3) * num_subcarriers**-0.5
 
     def _checked(self, x: tf.Tensor, dtype: tf.DType) -> tf.Tensor:
         y = tf.convert_to_tensor(self.block(tf.cast(x, dtype)))
@@ -50,17 +62,18 @@ class Distorter(NamedTuple):
             )
         return tf.ensure_shape(double(y), x.shape)
 
-    def bussgang(self, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Real gains [..., n] and the distortion's covariance, for an input's [..., n, n]."""
-        if not self.is_known or self.power is None:
-            return tf.ones_like(linalg.diagonal(cov)), tf.zeros_like(cov)
+    def bussgang(self, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor] | None:
+        """Real gains [..., n] and the covariance of e, for an input's [..., n, n], if known."""
+        if not isinstance(self.block, Predictable):
+            return None
         unit = scale(cov, _outer(rsqrt(self.power)))
-        if self.wide:
-            gain, lags = self.block.bussgang(_move(tf.signal.ifft(_move(unit, -3, -1)), -1, -3))
-            gain, rest = gain[..., None, :], _move(tf.signal.fft(_move(lags, -3, -1)), -1, -3)
+        if self.is_wide:
+            by_lag = _move(tf.signal.ifft(_move(unit, -3, -1)), -1, -3)
+            gain, by_lag = self.block.bussgang(by_lag)
+            gain, rest = gain[..., None, :], _move(tf.signal.fft(_move(by_lag, -3, -1)), -1, -3)
         else:
-            gain, lags = self.block.bussgang(unit[..., None, :, :])
-            rest = lags[..., 0, :, :]
+            gain, by_lag = self.block.bussgang(unit[..., None, :, :])
+            rest = by_lag[..., 0, :, :]
         return gain, scale(rest, _outer(sqrt(self.power)))
 
 
@@ -74,29 +87,41 @@ def _move(x: tf.Tensor, source: int, target: int) -> tf.Tensor:
     return tf.transpose(x, order)
 
 
-def converters(design: Design) -> Distorter:
+def converters(design: BaseDesign) -> Distorter | None:
     """Each RF chain's gain control is set for the power that the design expects there."""
-    if (block := traits_of(design).adc) is None:
-        return Distorter(None)
-    expected = design._replace(no_relay=expected_relay_noise(design))
-    return _over_band(design, block, linalg.diagonal(chain_covariance(expected, design.h)))
+    if design.hardware.adc is None:
+        return None
+    expected = chain_covariance(design.with_relay_error(), design.h)
+    return _set_for(design, design.hardware.adc, linalg.diagonal(expected))
 
 
-def power_amplifiers(design: Design) -> Distorter:
-    if (block := traits_of(design).power_amplifier) is None:
-        return Distorter(None)
-    return _over_band(design, block, double(design.p_relay)[..., None] / design.h.shape[-2])
+def power_amplifiers(design: BaseDesign) -> Distorter | None:
+    if design.hardware.power_amplifier is None:
+        return None
+    per_antenna = double(design.p_relay)[..., None] / design.h.shape[-2]
+    return _set_for(design, design.hardware.power_amplifier, per_antenna)
 
 
-def _over_band(design: Design, block: Any, power: tf.Tensor) -> Distorter:
-    wide = traits_of(design).wide and design.h.shape[-3] > 1
-    return Distorter(block, tf.reduce_mean(power, -2, keepdims=True) if wide else power, wide)
+def _set_for(design: BaseDesign, block: Block, power: tf.Tensor) -> Distorter:
+    if design.band.is_wide and design.h.shape[-3] > 1:
+        return Distorter(block, tf.reduce_mean(power, -2, keepdims=True), True)
+    return Distorter(block, power, False)
 
 
-def chain_covariance(design: Design, h: tf.Tensor) -> tf.Tensor:
+def has_known_distortion(design: BaseDesign) -> bool:
+    return any(isinstance(block, Predictable) for block in design.hardware)
+
+
+def decompose(distorter: Distorter | None, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """:meth:`Distorter.bussgang`, with a block that is absent or unknown taken as ideal."""
+    known = None if distorter is None else distorter.bussgang(cov)
+    return known or (tf.ones_like(linalg.diagonal(cov)), tf.zeros_like(cov))
+
+
+def chain_covariance(design: BaseDesign, h: tf.Tensor) -> tf.Tensor:
     """Of F_r·y_R on the channel ``h``."""
-    f_r, precoders = double(design.f_r), scaled_precoders(design.d, design.p_user)
-    arriving = beams(linalg.adjoint(f_r @ double(h)), precoders)
+    f_r = double(design.f_r)
+    arriving = beams(linalg.adjoint(f_r @ double(h)), design.precoders)
     return linalg.gram(arriving) + scale(linalg.outer(f_r), design.no_relay[..., None, None])
 
 
@@ -108,11 +133,11 @@ class Radiated(NamedTuple):
     power: tf.Tensor  # [...], of both together
 
     @classmethod
-    def of(cls, design: Design, cov: tf.Tensor) -> "Radiated":
+    def of(cls, design: BaseDesign, cov: tf.Tensor) -> "Radiated":
         """For the covariance of what the RF chains send."""
         f_r = double(design.f_r)
         drive = tf.matmul(f_r, cov @ tf.math.conj(f_r), transpose_a=True)
-        gain, rest = power_amplifiers(design).bussgang(drive)
+        gain, rest = decompose(power_amplifiers(design), drive)
         power = tf.square(gain) * linalg.diagonal(drive) + linalg.diagonal(rest)
         return cls(gain, rest, tf.reduce_sum(power, -1))
 
@@ -129,29 +154,41 @@ def _through(rows: tf.Tensor, cov: tf.Tensor, size: int) -> tf.Tensor:
     return tf.matmul(split_rows(rows @ cov, size), split_rows(rows, size), adjoint_b=True)
 
 
+class Turn(NamedTuple):
+    """One uplink slot: a design in which only its users send, and the core for what it brings."""
+
+    design: BaseDesign
+    core: tf.Tensor
+
+
 class Linearized(NamedTuple):
     """An amplifying relay with its front end, as a linear one with more noise."""
 
-    core: tf.Tensor
-    h_down: tf.Tensor | None
+    cores: list[tf.Tensor]  # with the converters' gains
+    h_down: tf.Tensor | None  # with the amplifiers' gains
     distortion: tf.Tensor | None = None  # its covariance at the users, [..., 2K, N_U, N_U]
     power: tf.Tensor | None = None  # that the relay sends
 
 
-def has_known_distortion(design: Design) -> bool:
-    traits = traits_of(design)
-    return Distorter(traits.adc).is_known or Distorter(traits.power_amplifier).is_known
-
-
-def linearize(design: Design, h: tf.Tensor, h_down: tf.Tensor | None = None) -> Linearized:
+def linearize(turns: Sequence[Turn], h: tf.Tensor, h_down: tf.Tensor | None = None) -> Linearized:
+    """For a downlink slot that carries the sum of these ``turns``."""
+    design = turns[0].design
     if not has_known_distortion(design):
-        return Linearized(design.core, h_down)
-    heard, n = chain_covariance(design, h), design.d.shape[-2]
-    gain, quantization = converters(design).bussgang(heard)
-    converted = scale(heard, _outer(gain)) + quantization
-    sent = Radiated.of(design, tf.matmul(design.core @ converted, design.core, adjoint_b=True))
-    down = h if h_down is None else h_down
-    rows = linalg.transpose(double(design.f_r) @ double(sent.channel(down))) @ design.core
-    distortion = _through(rows, quantization, n) + sent.at_users(down, n)
-    core = scale(design.core, gain[..., None, :])
-    return Linearized(core, sent.channel(down), distortion, sent.power)
+        return Linearized([turn.core for turn in turns], h_down)
+
+    cores, errors, covariances = [], [], []
+    for turn in turns:
+        heard = chain_covariance(turn.design, h)
+        gain, error = decompose(converters(turn.design), heard)
+        converted = scale(heard, _outer(gain)) + error
+        cores.append(scale(turn.core, gain[..., None, :]))
+        errors.append(error)
+        covariances.append(tf.matmul(turn.core @ converted, turn.core, adjoint_b=True))
+    sent = Radiated.of(design, sum(covariances))
+
+    down, n = h if h_down is None else h_down, design.d.shape[-2]
+    to_users = linalg.transpose(double(design.f_r) @ double(sent.channel(down)))
+    distortion = sent.at_users(down, n)
+    for turn, error in zip(turns, errors, strict=True):
+        distortion += _through(to_users @ turn.core, error, n)
+    return Linearized(cores, sent.channel(down), distortion, sent.power)

@@ -1,14 +1,12 @@
 """Powers and noise levels: checked, and spread over the batch."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import tensorflow as tf
 
 from ..arguments.batch_axes import spread_level
-from ..kernels import linalg
-from ..kernels.elementwise import double
-from .design import Design, scaled_precoders
+from ..arguments.inputs import TensorLike
 
 
 class Levels(NamedTuple):
@@ -20,10 +18,9 @@ class Levels(NamedTuple):
     no_user: tf.Tensor
     err_var: tf.Tensor | None = None
 
-    @classmethod
-    def of(cls, design: Design) -> "Levels":
-        values = (getattr(design, name) for name in cls._fields)
-        return cls(*(None if value is None else double(value) for value in values))
+    def rounded(self, dtype: tf.DType) -> dict[str, tf.Tensor]:
+        """Those that are given, by name."""
+        return {name: tf.cast(x, dtype) for name, x in self._asdict().items() if x is not None}
 
     def over_subcarriers(self, reduce: Callable[[tf.Tensor, int], tf.Tensor]) -> "Levels":
         """Each level after ``reduce(level, axis)`` along the last batch axis."""
@@ -42,11 +39,11 @@ class Levels(NamedTuple):
 def read_levels(
     h: tf.Tensor,
     num_users: int,
-    p_user: Any,
-    p_relay: Any,
-    no_relay: Any,
-    no_user: Any,
-    err_var: Any = None,
+    p_user: TensorLike,
+    p_relay: TensorLike,
+    no_relay: TensorLike,
+    no_user: TensorLike | None,
+    err_var: TensorLike | None = None,
 ) -> Levels:
     """The levels for every entry of h's batch. ``no_user`` defaults to ``no_relay``."""
     at_relay = spread_level("no_relay", no_relay, h)
@@ -71,9 +68,3 @@ def read_levels(
         at_users,
         None if err_var is None else spread_level("err_var", err_var, h, num_users),
     )
-
-
-def expected_relay_noise(design: Design) -> tf.Tensor:
-    """The relay's noise and the mean effect of a white error in ``design.h``, as float64."""
-    sent = linalg.squared_norm(scaled_precoders(design.d, design.p_user))
-    return Levels.of(design)._replace(p_user=sent).with_error_as_noise().no_relay

@@ -1,26 +1,12 @@
 """The users' receivers. They see the design and their own symbols, never the true channel."""
 
-from functools import singledispatch
-
 import tensorflow as tf
 
 from ..kernels.baseband import Reception
-from ..kernels.elementwise import abs2, double, is_zero, scale
-from .design import Design
-from .reception import echo_error, expected_reception
+from ..kernels.elementwise import abs2, is_zero, scale
 
 # Reported for a stream that is off: it gives LLRs of zero, and still fits single precision.
 _NO_EFF_OFF = 1e20
-
-
-@singledispatch
-def expected_hops(design: Design) -> list[Reception]:
-    """What the receivers of each hop expect."""
-    expected, q = expected_reception(design), double(design.q)
-    if design.err_var is not None:
-        coherent = tf.matmul(q @ echo_error(design), q, adjoint_b=True)
-        expected = expected._replace(disturbance=expected.disturbance + coherent)
-    return [expected]
 
 
 def soft_outputs(

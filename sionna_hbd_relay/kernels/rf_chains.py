@@ -34,18 +34,22 @@ class RFChains:
         """H_E = F_r·H, as complex128."""
         return self._accurately(lambda products: double(products.h_e))
 
-    def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *others: tf.Tensor) -> Any:
-        """``function(relay, channel, *other channels)``, whose results must be in double precision.
+    def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *channels: tf.Tensor) -> Any:
+        """``function(relay, *channels)``, whose results must be in double precision.
 
         Its arguments are in the form of :mod:`.baseband`.
         """
 
         def compute(products: _Products) -> Any:
             relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
-            channels = products.h_e, *map(products.behind, others)
-            return function(relay, *map(linalg.adjoint, channels))
+            distinct = {id(h): h for h in channels}  # each is multiplied only once
+            adjoints = {
+                key: linalg.adjoint(products.h_e if h is self.h else products.behind(h))
+                for key, h in distinct.items()
+            }
+            return function(relay, *(adjoints[id(h)] for h in channels))
 
-        return self._accurately(compute, *others)
+        return self._accurately(compute, *channels)
 
     @cached_property
     def _hard(self) -> tf.Tensor:

@@ -4,7 +4,7 @@ import numpy as np
 import tensorflow as tf
 
 from . import linalg
-from .blocks import take
+from .blocks import reshape_last, take
 
 
 def parallel_transport(x: tf.Tensor) -> tf.Tensor:
@@ -28,3 +28,11 @@ def parallel_transport(x: tf.Tensor) -> tf.Tensor:
     for by in (2**i for i in range((count - 1).bit_length())):
         steps @= earlier(steps, by)
     return tf.matmul(steps, take(steps, [count // 2], -4), adjoint_b=True)
+
+
+def with_smooth_phase(t: tf.Tensor, g: tf.Tensor) -> tf.Tensor:
+    """Each pair's T, with the free phase that keeps G_1ᵀ·T·G_2 closest to its neighbours'."""
+    g_1, g_2 = tf.split(g, 2, -1)
+    end_to_end = tf.matmul(g_1, t @ g_2, transpose_a=True)
+    column = reshape_last(linalg.normalize(end_to_end), 2, [g_1.shape[-1] ** 2, 1])
+    return t * parallel_transport(column)

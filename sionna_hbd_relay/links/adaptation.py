@@ -1,4 +1,12 @@
-"""Adaptive modulation and coding."""
+"""Adaptive modulation and coding.
+
+A stream gets the fastest MCS i for which
+
+    γ_i / margin ≥ threshold_i,    γ_i = −β_i·ln(mean of exp(−SINR/β_i) over its resources).
+
+γ_i is the effective SINR of EESM, with Sionna's β_i, and :mod:`.thresholds` gives the right side.
+The margin is 1 unless a channel error makes the true SINR scatter around the expected one.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -73,8 +81,8 @@ class AdaptiveModem:
         """What each modem can count on, [..., modems], from SINRs [..., resources].
 
         One channel error holds for a whole codeword, so its SINR scatters around the expected one.
-        ``past`` has the expected and the true SINRs of R earlier slots, [R, ..., resources]. With
-        m and s the mean and the deviation of their log ratio, a new slot falls short by more than
+        ``past`` has the expected and the true SINRs of R earlier frames, [R, ..., resources]. With
+        m and s the mean and the deviation of their log ratio, a new frame falls short by more than
         m + t·s·√(1 + 1/R) only as often as the target allows, where t is Student's quantile.
         """
         if past is None:
@@ -98,15 +106,17 @@ class AdaptiveModem:
         That has the faster of their two MCS. Known bits shorten its code for the other user, but
         its modulation stays. Of all limits on the faster MCS, the best for the pair is taken.
         """
+        # Tensors get an axis for each limit: [..., 2K, M_D, limits], and then one for each modem.
         limited = tf.minimum(choice[..., None], tf.range(len(self._modems)))
-        common = tf.gather(
-            self._thresholds, tf.nn.relu(tf.maximum(limited, of_partner(limited, -3)))
-        )
-        gaps = tf.maximum(common[..., None] / self._thresholds, 1.0)
-        options = tf.minimum(limited, self.choose(effective[..., None, :] / gaps**_SHORTENING_LOSS))
+        faster = tf.maximum(limited, of_partner(limited, -3))
+        threshold_of_faster = tf.gather(self._thresholds, tf.nn.relu(faster))
+        gaps = tf.maximum(threshold_of_faster[..., None] / self._thresholds, 1.0)
+        inside_faster = self.choose(effective[..., None, :] / gaps**_SHORTENING_LOSS)
+        options = tf.minimum(limited, inside_faster)
+
         bits = tf.gather([0, *(modem.num_bits for modem in self._modems)], options + 1)
-        best = tf.argmax(bits + of_partner(bits, -3), -1)
-        return tf.gather(options, best, batch_dims=choice.shape.rank)
+        best_limit = tf.argmax(bits + of_partner(bits, -3), -1)
+        return tf.gather(options, best_limit, batch_dims=choice.shape.rank)
 
     def each(self, choice: tf.Tensor, method: Callable[..., Any], *streams: tf.Tensor) -> Any:
         """``method(modem, *streams)`` for each stream by its ``choice``, and zeros for none.

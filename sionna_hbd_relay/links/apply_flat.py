@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from ..arguments.inputs import as_matrices, as_tensor, count_pairs
+from ..arguments.inputs import TensorLike, as_matrices, as_tensor, count_pairs
 from ..channels.flat_source import FlatSource
 from ..channels.layout import (
     is_cir,
@@ -15,6 +15,7 @@ from ..channels.layout import (
     read_cir,
     sample_paths,
 )
+from ..channels.source import ChannelLike
 from ..kernels.blocks import reshape_last, take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
@@ -41,7 +42,12 @@ class ApplyFlatFadingRelay(ApplyRelay):
 
     @no_autograph
     def call(
-        self, x: Any, h: Any, no: Any = None, training: bool | None = None, no_relay: Any = None
+        self,
+        x: TensorLike,
+        h: ChannelLike,
+        no: TensorLike | None = None,
+        training: bool | None = None,
+        no_relay: TensorLike | None = None,
     ) -> Any:
         n, m = self.relay.num_user_ant, self.relay.num_streams
         x, h = as_tensor("x", x, self.cdtype), self._read_channel(h)
@@ -71,7 +77,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
         h_eff = reshape_last(h_eff, 4, [num_users * n, num_users * m])
         return tf.cast(y, self.cdtype), tf.cast(h_eff, self.cdtype)
 
-    def _read_channel(self, h: Any) -> tf.Tensor:
+    def _read_channel(self, h: ChannelLike) -> tf.Tensor:
         """[..., N_R, 2·K·N_U] in the order of the pairs."""
         n = self.relay.num_user_ant
         h = sample_paths(h, 1, 1.0) if is_paths(h) else h

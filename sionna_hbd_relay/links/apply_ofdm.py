@@ -10,13 +10,14 @@ from sionna.phy.ofdm import ResourceGrid
 from sionna.phy.utils import expand_to_rank
 
 from .. import checks
-from ..arguments.inputs import as_tensor
+from ..arguments.inputs import TensorLike, as_tensor
 from ..channels.layout import is_cir, is_paths
 from ..channels.ofdm_source import OFDMSource
+from ..channels.source import ChannelLike
 from ..kernels.blocks import take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
-from ..relays.two_way import TwoWayRelay
+from ..relays.base import Relay
 from .apply_relay import ApplyRelay
 from .framing import from_grid, on_all_subcarriers, received_grid
 from .input_power import measure_input
@@ -29,7 +30,7 @@ class ApplyOFDMRelay(ApplyRelay):
     pairs' leakage. So n_k is white, of power ``no``, and Sionna's receivers need no change.
 
     Args:
-        relay: A :class:`TwoWayRelay`, whose precision the block follows.
+        relay: Any :class:`Relay`, whose precision the block follows.
         p_user: Each user's power on a subcarrier: a scalar, [2K] or [batch, 2K].
         p_relay: The relay's: a scalar or [batch]. At the defaults the SNR is 1/``no``.
         resource_grid: Leaves its guard carriers out of the design, and gives the frequencies that
@@ -64,9 +65,9 @@ class ApplyOFDMRelay(ApplyRelay):
 
     def __init__(
         self,
-        relay: TwoWayRelay,
-        p_user: Any = 1.0,
-        p_relay: Any = 1.0,
+        relay: Relay,
+        p_user: TensorLike = 1.0,
+        p_relay: TensorLike = 1.0,
         *,
         resource_grid: ResourceGrid | None = None,
         group_size: int = 1,
@@ -81,11 +82,11 @@ class ApplyOFDMRelay(ApplyRelay):
     @no_autograph
     def call(
         self,
-        x: Any,
-        h_freq: Any,
-        no: Any = None,
+        x: TensorLike,
+        h_freq: ChannelLike,
+        no: TensorLike | None = None,
         training: bool | None = None,
-        no_relay: Any = None,
+        no_relay: TensorLike | None = None,
     ) -> Any:
         x = as_tensor("x", x, self.cdtype)
         grid = self._grid_of(x, h_freq)
@@ -123,7 +124,9 @@ class ApplyOFDMRelay(ApplyRelay):
             all users. Its ``prior`` and its output are by sending user.
         """
 
-        def detect(y: tf.Tensor, h_hat: tf.Tensor, prior: Any, err_var: Any, no: Any) -> tf.Tensor:
+        def detect(
+            y: tf.Tensor, h_hat: tf.Tensor, prior: TensorLike, err_var: TensorLike, no: TensorLike
+        ) -> tf.Tensor:
             err_var = tf.broadcast_to(as_tensor("err_var", err_var, self.rdtype), tf.shape(h_hat))
             no = expand_to_rank(as_tensor("no", no, self.rdtype), 2, -1)
             no = tf.broadcast_to(no, tf.shape(y)[:2])
@@ -147,7 +150,7 @@ class ApplyOFDMRelay(ApplyRelay):
     def _num_users(self) -> int | None:
         return super()._num_users() or getattr(self.resource_grid, "num_tx", None)
 
-    def _grid_of(self, x: tf.Tensor, h_freq: Any) -> Any:
+    def _grid_of(self, x: tf.Tensor, h_freq: ChannelLike) -> Any:
         """The resource grid, or as much of one as x's shape tells."""
         grid, m = self.resource_grid, self.relay.num_streams
         sizes = (

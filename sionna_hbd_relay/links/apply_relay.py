@@ -1,42 +1,37 @@
 """What the blocks that stand in for a Sionna channel share."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+import keras
 import numpy as np
 import tensorflow as tf
+from numpy.typing import NDArray
 from sionna.phy import Block
 from sionna.phy.mimo import StreamManagement
 
 from .. import checks
 from ..arguments.batch_axes import spread_level
-from ..arguments.inputs import as_tensor
+from ..arguments.inputs import TensorLike, as_tensor
 from ..channels.csi import ImperfectCSI
 from ..channels.layout import pair_order
 from ..channels.source import Channels, Source
-from ..designs.design import Design, read_design
-from ..designs.reception import expected_echo, expected_power, reception
+from ..compat.overrides import optional_arguments
+from ..designs.amplifying import Design
+from ..designs.reading import read_design
 from ..kernels import linalg
 from ..kernels.blocks import of_partner, partners, reshape_last
-from ..kernels.elementwise import abs2, double, is_zero, rsqrt, scale, sqrt
+from ..kernels.elementwise import abs2, double, rsqrt, scale
 from ..kernels.runtime import require
-from ..relays.two_way import TwoWayRelay
-from .exchange import with_training
+from ..relays.base import Relay
 from .floor import warn_of_error_floor
-from .history import History, forecast_whitener
+from .frame import Powers
+from .history import History
 from .input_power import InputPower
-from .slot import MakeDesign, Powers, Slot
+from .whitening import Relayed, as_linear, relay_symbols
 
 # Sionna's equalizers divide by a stream's gain, so one that is off gets this much over the noise.
 _LEAST_GAIN = 1e-12
-
-
-class Relayed(NamedTuple):
-    """y = h_eff·(the partner's symbols) + white noise of unit power, in the order of the pairs."""
-
-    y: tf.Tensor  # [..., 2K, N_U, symbols], by receiving user
-    h_eff: tf.Tensor  # [..., 2K, N_U, M_D]
-    slot: Slot
 
 
 class ApplyRelay(Block):
@@ -44,27 +39,27 @@ class ApplyRelay(Block):
 
     def __init__(
         self,
-        relay: TwoWayRelay,
-        p_user: Any = 1.0,
-        p_relay: Any = 1.0,
+        relay: Relay,
+        p_user: TensorLike = 1.0,
+        p_relay: TensorLike = 1.0,
         *,
         pairs: Sequence[Sequence[int]] | None = None,
         csi: ImperfectCSI | None = None,
-        no_relay: Any = None,
+        no_relay: TensorLike | None = None,
         return_channel: bool = False,
         precision: str | None = None,
     ) -> None:
-        checks.instance("relay", relay, TwoWayRelay)
+        checks.instance("relay", relay, Relay)
         checks.instance("csi", csi, ImperfectCSI, optional=True)
         checks.same_precision(precision, relay.precision)
         super().__init__(precision=relay.precision)
-        self.relay, self.p_user, self.p_relay = relay, p_user, p_relay
+        self.relay, self.p_user, self.p_relay = as_linear(relay), p_user, p_relay
         self.pairs, self.csi, self.return_channel = pairs, csi, return_channel
         self.no_relay, self._is_first_call = no_relay, True
         warn_of_error_floor(relay, "Or put no bits on such streams.")
 
     @property
-    def trainable_weights(self) -> list[Any]:
+    def trainable_weights(self) -> list[keras.Variable]:
         """The relay's."""
         return list(self.relay.trainable_weights)
 
@@ -102,12 +97,12 @@ class ApplyRelay(Block):
         named = pair_order(self.pairs, int(np.max(self.pairs)) + 1)
         return [sorted(named).index(user) for user in named]
 
-    def _partners(self, num_users: int) -> Any:
+    def _partners(self, num_users: int) -> NDArray[np.int_]:
         order = np.array(self._order(num_users))
         return order[partners(num_users)][np.argsort(order)]
 
     def _powers(
-        self, no: Any, no_relay: Any, draws: tf.Tensor, order: list[int]
+        self, no: TensorLike, no_relay: TensorLike | None, draws: tf.Tensor, order: list[int]
     ) -> tuple[Powers, tf.Tensor]:
         """The levels over the users' mean noise, and each user's noise, in the order of the pairs.
 
@@ -166,41 +161,24 @@ class ApplyRelay(Block):
             return reshape_last(values, 3, [1] * (x.shape.rank - 4) + values.shape[1:].as_list())
 
         def make_design(*arguments: Any, **options: Any) -> Design:
-            design = self._design(*arguments, **options, **with_training(training))
+            design = self._design(*arguments, **options, **optional_arguments(training=training))
             return _with_mixed_streams(read_design(design), on_design_axes(driven.root))
 
         unmix = on_design_axes(
             scale(linalg.invert(driven.root), rsqrt(driven.power)[..., None, None])
         )
-        y, h_eff, slot = relay_symbols(
-            self.relay, make_design, unmix @ double(x), channels, powers, self.csi
-        )
-        return Relayed(y, _without_zeros(h_eff @ of_partner(unmix, -3)), slot)
-
-
-def relay_symbols(
-    relay: TwoWayRelay,
-    make_design: MakeDesign,
-    s: tf.Tensor,
-    channels: Channels,
-    powers: Powers,
-    csi: ImperfectCSI | None,
-) -> Relayed:
-    """Both phases, echo cancellation and whitening, for white symbols of unit power."""
-    history = History(make_design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
-    slot, whitener = forecast_whitener(history)
-    y = double(slot.transmit(relay, s)) - expected_echo(slot.design) @ double(s)
-    return Relayed(whitener @ y, whitener @ reception(*slot.truth(), False).wanted, slot)
+        csi = self.csi or ImperfectCSI()
+        history = History(make_design, channels, self.relay.num_user_ant, powers, csi)
+        y, h_eff, frame = relay_symbols(self.relay, history, unmix @ double(x))
+        return Relayed(y, _without_zeros(h_eff @ of_partner(unmix, -3)), frame)
 
 
 def _with_mixed_streams(design: Design, root: tf.Tensor) -> Design:
     """For streams of covariance root·rootᴴ, with the relay's gain set again to keep its power."""
-    copies = tf.shape(design.d)[0] // tf.shape(root)[0]  # earlier slots repeat the batch
+    copies = tf.shape(design.d)[0] // tf.shape(root)[0]  # earlier frames repeat the batch
     root = tf.tile(root, [copies, *[1] * (root.shape.rank - 1)])
     d = tf.ensure_shape(tf.cast(double(design.d) @ root, design.d.dtype), design.d.shape)
-    mixed = design._replace(d=d)
-    meant, sent = expected_power(design), expected_power(mixed)
-    return mixed._with_gain(sqrt(meant / (sent + is_zero(sent))))
+    return design.replace(d=d).with_power_of(design)
 
 
 def _without_zeros(h_eff: tf.Tensor) -> tf.Tensor:

@@ -7,18 +7,18 @@ import tensorflow as tf
 
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
-from ..designs.design import num_slots
+from ..compat.overrides import optional_arguments
 from ..designs.receiver import soft_outputs
-from ..designs.reception import expected_echo
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import abs2, double
+from ..kernels.elementwise import abs2
 from ..kernels.runtime import no_autograph, require, under_xla
-from ..relays.two_way import TwoWayRelay
+from ..relays.base import Relay
 from .adaptation import AdaptiveModem
+from .forecast import Forecast, forecast_streams
+from .frame import Frame, Powers
 from .framing import Framing
-from .history import Forecast, History, forecast_streams
+from .history import History
 from .modem import Detection, Modem
-from .slot import Powers, Slot
 
 
 class LinkResult(NamedTuple):
@@ -44,7 +44,7 @@ class LinkResult(NamedTuple):
 class Exchange(NamedTuple):
     """All of a link but the source of its channels. Noise has unit power."""
 
-    relay: TwoWayRelay
+    relay: Relay
     framing: Framing
     modem: Modem | AdaptiveModem
     csi: ImperfectCSI | None
@@ -61,26 +61,28 @@ class Exchange(NamedTuple):
         """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
         relay, framing, modem, csi = self
         powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
-        design = partial(framing.design, relay, **with_training(training))
+        design = partial(framing.design, relay, **optional_arguments(training=training))
         history = History(design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
-        slot, forecasts = forecast_streams(history, isinstance(modem, AdaptiveModem))
-        b, found, s_hat = self._deliver(slot, forecasts)
-        return gather_result(b, found, s_hat, framing, slot, relay if with_se else None)
+        frame, forecasts = forecast_streams(history, isinstance(modem, AdaptiveModem))
+        b, found, s_hat = self._deliver(frame, forecasts)
+        return gather_result(b, found, s_hat, framing, frame, relay if with_se else None)
 
     def _deliver(
-        self, slot: Slot, forecasts: list[Forecast]
+        self, frame: Frame, forecasts: list[Forecast]
     ) -> tuple[tf.Tensor, Detection, tf.Tensor]:
         """The bits, what arrives of them, and the symbols that were decoded."""
-        relay, framing, modem, _ = self
-        (forecast,) = forecasts
+        framing, modem, (forecast,) = self.framing, self.modem, forecasts
         choice = framing.by_stream(forecast.no_eff)[..., 0]  # one fixed modem needs only its shape
         if isinstance(modem, AdaptiveModem):
             choice = of_partner(modem.choose(self._effective_sinr(modem, forecast)), -2)
         b = modem.each(choice, Modem.draw, choice)
-        s = framing.to_channel_uses(modem.each(choice, Modem.encode, b), slot.up)
-        y = double(slot.transmit(relay, s)) - expected_echo(slot.design) @ double(s)
-        s_hat, no_eff = self._soft(double(slot.design.q) @ y, forecast, by_sender=True)
+        s_hat, no_eff = self._soft(self._send(frame, 0, choice, b), forecast, by_sender=True)
         return b, modem.each(choice, Modem.detect, b, s_hat, no_eff), s_hat
+
+    def _send(self, frame: Frame, hop: int, choice: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
+        """What the decoders at the end of a hop give for these bits."""
+        s = self.framing.to_channel_uses(self.modem.each(choice, Modem.encode, b), frame.up)
+        return frame.hop(self.relay, hop, s)[0]
 
     def _soft(self, decoded: tf.Tensor, forecast: Forecast, by_sender: bool) -> list[tf.Tensor]:
         """``s_hat`` and ``no_eff`` of the data symbols, from decoders' outputs by receiver."""
@@ -94,23 +96,18 @@ class Exchange(NamedTuple):
         return modem.effective_sinr(self.framing.by_stream(1 / forecast.no_eff), past)
 
 
-def with_training(training: bool | None) -> dict[str, bool]:
-    """The keyword only if it is given, since a subclass's ``design`` may not take it."""
-    return {} if training is None else {"training": training}
-
-
 def gather_result(
     b: tf.Tensor,
     found: Detection,
     s_hat: tf.Tensor,
     framing: Framing,
-    slot: Slot,
-    relay: TwoWayRelay | None,
+    frame: Frame,
+    relay: Relay | None,
 ) -> LinkResult:
     """The result of a batch, with its SE if the ``relay`` is given."""
-    uses = num_slots(slot.design) * framing.num_channel_uses
+    uses = len(frame.design.slots) * framing.num_channel_uses
     goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / uses
-    se = None if relay is None else slot.spectral_efficiency(relay)
+    se = None if relay is None else frame.spectral_efficiency(relay)
     return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
 
 

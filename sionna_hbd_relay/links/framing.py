@@ -9,9 +9,9 @@ from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
 from sionna.phy.utils import complex_normal
 
 from .. import checks
-from ..designs.design import Design
+from ..designs.base import BaseDesign
 from ..kernels.blocks import reshape_last, take
-from ..relays.two_way import TwoWayRelay
+from ..relays.base import Relay
 
 
 class Framing:
@@ -23,7 +23,7 @@ class Framing:
         self.num_channel_uses: float = num_symbols  # time times bandwidth of one phase
         self.is_same_for_partners = True
 
-    def design(self, relay: TwoWayRelay, *arguments: Any, **options: Any) -> Design:
+    def design(self, relay: Relay, *arguments: Any, **options: Any) -> BaseDesign:
         return relay.design(*arguments, **options)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:
@@ -54,7 +54,7 @@ class GridFraming(Framing):
         self.energy_overhead = duration * int(grid.num_effective_subcarriers) / self.num_symbols
         self.num_channel_uses = duration * grid.fft_size
 
-    def design(self, relay: TwoWayRelay, *arguments: Any, **options: Any) -> Design:
+    def design(self, relay: Relay, *arguments: Any, **options: Any) -> BaseDesign:
         return relay.design_wideband(*arguments, **options, group_size=self.group_size)
 
     def by_stream(self, values: tf.Tensor) -> tf.Tensor:

@@ -4,22 +4,24 @@ from abc import abstractmethod
 from functools import partial
 from typing import Any
 
+import keras
 import tensorflow as tf
 from sionna.phy import Block
 from sionna.phy.mapping import Constellation
 
 from .. import checks
-from ..arguments.inputs import as_tensor
+from ..arguments.inputs import TensorLike, as_tensor
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Source
 from ..kernels.runtime import no_autograph
-from ..relays.two_way import TwoWayRelay
+from ..relays.base import Relay
 from .adaptation import AdaptiveModem, LinkAdaptation
 from .decode_exchange import make_exchange
-from .exchange import LinkResult
+from .exchange import Exchange, LinkResult
 from .floor import warn_of_error_floor
 from .framing import Framing
 from .modem import Modem
+from .pilot_exchange import PilotExchange
 
 _PATH_LOSS_FIX = (
     "Raise it by as much, or normalize the channel (normalize_channel=True on an OFDM link)."
@@ -36,7 +38,7 @@ class Link(Block):
 
     def __init__(
         self,
-        relay: TwoWayRelay,
+        relay: Relay,
         own_settings: dict[str, Any],
         *,
         csi: ImperfectCSI | None = None,
@@ -46,7 +48,7 @@ class Link(Block):
         constellation: Constellation | None = None,
         precision: str | None = None,
     ) -> None:
-        checks.instance("relay", relay, TwoWayRelay)
+        checks.instance("relay", relay, Relay)
         super().__init__(precision=precision or relay.precision)
         settings: dict[str, Any] = {"relay": relay, "csi": csi, "link_adaptation": link_adaptation}
         settings |= {"relay_power_db": relay_power_db, "hard_out": hard_out}
@@ -65,7 +67,7 @@ class Link(Block):
                 raise
 
     def _set_up(self) -> None:
-        checks.instance("relay", self.relay, TwoWayRelay)
+        checks.instance("relay", self.relay, Relay)
         checks.instance("csi", self.csi, ImperfectCSI, optional=True)
         checks.instance("link_adaptation", self.link_adaptation, LinkAdaptation, optional=True)
         checks.number("relay_power_db", self.relay_power_db, -200, 200)
@@ -88,11 +90,11 @@ class Link(Block):
             checks.warn("link_adaptation picks the modulation: leave num_bits_per_symbol out.")
         return AdaptiveModem(self.link_adaptation, num_symbols, self.precision)
 
-    def _make_exchange(self) -> Any:
+    def _make_exchange(self) -> Exchange | PilotExchange:
         return make_exchange(self.relay, self._framing, self._modem, self.csi)
 
     @property
-    def trainable_weights(self) -> list[Any]:
+    def trainable_weights(self) -> list[keras.Variable]:
         """The relay's and the constellation's. A stage has its own once it has been called."""
         points = getattr(self.constellation, "points", None)
         own = [points] if getattr(points, "trainable", False) else []
@@ -101,17 +103,17 @@ class Link(Block):
     trainable_variables = trainable_weights
 
     def call(
-        self, batch_size: Any, ebno_db: Any, training: bool | None = None
+        self, batch_size: int | tf.Tensor, ebno_db: TensorLike | None, training: bool | None = None
     ) -> tuple[tf.Tensor, tf.Tensor]:
         result = self._draw_and_run(batch_size, ebno_db, None, with_se=False, training=training)
         return result.b, result.b_hat
 
     def simulate(
         self,
-        batch_size: Any,
-        ebno_db: Any = None,
+        batch_size: int | tf.Tensor,
+        ebno_db: TensorLike | None = None,
         *,
-        snr_db: Any = None,
+        snr_db: TensorLike | None = None,
         training: bool | None = None,
     ) -> LinkResult:
         """Like calling the link, with SE and goodput too. Give Eb/N0, or the SNR p_k/N0."""
@@ -119,7 +121,11 @@ class Link(Block):
 
     @no_autograph
     def _draw_and_run(
-        self, batch_size: Any, ebno_db: Any, snr_db: Any, **options: Any
+        self,
+        batch_size: int | tf.Tensor,
+        ebno_db: TensorLike | None,
+        snr_db: TensorLike | None,
+        **options: Any,
     ) -> LinkResult:
         snr = self._snr(ebno_db, snr_db, batch_size)
         relay_snr = snr * 10 ** (self.relay_power_db / 10)
@@ -135,7 +141,9 @@ class Link(Block):
             return run(moving)
         return tf.cond(moving, partial(run, True), partial(run, False))
 
-    def _snr(self, ebno_db: Any, snr_db: Any, batch_size: Any) -> tf.Tensor:
+    def _snr(
+        self, ebno_db: TensorLike | None, snr_db: TensorLike | None, batch_size: int | tf.Tensor
+    ) -> tf.Tensor:
         """p_k/N0, a scalar or [batch_size]."""
         if (ebno_db is None) == (snr_db is None):
             raise ValueError(f"ebno_db={ebno_db} and snr_db={snr_db}: give exactly one of them.")

@@ -7,11 +7,13 @@ from sionna.phy.ofdm import ResourceGrid
 
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
-from ..relays.two_way import TwoWayRelay
+from ..channels.source import ChannelLike
+from ..relays.base import Relay
+from .exchange import Exchange
 from .framing import GridFraming
 from .link import Link
 from .modem import Modem
-from .pilot_exchange import PilotExchange
+from .pilot_exchange import Estimator, PilotExchange
 
 
 class OFDMRelayLink(Link):
@@ -22,7 +24,7 @@ class OFDMRelayLink(Link):
     are sent and cost their share. The relay's channel knowledge comes from ``csi``.
 
     Args:
-        relay: A :class:`TwoWayRelay`.
+        relay: Any :class:`Relay`.
         resource_grid: With ``num_tx`` = 2K and ``num_streams_per_tx`` = M_D.
         channel: A Sionna channel model (UMi, UMa, RMa, CDL, TDL, ``CIRDataset``), its
             ``GenerateOFDMChannel`` or ``OFDMChannel``, a frequency response in Sionna's order,
@@ -45,16 +47,16 @@ class OFDMRelayLink(Link):
 
     def __init__(
         self,
-        relay: TwoWayRelay,
+        relay: Relay,
         resource_grid: ResourceGrid,
-        channel: Any,
+        channel: ChannelLike,
         num_bits_per_symbol: int = 2,
         coderate: float | None = None,
         *,
         pairs: Sequence[Sequence[int]] | None = None,
         group_size: int = 1,
         normalize_channel: bool = False,
-        channel_estimator: Any = None,
+        channel_estimator: Estimator | None = None,
         **options: Any,
     ) -> None:
         settings = {"resource_grid": resource_grid, "channel": channel, "pairs": pairs}
@@ -82,7 +84,7 @@ class OFDMRelayLink(Link):
         options = relay.num_user_ant, self.pairs, self.normalize_channel, self.precision
         return OFDMSource(self.channel, grid, *options), GridFraming(grid, self.group_size)
 
-    def _make_exchange(self) -> Any:
+    def _make_exchange(self) -> Exchange | PilotExchange:
         if self.channel_estimator is None:
             return super()._make_exchange()
         if not isinstance(self._modem, Modem):

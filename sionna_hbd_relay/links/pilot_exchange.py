@@ -1,7 +1,7 @@
 """Bits through both phases, to users who estimate their channel from the grid's pilots."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -12,15 +12,19 @@ from sionna.phy.utils import expand_to_rank
 from .. import checks
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels
+from ..compat.overrides import optional_arguments
 from ..kernels.blocks import partners
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import call_with_autograph, no_autograph
-from ..relays.two_way import TwoWayRelay
-from .apply_relay import relay_symbols
-from .exchange import LinkResult, gather_result, with_training
+from ..relays.base import Relay
+from .exchange import LinkResult, gather_result
+from .frame import Powers
 from .framing import GridFraming, received_grid
+from .history import History
 from .modem import Modem
-from .slot import Powers
+from .whitening import as_linear, relay_symbols
+
+Estimator = str | Callable[..., tuple[tf.Tensor, tf.Tensor]]
 
 
 class PilotExchange:
@@ -31,11 +35,11 @@ class PilotExchange:
 
     def __init__(
         self,
-        relay: TwoWayRelay,
+        relay: Relay,
         framing: GridFraming,
         modem: Modem,
         csi: ImperfectCSI | None,
-        estimator: Any,
+        estimator: Estimator,
     ) -> None:
         grid, own = framing.grid, {"precision": relay.precision}
         if not grid.num_pilot_symbols:
@@ -46,7 +50,7 @@ class PilotExchange:
         if not callable(estimator):
             checks.choice("channel_estimator", estimator, ("nn", "lin", "lin_time_avg"))
             estimator = LSChannelEstimator(grid, estimator, **own)
-        self._relay, self._framing, self._modem = relay, framing, modem
+        self._relay, self._framing, self._modem = as_linear(relay), framing, modem
         self._csi, self._estimator = csi, estimator
         senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
         self._equalizer = LMMSEEqualizer(grid, StreamManagement(senders, relay.num_streams), **own)
@@ -67,9 +71,12 @@ class PilotExchange:
         b = self._modem.draw(streams)
         symbols = self._modem.encode(b)
         relay, s = self._relay, self._framing.to_channel_uses(symbols, channels.up)
-        design = partial(self._framing.design, relay, smooth=True, **with_training(training))
+        design = partial(
+            self._framing.design, relay, smooth=True, **optional_arguments(training=training)
+        )
         powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
-        y, _, slot = relay_symbols(relay, design, s, channels, powers, self._csi)
+        history = History(design, channels, relay.num_user_ant, powers, self._csi or ImperfectCSI())
+        y, _, frame = relay_symbols(relay, history, s)
 
         no = tf.cast(1 / snr, relay.rdtype)
         y = scale(received_grid(tf.cast(y, relay.cdtype), grid), expand_to_rank(sqrt(no), 5, -1))
@@ -79,4 +86,4 @@ class PilotExchange:
         equalized = call_with_autograph(self._equalizer, y, h_hat, err_var, no)
         s_hat, no_eff = (tf.ensure_shape(z, symbols.shape) for z in equalized)
         found = self._modem.detect(b, s_hat, no_eff)
-        return gather_result(b, found, s_hat, self._framing, slot, relay if with_se else None)
+        return gather_result(b, found, s_hat, self._framing, frame, relay if with_se else None)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from sionna.phy.channel import GenerateFlatFadingChannel
+from sionna.phy.channel import GenerateFlatFadingChannel, SpatialCorrelation
 
 from .. import checks
 from ..channels.flat_source import FlatSource
-from ..relays.two_way import TwoWayRelay
+from ..channels.source import ChannelLike
+from ..relays.base import Relay
 from .framing import Framing
 from .link import Link
 
@@ -17,7 +18,7 @@ class RelayLink(Link):
     Eb/N0 is the sender's: p_k/N0 = Eb/N0 · code rate · bits per symbol · M_D.
 
     Args:
-        relay: A :class:`TwoWayRelay`, whose precision the link follows.
+        relay: Any :class:`Relay`, whose precision the link follows.
         num_pairs: K.
         num_relay_ant: N_R.
         num_bits_per_symbol: 1 for BPSK; 2, 4, ... 10 for QAM.
@@ -47,15 +48,15 @@ class RelayLink(Link):
 
     def __init__(
         self,
-        relay: TwoWayRelay,
+        relay: Relay,
         num_pairs: int,
         num_relay_ant: int,
         num_bits_per_symbol: int = 2,
         coderate: float | None = None,
         num_symbols: int = 100,
         *,
-        spatial_corr: Any = None,
-        channel: Any = None,
+        spatial_corr: SpatialCorrelation | None = None,
+        channel: ChannelLike | None = None,
         **options: Any,
     ) -> None:
         settings = {"num_pairs": num_pairs, "num_relay_ant": num_relay_ant}

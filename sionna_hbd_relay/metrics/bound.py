@@ -1,13 +1,11 @@
 """The cut-set bound."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 from sionna.phy import dtypes
 
 from .. import checks
-from ..arguments.inputs import as_matrices, check_tall, count_pairs, read_precision
+from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs, read_precision
 from ..designs.levels import read_levels
 from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
@@ -25,12 +23,12 @@ _LEAST_NOISE = 1e-12
 
 @no_autograph
 def cut_set_bound(
-    h: Any,
+    h: TensorLike,
     num_user_ant: int,
-    p_user: Any,
-    p_relay: Any,
-    no_relay: Any = 1.0,
-    no_user: Any = None,
+    p_user: TensorLike,
+    p_relay: TensorLike,
+    no_relay: TensorLike = 1.0,
+    no_user: TensorLike | None = None,
     precision: str | None = None,
     *,
     wideband: bool = False,

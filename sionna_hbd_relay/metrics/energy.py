@@ -1,33 +1,41 @@
 """Energy efficiency."""
 
 import math
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import tensorflow as tf
 
 from .. import checks
 from ..arguments.batch_axes import align
-from ..arguments.inputs import as_tensor
-from ..designs.design import Design, meet, num_slots, read_design, scaled_precoders, traits_of
-from ..designs.reception import sent_power
+from ..arguments.inputs import TensorLike, as_tensor
+from ..designs.base import BaseDesign
+from ..designs.reading import meet, read_design
+from ..designs.slots import Downlink
 from ..kernels import linalg
 from ..kernels.elementwise import double
 from ..power_model import PowerModel
-from ..relays.two_way import TwoWayRelay
 from .rates import spectral_efficiency
 
 
+@runtime_checkable
+class Relay(Protocol):
+    """What this module needs to know of a relay."""
+
+    @property
+    def is_hybrid(self) -> bool: ...
+
+
 def energy_efficiency(
-    h: Any,
-    design: Design,
-    relay: TwoWayRelay,
+    h: TensorLike,
+    design: BaseDesign,
+    relay: Relay,
     power_model: PowerModel,
-    bandwidth: Any,
+    bandwidth: TensorLike,
     wideband: bool = False,
 ) -> tf.Tensor:
     """Bit/J of the whole system: bandwidth·Σ SE / (mean radiated power/efficiency + circuits).
 
-    The relay sends half of the time and a user in one slot, while the circuits are always on.
+    A user sends in one slot and the relay in each downlink slot, while the circuits are always on.
 
     Args:
         h: The true channel.
@@ -41,10 +49,10 @@ def energy_efficiency(
     Returns:
         [...], without the subcarrier axis.
     """
-    checks.instance("relay", relay, TwoWayRelay)
+    checks.instance("relay", relay, Relay)
     checks.instance("power_model", power_model, PowerModel)
     _check_band(read_design(design), relay, wideband)
-    design, h = meet(design, h=h)
+    design, (h,) = meet(design, h=h)
     if not tf.is_tensor(bandwidth):
         checks.number("bandwidth", bandwidth, 0, math.inf, "()")
     se = tf.reduce_sum(double(spectral_efficiency(h, design)), -1)
@@ -54,23 +62,24 @@ def energy_efficiency(
         num_chains, num_shifters = (tf.reduce_max(x, -1) for x in (num_chains, num_shifters))
     drawn = power_model.drawn(radiated, num_chains, num_shifters, design.h.shape[-1])
     bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
-    return tf.cast(bandwidth * se / drawn, relay.rdtype)
+    return tf.cast(bandwidth * se / drawn, design.h.dtype.real_dtype)
 
 
-def consumption(h: tf.Tensor, design: Design, relay: TwoWayRelay) -> list[tf.Tensor]:
+def consumption(h: tf.Tensor, design: BaseDesign, relay: Relay) -> list[tf.Tensor]:
     """The power that is radiated on average over all slots, the RF chains and the phase shifters.
 
     Each entry of F_r that is not zero is a phase shifter.
     """
-    users = tf.reduce_sum(linalg.squared_norm(scaled_precoders(design.d, design.p_user)), -1)
-    radiated = users / num_slots(design) + sent_power(design, h) / 2
+    users = tf.reduce_sum(linalg.squared_norm(design.precoders), -1)
+    num_downlinks = sum(isinstance(slot, Downlink) for slot in design.slots)
+    radiated = (users + num_downlinks * design.sent_power(h)) / len(design.slots)
     hybrid = tf.cast(_has_phase_shifters(design, relay), tf.float64) + tf.zeros_like(radiated)
     num_shifters = tf.reduce_sum(tf.cast(design.f_r != 0, tf.float64), [-2, -1])
     num_chains, num_ant = design.f_r.shape[-2:]
     return [radiated, hybrid * num_chains + (1 - hybrid) * num_ant, hybrid * num_shifters]
 
 
-def _has_phase_shifters(design: Design, relay: TwoWayRelay) -> tf.Tensor | bool:
+def _has_phase_shifters(design: BaseDesign, relay: Relay) -> tf.Tensor | bool:
     """A design from a user's own matrix has none, whatever the relay's analog stage is."""
     num_chains, num_ant = design.f_r.shape[-2:]
     if num_chains < num_ant or not relay.is_hybrid:
@@ -78,11 +87,11 @@ def _has_phase_shifters(design: Design, relay: TwoWayRelay) -> tf.Tensor | bool:
     return tf.reduce_any(design.f_r != tf.eye(num_ant, dtype=design.f_r.dtype))
 
 
-def _check_band(design: Design, relay: TwoWayRelay, wideband: bool) -> None:
+def _check_band(design: BaseDesign, relay: Relay, wideband: bool) -> None:
     """Circuits count once for a band, but once for each entry of a batch."""
     last = design.h.shape[-3] if design.h.shape.rank > 2 else 1
     shared = design.f_r.shape.rank == 2 or design.f_r.shape[-3] == 1
-    is_band = traits_of(design).wide or shared
+    is_band = design.band.is_wide or shared
     if last == 1 or wideband == is_band:
         return
     if is_band:

@@ -2,16 +2,15 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from .. import checks
-from ..designs.design import Design, meet, read_design
-from ..designs.reception import hops
+from ..arguments.inputs import TensorLike
+from ..designs.base import BaseDesign
+from ..designs.reading import meet, read_design
 from ..kernels import linalg
-from ..kernels.baseband import Reception
 from ..kernels.elementwise import is_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS
@@ -19,7 +18,7 @@ from ..names import MOST_INTERFERENCE, QAM_ORDERS
 
 @no_autograph
 def bit_error_rate(
-    h: Any, design: Design, num_bits_per_symbol: int, h_down: Any = None
+    h: TensorLike, design: BaseDesign, num_bits_per_symbol: int, h_down: TensorLike | None = None
 ) -> tf.Tensor:
     """Each stream's predicted BER for uncoded Gray QAM, from its SINR.
 
@@ -44,24 +43,18 @@ def bit_error_rate(
 
 
 def ber_and_interference(
-    h: Any, design: Design, num_bits_per_symbol: int, h_down: Any = None
+    h: TensorLike, design: BaseDesign, num_bits_per_symbol: int, h_down: TensorLike | None = None
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The BER as float64, and the share of each stream's disturbance that is not noise."""
-    design, h, h_down = meet(design, h=h, h_down=h_down)
+    design, (h, h_down) = meet(design, h=h, h_down=h_down)
     bers, shares = [], []
-    for reception in decisions(design, h, h_down):
+    for reception in design.decisions(h, h_down):
         whole, sinr = reception.stream_noise(), reception.sinr()
         share = (whole - linalg.diagonal(reception.noise)) / (whole + is_zero(whole))
         bers.append(gray_qam_ber(sinr, num_bits_per_symbol))
         shares.append(share * (1 - is_zero(sinr)))
     ber = functools.reduce(lambda a, b: a + b - 2 * a * b, bers)  # two errors on one bit cancel
     return ber, functools.reduce(tf.maximum, shares)
-
-
-@functools.singledispatch
-def decisions(design: Design, h: tf.Tensor, h_down: tf.Tensor | None) -> list[Reception]:
-    """Each place where a wrong decision flips a bit that a user receives."""
-    return hops(design, h, h_down)
 
 
 def gray_qam_ber(sinr: tf.Tensor, num_bits_per_symbol: int) -> tf.Tensor:

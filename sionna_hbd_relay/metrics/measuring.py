@@ -1,11 +1,15 @@
 """The SE of a signal path that no formula describes, measured with Gaussian symbols."""
 
+from collections.abc import Callable
+
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
 from ..kernels import linalg
 from ..kernels.baseband import Reception
-from ..relays.signals import Probe
+
+# From symbols to what a decoder gives, and the symbols that it is after.
+Probe = Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 
 # The SE of a user with two streams scatters by about 0.05 bit/s/Hz, with a bias below 0.01.
 _ROUNDS, _SYMBOLS = 8, 64

@@ -1,12 +1,13 @@
 """Algorithm 1 of the paper: the relay's gain α and the users' filters, found together."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import tensorflow as tf
 
 from ..designs.levels import Levels
+from ..designs.slots import Mask
 from ..kernels import linalg
 from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
@@ -22,23 +23,37 @@ _TOLERANCE = {tf.complex64: 5e-4, tf.complex128: 1e-10}
 
 def algorithm_one(
     chains: RFChains,
-    core: tf.Tensor,
+    cores: list[tf.Tensor],
+    senders: list[Mask],
     levels: Levels,
     user_filter: UserFilter,
-    printed_alpha: bool,
+    printed_alpha: bool = False,
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
     """α [...], D and Q for the unscaled relay W̃ = F_rᵀ·core·F_r.
 
     The unknown is what W̃ sends, P_R/α². α is computed last, from the returned D, so the relay's
     power is met however far the search has converged.
+
+    The paper has one core, and all users send at once. With several, the relay sends the sum over
+    their uplink slots, whose ``senders`` are given, and each term below is such a sum.
     """
-    p_user, p_relay, no_relay, no_user, _ = levels.with_error_as_noise()
-    n = chains.h.shape[-1] // p_user.shape[-1]
-    unit = tf.stop_gradient(rsqrt(linalg.squared_norm(core)))  # keeps all in single's range
-    w = chains.evaluate(partial(_Couplings.of, n), scale(core, unit[..., None, None]))
-    wanted = scale(w.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None])
-    forwarded = scale(w.forwarded, no_relay[..., None, None, None])
-    cost = scale(w.cost, (p_user if printed_alpha else p_user / n)[..., None, None])
+    n = chains.h.shape[-1] // levels.p_user.shape[-1]
+    # This keeps all in the range of single precision.
+    unit = tf.stop_gradient(rsqrt(sum(map(linalg.squared_norm, cores))))
+    terms = []
+    for core, sends in zip(cores, senders, strict=True):
+        own = levels._replace(p_user=levels.p_user * sends.astype(float))
+        p_user, p_relay, no_relay, no_user, _ = own.with_error_as_noise()
+        w = chains.evaluate(partial(_Couplings.of, n), scale(core, unit[..., None, None]), chains.h)
+        terms.append(
+            _Couplings(
+                scale(w.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None]),
+                scale(w.forwarded, no_relay[..., None, None, None]),
+                scale(w.cost, (p_user if printed_alpha else p_user / n)[..., None, None]),
+                w.squared_norm * no_relay,
+            )
+        )
+    wanted, forwarded, cost, noise_power = (reduce(tf.add, x) for x in zip(*terms, strict=True))
 
     def filters(log_power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         gain = (p_relay * tf.exp(-log_power))[..., None, None, None]  # α²
@@ -47,7 +62,7 @@ def algorithm_one(
         return of_partner(d, -3), q
 
     def power(d: tf.Tensor) -> tf.Tensor:  # the denominator of (28)
-        return tf.nn.relu(tf.reduce_sum(linalg.inner(cost @ d, d), -1)) + no_relay * w.squared_norm
+        return tf.nn.relu(tf.reduce_sum(linalg.inner(cost @ d, d), -1)) + noise_power
 
     def log(x: tf.Tensor) -> tf.Tensor:
         return tf.math.log(x + is_zero(x))

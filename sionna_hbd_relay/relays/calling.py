@@ -1,7 +1,7 @@
 """Calling any Keras layer as a stage, and handing it what it asks for."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import keras
@@ -9,25 +9,27 @@ import tensorflow as tf
 
 from .. import checks
 
+Layer = Callable[..., Any]  # a Keras layer, or a plain function
 
-def asks_for(stage: Any) -> set[str]:
+
+def asks_for(stage: Layer) -> set[str]:
     """The names of a stage's arguments; a ``Sequential`` asks for what its layers do."""
-    if _is_open_sequential(stage):
-        return set().union(*map(asks_for, stage.layers)) - {"precision"}
+    if layers := _layers_of_open_sequential(stage):
+        return set().union(*map(asks_for, layers)) - {"precision"}
     parameters = inspect.signature(getattr(stage, "call", stage)).parameters
     return set(list(parameters)[1:])
 
 
-def call_stage(stage: Any, inputs: list[tf.Tensor], offers: dict[str, Any]) -> Any:
+def call_stage(stage: Layer, inputs: list[tf.Tensor], offers: dict[str, object]) -> Any:
     """``stage(*inputs)``, with those ``offers`` that it names as keyword arguments."""
-    if _is_open_sequential(stage):  # calling it would declare a real input
-        for layer in stage.layers:
+    if layers := _layers_of_open_sequential(stage):  # calling it would declare a real input
+        for layer in layers:
             inputs = tf.nest.flatten(call_stage(layer, inputs, offers))
         return inputs
     graph = getattr(stage, "_functional", stage)
     if isinstance(graph, keras.Function) and any("complex" not in x.dtype for x in graph.inputs):
         raise ValueError(
-            f"The model {stage.name!r} has a real input, and would drop the imaginary part: start "
+            f"The model {graph.name!r} has a real input, and would drop the imaginary part: start "
             f"it with keras.Input(shape, dtype='{inputs[0].dtype.name}')."
         )
     # Keras passes ``training`` on to the layers inside a layer that does not name it.
@@ -35,11 +37,13 @@ def call_stage(stage: Any, inputs: list[tf.Tensor], offers: dict[str, Any]) -> A
     return stage(*inputs, **{name: x for name, x in offers.items() if name in wanted})
 
 
-def _is_open_sequential(stage: Any) -> bool:
-    return isinstance(stage, keras.Sequential) and stage._functional is None
+def _layers_of_open_sequential(stage: Layer) -> list[Layer]:
+    if isinstance(stage, keras.Sequential) and stage._functional is None:
+        return list(stage.layers)
+    return []
 
 
-def check_stage(role: str, stage: Any) -> None:
+def check_stage(role: str, stage: Layer) -> None:
     """Refuse what cannot be called, and tell of weights that Keras would not train or save."""
     if isinstance(stage, type) or not callable(stage):
         raise ValueError(f"{role}={stage!r} is not a layer: give an instance of one.")
@@ -52,7 +56,7 @@ def check_stage(role: str, stage: Any) -> None:
         return
 
 
-def _untracked(part: Any, seen: set[int]) -> Iterator[Any]:
+def _untracked(part: object, seen: set[int]) -> Iterator[object]:
     if isinstance(part, tf.Module | tf.Variable):  # a legacy tf.keras layer is a tf.Module
         yield part
     elif id(part) not in seen and (callable(part) and not isinstance(part, type)):

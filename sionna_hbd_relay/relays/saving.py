@@ -9,10 +9,8 @@ import tensorflow as tf
 
 from .. import checks
 from ..layers.stage import PrecisionLayer, Stage
-from .stages import ROLES
 
 _BLOCKS = ("adc", "power_amplifier")
-_PARTS = (*ROLES, "optimizer", *_BLOCKS)
 
 
 class SavedWithStages(PrecisionLayer):
@@ -21,21 +19,28 @@ class SavedWithStages(PrecisionLayer):
     Its converters and amplifiers get theirs from the first signal, so a file says if they had any.
     """
 
-    _SETTINGS: tuple[str, ...] = ()
+    # The arguments that a file keeps, each also an attribute: layers and such, and plain values.
+    SAVED_PARTS: tuple[str, ...] = ()
+    SAVED_SETTINGS: tuple[str, ...] = ()
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.built = True
         self._channel_shape = np.zeros(0, int)  # of the first design
 
-    def build(self, input_shape: Any) -> None:
+    def note_channel_shape(self, h: tf.Tensor) -> None:
+        """Keep the sizes of the first design, for which a loaded relay creates its weights."""
+        if not self._channel_shape.size:
+            self._channel_shape = np.array([1] * (h.shape.rank - 2) + list(h.shape[-2:]))
+
+    def build(self, input_shape: Sequence[int | None]) -> None:
         """Create all parts' weights for channels of shape [..., N_R, 2·K·N_U]."""
         self._create_weights(input_shape, _BLOCKS)
 
     def build_from_config(self, config: dict[str, Any]) -> None:
         self._create_weights(config.get("input_shape", ()), ())
 
-    def _create_weights(self, channel_shape: Any, blocks: Sequence[str]) -> None:
+    def _create_weights(self, channel_shape: Sequence[int | None], blocks: Sequence[str]) -> None:
         """Run the stages, and those of the ``blocks`` that need it."""
         shape = [size or 1 for size in channel_shape]
         if len(shape) < 2 or shape[-2] < shape[-1] or shape[-1] % (2 * self.num_user_ant):
@@ -46,12 +51,22 @@ class SavedWithStages(PrecisionLayer):
                 block(tf.ones([*shape[:-2], size, 1], self.cdtype))
 
     def get_config(self) -> dict[str, Any]:
-        parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in _PARTS}
-        return {**super().get_config(), **parts, **{x: getattr(self, x) for x in self._SETTINGS}}
+        parts = {
+            name: keras.saving.serialize_keras_object(getattr(self, name))
+            for name in self.SAVED_PARTS
+        }
+        return {
+            **super().get_config(),
+            **parts,
+            **{x: getattr(self, x) for x in self.SAVED_SETTINGS},
+        }
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
-        parts = {name: keras.saving.deserialize_keras_object(config.get(name)) for name in _PARTS}
+        parts = {
+            name: keras.saving.deserialize_keras_object(config.get(name))
+            for name in cls.SAVED_PARTS
+        }
         return cls(**{**config, **parts})
 
     def save_own_variables(self, store: Any) -> None:
@@ -68,7 +83,8 @@ class SavedWithStages(PrecisionLayer):
         self._channel_shape = np.array(entries.pop("channel_shape", self._channel_shape))
         blocks = [role for role in _BLOCKS if entries.pop(f"{role}_has_weights", None) is not None]
         super().load_own_variables(entries)
-        unbuilt = [role for role in (*ROLES, *blocks) if lacks_weights(getattr(self, role))]
+        stages = [role for role in self.SAVED_PARTS if role not in _BLOCKS]
+        unbuilt = [role for role in (*stages, *blocks) if lacks_weights(getattr(self, role))]
         if unbuilt and self._channel_shape.size:
             self._create_weights(self._channel_shape.tolist(), blocks)
         elif unbuilt:
@@ -78,7 +94,7 @@ class SavedWithStages(PrecisionLayer):
             )
 
 
-def lacks_weights(part: Any) -> bool:
+def lacks_weights(part: object) -> bool:
     """Whether a layer, or one at any depth inside it, has yet to run a ``build`` of its own.
 
     The outer layer's ``built`` does not tell: Keras sets it on loading, whatever is inside.

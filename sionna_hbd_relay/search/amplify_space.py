@@ -1,24 +1,23 @@
 """The coordinates in which the optimizer moves an amplifying relay."""
 
 import math
-from typing import Any
 
 import tensorflow as tf
 
-from ..designs.band import Band
-from ..designs.design import Design, scaled_precoders
+from ..designs.amplifying import Design
+from ..designs.base import scaled_precoders
 from ..kernels import analog, linalg
 from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import double, rsqrt, scale, sqrt
 from ..kernels.user_filters import singular_modes
-from .coordinates import Coordinates, mmse_rows, whitened
+from .coordinates import Coordinates, Leg, mmse_rows, whitened
 
 # How far a unit step moves X and the phases, so that the objective bends alike along each.
 _X_UNIT, _PHASE_UNIT = 0.3, 3.0
 
 
-class SearchSpace(Coordinates):
+class AmplifySpace(Coordinates[Design]):
     """The relay's matrix is Zᵀ·X·Z, where Z is the MMSE combiner for the current phases.
 
     So turning the phases does not undo the nulling, and the entries of X weigh alike whatever the
@@ -26,11 +25,9 @@ class SearchSpace(Coordinates):
     An entry of F_r that is zero stays zero.
     """
 
-    def __init__(
-        self, design: Design, band: Band, free_phases: bool, phase_bits: int | None = None
-    ) -> None:
-        super().__init__(design, band)
-        self._phase_bits = phase_bits
+    def __init__(self, design: Design, free_phases: bool, phase_bits: int | None = None) -> None:
+        super().__init__(design)
+        self._phase_bits, band = phase_bits, design.band
         lower, channel = self._fixed = whitened(design.f_r, self._h)
         z = self._combiner(channel)
         dual = linalg.divide(linalg.outer(z), z)
@@ -43,12 +40,11 @@ class SearchSpace(Coordinates):
         self._set_start(own)
 
     @classmethod
-    def rounds(cls, relay: Any) -> list[tuple[Any, ...]]:
+    def plan(cls, is_hybrid: bool, phase_bits: int | None) -> list[Leg]:
         """Coarse phases move freely, are rounded halfway, and the digital part makes up for it."""
-        bits = getattr(relay.beamformer, "phase_bits", None)
-        if relay.is_hybrid and bits is not None:
-            return [(cls, True, bits), (cls, False)]
-        return [(cls, relay.is_hybrid)]
+        if is_hybrid and phase_bits is not None:
+            return [Leg(cls, (True, phase_bits)), Leg(cls, (False,))]
+        return [Leg(cls, (is_hybrid,))]
 
     def rates(self, point: tf.Tensor) -> tf.Tensor:
         return self._evaluate(*self._matrices(point))[-1].rates()
@@ -65,7 +61,7 @@ class SearchSpace(Coordinates):
         _, v, q = singular_modes(reception.wanted, reception.disturbance, d.shape[-1])
         d, q = tf.cast(d @ of_partner(v, -3), cdtype), tf.cast(q, cdtype)
         f_r = self._design.f_r if f_r is None else f_r
-        return self._design._replace(f_r=f_r, core=core, d=d, q=q)
+        return self._design.replace(f_r=f_r, core=core, d=d, q=q)
 
     def _matrices(self, point: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor | None]:
         d, x_re, x_im, *turn = self._unpack(point)

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple
 
 import tensorflow as tf
 
 from ..designs.band import Band
-from ..designs.levels import Levels
+from ..designs.reading import AnyDesign
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale, sqrt
@@ -20,12 +21,12 @@ _SEED = 0.1
 _D_UNIT = 2.0  # how far a unit step moves D
 
 
-class Coordinates(ABC):
+class Coordinates(ABC, Generic[AnyDesign]):
     """Vectors [..., n] around a design that has a subcarrier axis, with ``start`` among them."""
 
-    def __init__(self, design: Any, band: Band) -> None:
-        self._design, self._band = design, band
-        self._levels = Levels.of(design).with_error_as_noise()
+    def __init__(self, design: AnyDesign) -> None:
+        self._design, self._band = design, design.band
+        self._levels = design.levels.with_error_as_noise()
         self._h = double(design.h)
 
     @abstractmethod
@@ -33,7 +34,7 @@ class Coordinates(ABC):
         """Each user's SE with the best receiver, [..., num_subcarriers, 2K]."""
 
     @abstractmethod
-    def design(self, point: tf.Tensor) -> Any:
+    def design(self, point: tf.Tensor) -> AnyDesign:
         """The design at ``point``."""
 
     def _set_start(self, own: list[tuple[tf.Tensor, float]]) -> None:
@@ -61,6 +62,13 @@ class Coordinates(ABC):
         d = tf.complex(d_re, d_im)
         norm = (linalg.squared_norm(d) + tf.square(slack)) / d.shape[-2]
         return [scale(d, rsqrt(norm)[..., None, None]), *own]
+
+
+class Leg(NamedTuple):
+    """One part of a search: a kind of coordinates, and its arguments after the design."""
+
+    kind: Callable[..., Coordinates[Any]]
+    options: tuple[float | None, ...]
 
 
 def whitened(f_r: tf.Tensor, h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

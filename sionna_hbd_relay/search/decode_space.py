@@ -1,14 +1,13 @@
 """A decoding relay's closed form, and the coordinates in which the optimizer moves it."""
 
 import math
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from ..designs.band import Band
+from ..designs.base import scaled_precoders
 from ..designs.decoding import DecodeForwardDesign, side_by_side, split_paths
-from ..designs.design import scaled_precoders
 from ..designs.levels import Levels
 from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
@@ -102,22 +101,25 @@ class Hops:
         v = linalg.transpose(split_rows(sent @ whitener, m))
         u, q = linalg.normalize(split_rows(u, m)), linalg.normalize(q)
         cdtype = self._h.dtype
-        levels = (None if x is None else tf.cast(x, cdtype.real_dtype) for x in self._given)
-        return DecodeForwardDesign(
-            self._f_r, u, v, tf.cast(d, cdtype), tf.cast(q, cdtype), self._h, *levels
+        d, q, levels = (
+            tf.cast(d, cdtype),
+            tf.cast(q, cdtype),
+            self._given.rounded(cdtype.real_dtype),
         )
+        return DecodeForwardDesign(self._f_r, u, v, d, q, self._h, **levels, band=self._band)
 
 
-class DecodeSpace(Coordinates):
+class DecodeSpace(Coordinates[DecodeForwardDesign]):
     """The relay's precoders are X·Z: any mix of the regularized zero-forcing beams Z.
 
     The weaker hop's rate is climbed as the smooth mean (up^−p + down^−p)^(−1/p). A codeword
     spans the band, so each hop is averaged over it first, and the rates have one subcarrier.
     """
 
-    def __init__(self, design: Any, band: Band, exponent: float) -> None:
-        super().__init__(design, band)
-        self._hops, self._exponent = Hops(design.f_r, design.h, Levels.of(design), band), exponent
+    def __init__(self, design: DecodeForwardDesign, exponent: float) -> None:
+        super().__init__(design)
+        band = design.band
+        self._hops, self._exponent = Hops(design.f_r, design.h, design.levels, band), exponent
         rows = band.middles(linalg.transpose(side_by_side(design.v)) @ self._hops.lower)
         z = self._hops.z
         x = tf.matmul(rows, linalg.divide(linalg.outer(z), z), adjoint_b=True)

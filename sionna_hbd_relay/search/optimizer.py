@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from sionna.phy.utils import expand_to_rank
 
 from .. import checks
 from ..designs.band import Band
-from ..designs.design import Design, map_fields, with_traits
+from ..designs.base import BaseDesign
 from ..designs.levels import Levels
+from ..designs.reading import AnyDesign
 from ..kernels import lbfgs
 from ..kernels.elementwise import double
 from ..layers.stage import serializable
 from ..metrics.rates import spectral_efficiency
 from ..names import OBJECTIVES
+from .coordinates import Leg
+
+Goal = tuple[str, tuple[float, ...] | None]  # the objective and the weights
 
 # bit/s/Hz; keeps the logarithm of a blocked user's rate finite.
 _RATE_FLOOR = 1e-6
@@ -63,67 +68,61 @@ class RelayOptimizer:
     def from_config(cls, config: dict[str, Any]) -> "RelayOptimizer":
         return cls(**config)
 
-    def _refine(self, design: Design, band: Band, rounds: list[tuple[Any, ...]]) -> Design:
-        """The ``rounds`` share the steps. Each is a kind of ``Coordinates``, and its options."""
-        num_users = design.d.shape[-3]
-        if self.weights is not None and len(self.weights) != num_users:
-            raise ValueError(
-                f"weights={self.weights} does not fit h, which has {num_users} users: give one "
-                "weight per user."
-            )
-        if self.num_steps == 0:
-            return design
-        design = design._replace(**dict.fromkeys({"b_r", "t", "alpha"} & set(design._fields)))
-        if not band.is_wide:  # a band of one subcarrier
-            axis = design.h.shape.rank - 2
-            wide = map_fields(lambda x: tf.expand_dims(x, axis), design)
-            wide = self._refine(wide, Band(1), rounds)
-            return map_fields(lambda x: tf.squeeze(x, axis), wide)._replace(h=design.h)
 
-        found = start = map_fields(tf.stop_gradient, design)
-        goal = self.objective, None if self.weights is None else tuple(self.weights)
-        ends = [self.num_steps * i // len(rounds) for i in range(len(rounds) + 1)]
-        for space, num_steps in zip(rounds, np.diff(ends).tolist(), strict=True):
-            traced = tf.executing_eagerly() and num_steps >= _STEPS_WORTH_A_GRAPH
-            found = (_search_graph if traced else _search)(found, band, space, num_steps, goal)
-        better = self._merit(found) > self._merit(start)
+def refine(optimizer: RelayOptimizer, design: AnyDesign, legs: list[Leg]) -> AnyDesign:
+    """The better of ``design`` and what a search from it finds. The ``legs`` share the steps."""
+    weights, num_users = optimizer.weights, design.d.shape[-3]
+    if weights is not None and len(weights) != num_users:
+        raise ValueError(
+            f"weights={weights} does not fit h, which has {num_users} users: give one weight per "
+            "user."
+        )
+    if optimizer.num_steps == 0:
+        return design
+    if not design.band.is_wide:  # a band of one subcarrier
+        axis = design.h.shape.rank - 2
+        wide = design.map(lambda x: tf.expand_dims(x, axis)).replace(band=Band(1))
+        narrow = refine(optimizer, wide, legs).map(lambda x: tf.squeeze(x, axis))
+        return narrow.replace(h=design.h, band=design.band)
 
-        def choose(name: str) -> tf.Tensor:
-            new, old = getattr(found, name), getattr(start, name)
-            mask = better[(..., *[None] * (old.shape.rank - better.shape.rank))]
-            return tf.stop_gradient(tf.where(mask, new, old))
+    found = start = design.map(tf.stop_gradient)
+    goal = optimizer.objective, None if weights is None else tuple(weights)
+    ends = [optimizer.num_steps * i // len(legs) for i in range(len(legs) + 1)]
+    for leg, num_steps in zip(legs, np.diff(ends).tolist(), strict=True):
+        traced = tf.executing_eagerly() and num_steps >= _STEPS_WORTH_A_GRAPH
+        found = (_search_graph if traced else _search)(found, leg, num_steps, goal)
+    better = _merit(found, goal) > _merit(start, goal)
 
-        fixed = ("h", *Levels._fields)
-        moved = [name for name, x in start._asdict().items() if x is not None and name not in fixed]
-        return design._replace(**{name: choose(name) for name in moved})
+    def choose(name: str) -> tf.Tensor:
+        new, old = getattr(found, name), getattr(start, name)
+        return tf.stop_gradient(tf.where(expand_to_rank(better, old.shape.rank, -1), new, old))
 
-    def _merit(self, design: Design) -> tf.Tensor:
-        levels = Levels.of(design).with_error_as_noise()
-        expected = design._replace(no_relay=levels.no_relay, no_user=levels.no_user)
-        rates = double(spectral_efficiency(design.h, with_traits(expected, wide=True)))
-        return _score(rates, (self.objective, self.weights), smooth=False)
+    moved = [name for name in start.tensors() if name not in ("h", *Levels._fields)]
+    return design.replace(**{name: choose(name) for name in moved})
 
 
-def _search(
-    start: Design, band: Band, coordinates: tuple[Any, ...], num_steps: int, goal: Any
-) -> Design:
-    kind, *options = coordinates
+def _merit(design: BaseDesign, goal: Goal) -> tf.Tensor:
+    levels = design.levels.with_error_as_noise()
+    expected = design.replace(no_relay=levels.no_relay, no_user=levels.no_user)
+    return _score(double(spectral_efficiency(design.h, expected)), goal, smooth=False)
 
+
+def _search(start: AnyDesign, leg: Leg, num_steps: int, goal: Goal) -> AnyDesign:
     def objective_of(fields: dict[str, tf.Tensor]) -> lbfgs.Objective:
-        space = kind(type(start)(**fields), band, *options)
+        space = leg.kind(start.replace(**fields), *leg.options)
         return lambda x: _score(space.rates(x), goal)
 
-    space = kind(start, band, *options)
+    space = leg.kind(start, *leg.options)
     rates = space.rates(space.start)
     negligible = _score((1 + _NEGLIGIBLE) * rates, goal) - _score(rates, goal)
-    fields = {name: x for name, x in start._asdict().items() if x is not None}
-    return space.design(lbfgs.maximize(objective_of, fields, space.start, num_steps, negligible))
+    best = lbfgs.maximize(objective_of, start.tensors(), space.start, num_steps, negligible)
+    return space.design(best)
 
 
 _search_graph = tf.function(_search, autograph=False)
 
 
-def _score(rates: tf.Tensor, goal: Any, smooth: bool = True) -> tf.Tensor:
+def _score(rates: tf.Tensor, goal: Goal, smooth: bool = True) -> tf.Tensor:
     """[..., num_subcarriers, 2K] → [...], for a ``goal`` of objective and weights."""
     objective, weights = goal
     rates, weights = tf.reduce_mean(rates, -2), tf.constant(weights or 1.0, tf.float64)

@@ -12,19 +12,19 @@ from sionna.phy import config
 from ..channels.csi import ImperfectCSI
 from ..channels.models import draw_channels, resource_grid
 from ..channels.source import Channels
-from ..designs.design import Design, map_fields
-from ..designs.levels import read_levels
+from ..designs.band import Band
+from ..designs.base import BaseDesign
 from ..kernels.elementwise import double
 from ..links.decode_exchange import make_exchange
 from ..links.exchange import Exchange
+from ..links.frame import Frame, Powers
 from ..links.framing import Framing, GridFraming
 from ..links.history import History
 from ..links.modem import Modem
-from ..links.slot import Powers, Slot
 from ..metrics.bound import cut_set_bound
 from ..metrics.energy import consumption
 from ..metrics.error_rate import ber_and_interference
-from ..relays.two_way import TwoWayRelay
+from ..relays.base import Relay
 from ..results.statistics import CONSUMPTION
 from ..settings import (
     BOUND,
@@ -100,9 +100,7 @@ def _built_in(system: str, precision: str) -> "_System":
     p, relay = json.loads(system), None
     if p["scheme"] != BOUND:
         options = {name: p[name] for name in ("num_streams", *RELAY_OPTIONS) if p[name] is not None}
-        relay = TwoWayRelay.from_scheme(
-            p["scheme"], p["num_user_ant"], **options, precision=precision
-        )
+        relay = Relay.from_scheme(p["scheme"], p["num_user_ant"], **options, precision=precision)
     return _System(p, precision, relay)
 
 
@@ -119,7 +117,9 @@ class _System:
 
     def __init__(self, p: Point, precision: str, relay: Any) -> None:
         self._p, self._precision, self._relay = p, precision, relay
-        self._csi = None
+        self._csi, self._band = None, Band()
+        if p["num_subcarriers"] > 1:
+            self._band = Band(p["num_subcarriers"], p["group_size"] or 1)
         if has_imperfect_csi(p):
             self._csi = ImperfectCSI(
                 p["error_variance"], p["pilot_repetitions"], p["time_correlation"]
@@ -132,8 +132,8 @@ class _System:
         if self._exchange is None:
             n = self._p["num_user_ant"]
             csi = self._csi or ImperfectCSI()
-            slot = History(self._design, channels, n, Powers(snr, relay_snr), csi).play().slot
-            return self._measure(slot, 1)
+            frame = History(self._design, channels, n, Powers(snr, relay_snr), csi).play().frame
+            return self._measure(frame, 1)
         result = self._exchange.run(channels, snr, relay_snr)
         wrong = tf.cast(result.b != result.b_hat, tf.float64)
         return {
@@ -162,29 +162,28 @@ class _System:
                 wideband=self._p["num_subcarriers"] > 1,
             )
             found = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
-        elif relay._parts_that_read_levels():
-            design = self._design(each, p_user, p_relay)
-            found = self._measure(Slot(design, design, design.h, design.h), 2)
-        else:  # F_r, B_r and T serve all levels
-            shared = map_fields(lambda x: x[None], self._design(h, 1.0, 1.0))
-            levels = read_levels(each, shared.d.shape[-3], p_user, p_relay, 1.0, None)
-            design = relay._at_levels(shared, levels)
-            found = self._measure(Slot(design, design, design.h, design.h), 2)
+        else:
+            # Unless the stages read the levels, one F_r, B_r and T serve them all.
+            each, levels = relay.read_inputs(each, p_user, p_relay, 1.0, None)
+            design = relay.design_checked(
+                each if relay.reads_levels else h[None], levels, self._band
+            )
+            found = self._measure(Frame(design, design, design.h, design.h), 2)
         return [{name: x[i] for name, x in found.items()} for i in range(len(snrs))]
 
-    def _design(self, *arguments: Any, **options: Any) -> Design:
+    def _design(self, *arguments: Any, **options: Any) -> BaseDesign:
         if self._p["num_subcarriers"] == 1:
             return self._relay.design(*arguments, **options)
         return self._relay.design_wideband(*arguments, **options, group_size=self._p["group_size"])
 
-    def _measure(self, slot: Slot, num_batch_axes: int) -> Tensors:
-        found = {"se_user": slot.spectral_efficiency(self._relay, num_batch_axes)}
+    def _measure(self, frame: Frame, num_batch_axes: int) -> Tensors:
+        found = {"se_user": frame.spectral_efficiency(self._relay, num_batch_axes)}
         if self._p.get("bandwidth_mhz") is not None:
-            design, h, _ = slot.truth()
+            design, h, _ = frame.truth()
             for name, x in zip(CONSUMPTION, consumption(h, design, self._relay), strict=True):
                 found[name] = tf.reduce_mean(x, list(range(num_batch_axes, x.shape.rank)))
         if self._p.get("ber_method") == "predicted":
-            design, h, h_down = slot.truth()
+            design, h, h_down = frame.truth()
             ber, share = ber_and_interference(h, design, self._p["num_bits_per_symbol"], h_down)
             axes = list(range(num_batch_axes, ber.shape.rank - 1))
             found["stream_ber"] = tf.reduce_mean(ber, axes)

@@ -1,0 +1,66 @@
+"""In release 0.2, the one-way and the decoding relay were subclasses of ``TwoWayRelay``.
+
+Programs test that with ``isinstance``, read its attributes on them, and catch the ValueError of
+the methods that they refused. Their saved files name its arguments.
+"""
+
+from typing import Any, NoReturn
+
+from .. import checks
+
+
+class FormerTwoWayRelay:
+    """``TwoWayRelay`` counts this as a subclass of its own."""
+
+    precoder = amplifier = None
+    whiten = balance_pairs = printed_alpha = False
+    optimizer: Any = None
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        names = "precoder", "amplifier", "whiten", "balance_pairs", "printed_alpha", "optimizer"
+        for name in names:
+            if options.pop(name, None):
+                raise ValueError(f"{name} has no effect on a {type(self).__name__}: leave it out.")
+        super().__init__(*arguments, **options)
+
+    def adapt(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ValueError(
+            f"The {type(self).__name__} depends on the powers: call design(), not adapt()."
+        )
+
+    def design_from_matrix(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ValueError(f"A {type(self).__name__} has no single W: use a TwoWayRelay for yours.")
+
+
+class FormerAmplifyingRelay(FormerTwoWayRelay):
+    """The decoding relay also had the steps of a linear one, and took ``power_allocation``."""
+
+    user_filter = None
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        if options.pop("user_filter", None):
+            raise ValueError("user_filter has no effect on a relay that decodes: leave it out.")
+        if options.pop("power_allocation", None):
+            checks.warn("power_allocation has no effect on a relay that decodes: leave it out.")
+        super().__init__(*arguments, **options)
+
+    def amplify(self, *arguments: Any, **options: Any) -> NoReturn:
+        _refuse_as_not_linear()
+
+    __call__ = call = decode = amplify
+
+
+class DesignWithoutCore:
+    """The decoding relay's design had these members of a ``Design``."""
+
+    b_r = t = alpha = None
+
+    def relay_matrix(self) -> NoReturn:
+        _refuse_as_not_linear()
+
+
+def _refuse_as_not_linear() -> NoReturn:
+    raise ValueError(
+        "A relay that decodes has no matrix W and no end-to-end channel, and needs bits: use its "
+        "uplink and downlink, the metrics, or a link."
+    )

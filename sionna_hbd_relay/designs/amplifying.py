@@ -1,0 +1,183 @@
+"""The design of a relay that amplifies."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import tensorflow as tf
+from numpy.typing import NDArray
+
+from ..compat.tuples import as_in_earlier_releases
+from ..kernels.baseband import Reception
+from ..kernels.blocks import of_partner
+from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.transport import parallel_transport
+from .band import Band
+from .base import BaseDesign, Hardware, identity_like
+from .front_end import Turn
+from .reading import read_design
+from .rounds import Round, by_user
+from .slots import ONE_WAY, TWO_WAY, Slots, schedules
+
+Result = TypeVar("Result")
+
+
+@as_in_earlier_releases
+@dataclass(frozen=True, eq=False)
+class Design(BaseDesign):
+    """An immutable design: W = f_rᵀ·core·f_r, and each user's filters. Read its fields by name.
+
+    Attributes:
+        f_r: [..., M_R, N_R], the analog stage. In a wideband design of a hybrid relay its
+            subcarrier axis has length 1.
+        core: [..., M_R, M_R], all digital stages and α. It is complex128 at either precision,
+            because rounding it would undo the nulling on an ill-conditioned channel.
+        d: [..., 2K, N_U, M_D], the precoders. User k sends √(p_k/N_U)·D_k·s_k.
+        q: [..., 2K, M_D, N_U], the decoders.
+        h: [..., N_R, 2·K·N_U], the channel or estimate that the design was made for.
+        p_user, no_user: [..., 2K], each user's power limit and noise power.
+        p_relay, no_relay: [...], the relay's.
+        err_var: [..., 2K], the variance of the error in each entry of a user's part of ``h``,
+            or None if ``h`` was taken as exact.
+        b_r, t, alpha: [..., K, 2·N_U, M_R], [..., K, 2·N_U, 2·N_U] and [...], in double precision:
+            the paper's factors, core = alpha·b_rᵀ·blkdiag(t)·b_r. None where a design has none.
+        band, hardware, slots: Static: the band that the last batch axis holds, if any, the relay's
+            converters and amplifiers, and its protocol's time slots.
+    """
+
+    MATRICES: ClassVar[dict[str, int]] = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}
+
+    f_r: tf.Tensor
+    core: tf.Tensor
+    d: tf.Tensor
+    q: tf.Tensor
+    h: tf.Tensor
+    p_user: tf.Tensor
+    p_relay: tf.Tensor
+    no_relay: tf.Tensor
+    no_user: tf.Tensor
+    err_var: tf.Tensor | None = None
+    b_r: tf.Tensor | None = None
+    t: tf.Tensor | None = None
+    alpha: tf.Tensor | None = None
+    _: KW_ONLY
+    band: Band = Band()
+    hardware: Hardware = Hardware()
+    slots: Slots = TWO_WAY
+
+    def relay_matrix(self) -> tf.Tensor:
+        """W of (10), [..., N_R, N_R]. With several uplink slots, each one's W along axis -3."""
+        design = read_design(self).on_antennas()
+        return tf.cast(design.core, design.h.dtype)
+
+    @property
+    def cores(self) -> list[tf.Tensor]:
+        """One for each uplink slot."""
+        return [self.core]
+
+    def with_cores(self, cores: list[tf.Tensor]) -> "Design":
+        (core,) = cores
+        return self.replace(core=core)
+
+    def rounds(self) -> list[Round]:
+        """One for each downlink slot."""
+        cores, rounds = iter(self.cores), []
+        for senders, listeners in schedules(self.slots, self.d.shape[-3]):
+            turns = [self._turn(next(cores), mask.astype(float)) for mask in senders]
+            rounds.append(Round([Turn(turn, turn.core) for turn in turns], listeners))
+        return rounds
+
+    def _turn(self, core: tf.Tensor, sends: NDArray[np.float64]) -> "Design":
+        if sends.all():
+            return self
+        fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends}
+        return Design(**fields, band=self.band, hardware=self.hardware)
+
+    def for_listeners(self, function: Callable[[Round], Result]) -> Result:
+        """Each user's matrices, from the ``function`` of the round in which it listens."""
+        rounds = self.rounds()
+        masks, results = [x.listeners for x in rounds], map(function, rounds)
+        return tf.nest.map_structure(lambda *values: by_user(masks, list(values)), *results)
+
+    def reception(
+        self, h: tf.Tensor, h_down: tf.Tensor | None = None, decode: bool = True
+    ) -> Reception:
+        """What each user's decoder, or else its antennas, give on the true channels."""
+        return self.for_listeners(lambda x: x.reception(h, h_down, decode))
+
+    def expected_reception(self, decode: bool = True) -> Reception:
+        return self.for_listeners(lambda x: x.expected_reception(decode))
+
+    def expected_echo(self) -> tf.Tensor:
+        """From a user's own symbols to its antennas, [..., 2K, N_U, M_D]."""
+        return self.for_listeners(Round.expected_echo)
+
+    def hops(self, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
+        return [self.reception(h, h_down)]
+
+    def expected_hops(self) -> list[Reception]:
+        expected, q = self.expected_reception(), double(self.q)
+        if self.err_var is None:
+            return [expected]
+        coherent = tf.matmul(q @ self.for_listeners(Round.echo_error), q, adjoint_b=True)
+        return [expected._replace(disturbance=expected.disturbance + coherent)]
+
+    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
+        return tf.reduce_mean([x.sent_power(h) for x in self.rounds()], 0)
+
+    def expected_power(self) -> tf.Tensor:
+        return tf.reduce_mean([x.expected_power() for x in self.rounds()], 0)
+
+    def on_antennas(self) -> "Design":
+        f_r = double(self.f_r)
+        design = self.with_cores([tf.matmul(f_r, x @ f_r, transpose_a=True) for x in self.cores])
+        b_r = None if self.b_r is None else self.b_r @ f_r[..., None, :, :]
+        return design.replace(f_r=identity_like(self.h), b_r=b_r)
+
+    def with_gain(self, factor: tf.Tensor) -> "Design":
+        return self._with_gains([factor for _ in self.cores])
+
+    def with_power_of(self, other: "Design") -> "Design":
+        factors = []
+        for own, model in zip(self.rounds(), other.rounds(), strict=True):
+            sent, meant = own.expected_power(), model.expected_power()
+            factors += [sqrt(meant / (sent + is_zero(sent))) for _ in own.turns]
+        return self._with_gains(factors)
+
+    def _with_gains(self, factors: list[tf.Tensor]) -> "Design":
+        cores = [scale(x, y[..., None, None]) for x, y in zip(self.cores, factors, strict=True)]
+        alpha = None if self.alpha is None else self.alpha * factors[0]
+        return self.with_cores(cores).replace(alpha=alpha)
+
+    def smoothed(self) -> "Design":
+        """Each D turned toward its neighbours. That keeps D·Dᴴ, and so all powers and the SE.
+
+        It mixes a user's streams, so Q becomes the LMMSE filter.
+        """
+        turns, expected = parallel_transport(double(self.d)), self.expected_reception()
+        turned = expected._replace(wanted=expected.wanted @ of_partner(turns, -3))
+        d, q = double(self.d) @ turns, turned.lmmse(double(self.q))
+        return self.replace(d=tf.cast(d, self.d.dtype), q=tf.cast(q, self.q.dtype))
+
+
+@as_in_earlier_releases
+@dataclass(frozen=True, eq=False)
+class MultiSlotDesign(Design):
+    """For several uplink slots: ``core`` is [..., uplink slots, M_R, M_R]."""
+
+    MATRICES: ClassVar[dict[str, int]] = {**Design.MATRICES, "core": 3}
+
+    _: KW_ONLY
+    slots: Slots = ONE_WAY
+
+    @property
+    def cores(self) -> list[tf.Tensor]:
+        return list(tf.unstack(self.core, axis=-3))
+
+    def with_cores(self, cores: list[tf.Tensor]) -> "Design":
+        return self.replace(core=tf.stack(cores, -3))
+
+    def turns(self) -> list[BaseDesign]:
+        """Each uplink slot as an ordinary design, in which the other users are silent."""
+        return [turn.design for x in self.rounds() for turn in x.turns]

@@ -1,0 +1,145 @@
+"""What all designs have in common, and all that metrics and links may ask of one."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import tensorflow as tf
+
+from ..compat.tuples import TupleBehaviour
+from ..kernels import linalg
+from ..kernels.baseband import Reception
+from ..kernels.elementwise import double, scale, sqrt
+from .band import Band
+from .levels import Levels
+from .slots import Slots
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+Block = Callable[[tf.Tensor], tf.Tensor]
+_STATIC = ("band", "hardware", "slots")
+
+
+class Hardware(NamedTuple):
+    """The relay's converters and power amplifiers; None stands for ideal ones."""
+
+    adc: Block | None = None
+    power_amplifier: Block | None = None
+
+
+class BaseDesign(TupleBehaviour, ABC):
+    """A frozen dataclass of tensors, with its ``band``, ``hardware`` and ``slots`` static.
+
+    It passes through ``tf.function``, which traces again when a static field changes. The methods
+    take channels that :func:`meet` has put on the design's axes, and return double precision.
+    """
+
+    MATRICES: ClassVar[dict[str, int]]  # each one's number of axes after the batch axes
+
+    f_r: tf.Tensor
+    d: tf.Tensor
+    q: tf.Tensor
+    h: tf.Tensor
+    p_user: tf.Tensor
+    p_relay: tf.Tensor
+    no_relay: tf.Tensor
+    no_user: tf.Tensor
+    err_var: tf.Tensor | None
+    band: Band
+    hardware: Hardware
+    slots: Slots
+
+    @abstractmethod
+    def hops(self, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
+        """The reception wherever a message is decoded, by the user that it is meant for."""
+
+    @abstractmethod
+    def expected_hops(self) -> list[Reception]:
+        """The same as the design predicts it, if the error in its ``h`` is white."""
+
+    @abstractmethod
+    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
+        """The relay's mean power while it sends, [...]."""
+
+    @abstractmethod
+    def expected_power(self) -> tf.Tensor:
+        """The same as the design predicts it."""
+
+    @abstractmethod
+    def on_antennas(self) -> "Self":
+        """The same relay with F_r = I, for a full-RF relay whose ``f_r`` is only a basis."""
+
+    @abstractmethod
+    def with_gain(self, factor: tf.Tensor) -> "Self":
+        """With the relay's output times a real ``factor`` [...]."""
+
+    @abstractmethod
+    def with_power_of(self, other: "Self") -> "Self":
+        """With the gain at which the relay expects to send what it does in the ``other`` design."""
+
+    @abstractmethod
+    def smoothed(self) -> "Self":
+        """With filters that vary smoothly over the band."""
+
+    def decisions(self, h: tf.Tensor, h_down: tf.Tensor | None = None) -> list[Reception]:
+        """Each place where a wrong decision flips a bit that a user receives."""
+        return self.hops(h, h_down)
+
+    @property
+    def levels(self) -> Levels:
+        values = (getattr(self, name) for name in Levels._fields)
+        return Levels(*(None if x is None else double(x) for x in values))
+
+    @property
+    def precoders(self) -> tf.Tensor:
+        """What each user applies to its symbols, [..., 2K, N_U, M_D]."""
+        return scaled_precoders(self.d, self.p_user)
+
+    def with_relay_error(self) -> "Self":
+        """For a white error in ``h``, whose mean effect at the relay is more noise."""
+        if self.err_var is None:
+            return self
+        sent = self.levels._replace(p_user=linalg.squared_norm(self.precoders))
+        return self.replace(no_relay=sent.with_error_as_noise().no_relay, err_var=None)
+
+    def with_error_as_noise(self, relay_power: tf.Tensor) -> "Self":
+        """The same at the users too, while the relay sends this power."""
+        no_user = self.levels._replace(p_relay=relay_power).with_error_as_noise().no_user
+        return self.with_relay_error().replace(no_user=no_user)
+
+    def replace(self, **changes: Any) -> "Self":
+        """A copy with these fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def tensors(self) -> dict[str, tf.Tensor]:
+        """The fields that are neither static nor None."""
+        return {n: x for n, x in vars(self).items() if n not in _STATIC and x is not None}
+
+    def map(self, function: Callable[[tf.Tensor], tf.Tensor]) -> "Self":
+        """With ``function`` applied to each of its tensors."""
+        return self.replace(**{name: function(x) for name, x in self.tensors().items()})
+
+    def __tf_flatten__(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        static = tuple(getattr(self, name) for name in _STATIC)
+        return static, tuple(getattr(self, name) for name in self._tensor_names())
+
+    @classmethod
+    def __tf_unflatten__(cls, static: tuple[Any, ...], tensors: tuple[Any, ...]) -> "Self":
+        return cls(**dict(zip((*_STATIC, *cls._tensor_names()), (*static, *tensors), strict=True)))
+
+    @classmethod
+    def _tensor_names(cls) -> list[str]:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        return [field.name for field in fields if field.name not in _STATIC]
+
+
+def scaled_precoders(d: tf.Tensor, p_user: tf.Tensor) -> tf.Tensor:
+    """√(p_k/N_U)·D_k, in double precision."""
+    return scale(double(d), sqrt(double(p_user) / d.shape[-2])[..., None, None])
+
+
+def identity_like(h: tf.Tensor) -> tf.Tensor:
+    """F_r = I for each entry of h's batch."""
+    return tf.zeros_like(h[..., :1]) + tf.eye(h.shape[-2], dtype=h.dtype)

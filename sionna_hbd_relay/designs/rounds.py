@@ -1,0 +1,124 @@
+"""What an amplifying relay delivers in one downlink slot.
+
+The slot carries the sum over the uplink slots u before it,
+
+    x_R = F_rᵀ·Σ_u core_u·F_r·y_R,u.
+
+The senders and the noise of different slots are independent, so their receptions add up.
+"""
+
+import functools
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ..kernels import linalg
+from ..kernels.baseband import Baseband, Reception, beams
+from ..kernels.elementwise import double, scale
+from ..kernels.rf_chains import RFChains
+from .base import BaseDesign
+from .front_end import Turn, has_known_distortion, linearize
+from .slots import Mask
+
+
+class Round(NamedTuple):
+    """A downlink slot with its uplink slots. Results hold for the ``listeners`` alone."""
+
+    turns: list[Turn]
+    listeners: Mask
+
+    @property
+    def _design(self) -> BaseDesign:
+        return self.turns[0].design
+
+    def reception(self, h: tf.Tensor, h_down: tf.Tensor | None, decode: bool) -> Reception:
+        """What each user's decoder, or else its antennas, give on the true channels."""
+        design, true = self._design, linearize(self.turns, h, h_down)
+        chains, q = RFChains(design.f_r, design.h), double(design.q) if decode else None
+        is_as_designed = h is design.h and h_down is None  # so that the echo cancels exactly
+        echoes = [None for _ in self.turns] if is_as_designed else self._echoes(chains)
+
+        def follow(index: int, relay: Baseband, up: tf.Tensor, down: tf.Tensor) -> Reception:
+            turn = self.turns[index].design
+            no_user = double(turn.no_user if index == 0 else 0 * turn.no_user)  # it comes once
+            arriving = beams(up, turn.precoders)
+            return relay.receive(arriving, down, double(turn.no_relay), no_user, q, echoes[index])
+
+        down = h if true.h_down is None else true.h_down
+        parts = [
+            chains.evaluate(functools.partial(follow, index), core, h, down)
+            for index, core in enumerate(true.cores)
+        ]
+        return Reception(*map(_total, zip(*parts, strict=True))).with_distortion(true.distortion, q)
+
+    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
+        if has_known_distortion(self._design):
+            return linearize(self.turns, h).power
+
+        def power(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
+            return relay.power(beams(channel, turn.precoders), double(turn.no_relay))
+
+        chains = RFChains(self._design.f_r, self._design.h)
+        return _total([chains.evaluate(functools.partial(power, x), c, h) for x, c in self.turns])
+
+    def expected_power(self) -> tf.Tensor:
+        return self._with_relay_error().sent_power(self._design.h)
+
+    def expected_reception(self, decode: bool) -> Reception:
+        """A white channel error acts as noise, in proportion to the powers that are really sent."""
+        expected = self
+        if self._design.err_var is not None:
+            power = self.expected_power()
+            turns = [Turn(x.with_error_as_noise(power), core) for x, core in self.turns]
+            expected = Round(turns, self.listeners)
+        return expected.reception(self._design.h, None, decode)
+
+    def expected_echo(self) -> tf.Tensor:
+        """From a user's own symbols to its antennas, [..., 2K, N_U, M_D]."""
+        return _total(self._echoes(RFChains(self._design.f_r, self._design.h)))
+
+    def echo_error(self) -> tf.Tensor:
+        """The covariance [..., 2K, N_U, N_U] that white noise misses of the leftover echo.
+
+        A user's own signal meets the same error Δ twice, and the terms of
+        Δᵀ·W·H + Hᵀ·W·Δ + Δᵀ·W·Δ add in amplitude, not only in power.
+        """
+        design = self._design
+        n, err_var = design.d.shape[-2], double(design.err_var)[..., None, None]
+
+        def covariance(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
+            sent = linalg.transpose(linalg.outer(turn.precoders))
+            down, up = (relay.white(x.rows(channel, n)) for x in (relay, relay.transposed()))
+            cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
+            symmetry = relay.inner_transposed(relay)
+            twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
+            return cross + linalg.adjoint(cross) + twice
+
+        chains = RFChains(design.f_r, design.h)
+        return _total(
+            [chains.evaluate(functools.partial(covariance, x), c, design.h) for x, c in self.turns]
+        )
+
+    def _with_relay_error(self) -> "Round":
+        return Round([Turn(x.with_relay_error(), core) for x, core in self.turns], self.listeners)
+
+    def _echoes(self, chains: RFChains) -> list[tf.Tensor]:
+        h = self._design.h
+        expected = linearize(self._with_relay_error().turns, h)
+        down = h if expected.h_down is None else expected.h_down
+        return [
+            chains.evaluate(functools.partial(Baseband.echo, precoders=x.precoders), core, h, down)
+            for (x, _), core in zip(self.turns, expected.cores, strict=True)
+        ]
+
+
+def _total(parts: "list[tf.Tensor] | tuple[tf.Tensor, ...]") -> tf.Tensor:
+    return functools.reduce(tf.add, parts)
+
+
+def by_user(masks: list[Mask], values: list[tf.Tensor]) -> tf.Tensor:
+    """Each user's matrices [..., 2K, r, c] from the one of ``values`` whose mask holds it."""
+    chosen = values[0]
+    for mask, value in zip(masks[1:], values[1:], strict=True):
+        chosen = tf.where(mask[:, None, None], value, chosen)
+    return chosen

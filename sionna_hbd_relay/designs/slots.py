@@ -1,0 +1,87 @@
+"""A protocol's time slots: who sends in each, and what it carries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from ..kernels.blocks import partners
+
+Users = str | Sequence[int]  # "all", "even", "odd", or their indices
+Mask = NDArray[np.bool_]  # [2K]
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """A time slot in which users send, and the relay hears y_R = Σ_k H_k·x_k + n_R.
+
+    Args:
+        users: Who sends: "all", "even", "odd", or a tuple of users' indices.
+    """
+
+    users: Users = "all"
+
+
+@dataclass(frozen=True)
+class Downlink:
+    """A time slot in which the relay sends x_R, and user k hears y_k = H_kᵀ·x_R + n_k.
+
+    It carries what the relay has heard in the uplink slots since the last downlink slot.
+
+    Args:
+        users: Who listens: "all", "even", "odd", or a tuple of users' indices.
+        carries: "signals" for a linear function of what was heard, or "xor" for the XOR of each
+            pair's decoded messages.
+    """
+
+    users: Users = "all"
+    carries: str = "signals"
+
+    def __post_init__(self) -> None:
+        checks.choice("carries", self.carries, ("signals", "xor"))
+
+
+Slots = tuple[Uplink | Downlink, ...]
+
+TWO_WAY: Slots = Uplink("all"), Downlink("all")
+ONE_WAY: Slots = Uplink("even"), Downlink("odd"), Uplink("odd"), Downlink("even")
+NETWORK_CODED: Slots = Uplink("all"), Downlink("all", carries="xor")
+
+
+class Schedule(NamedTuple):
+    """One downlink slot, with the uplink slots that it carries."""
+
+    senders: list[Mask]  # of each uplink slot
+    listeners: Mask
+
+
+def schedules(slots: Slots, num_users: int) -> list[Schedule]:
+    """The slots, grouped by downlink. Each user must be heard once, by its partner."""
+    found, senders = [], []
+    for slot in slots:
+        if isinstance(slot, Uplink):
+            senders.append(_mask(slot.users, num_users))
+        else:
+            found.append(Schedule(senders, _mask(slot.users, num_users)))
+            senders = []
+    each_listens_once = np.all(sum(x.listeners.astype(int) for x in found) == 1)
+    partners_are_carried = all(
+        np.array_equal(np.sum(x.senders, 0), x.listeners[partners(num_users)]) for x in found
+    )
+    if senders or not (each_listens_once and partners_are_carried):
+        raise ValueError(
+            f"slots={slots} is not valid for {num_users} users: let each user send in one Uplink, "
+            "and its partner listen in the next Downlink and in no other."
+        )
+    return found
+
+
+def _mask(users: Users, num_users: int) -> Mask:
+    index = np.arange(num_users)
+    if not isinstance(users, str):
+        return np.isin(index, users)
+    named = {"all": index >= 0, "even": index % 2 == 0, "odd": index % 2 == 1}
+    return named[checks.choice("users", users, named)]

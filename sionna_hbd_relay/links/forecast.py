@@ -1,0 +1,85 @@
+"""What the users' receivers expect: a design's prediction, corrected by earlier frames.
+
+Let g and n be a stream's true gain and noise behind the equalizer that the design gives, and ⟨·⟩
+the mean over a draw's earlier frames and the band. On each OFDM symbol the receiver then uses
+
+    s_hat  ← s_hat / ḡ,  where ḡ = ⟨g⟩,
+    no_eff ← no_eff · ⟨(|g − ḡ|² + n) / no_eff⟩ / |ḡ|².
+"""
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ..designs.receiver import is_on, unit_gain
+from ..kernels.elementwise import abs2, as_complex, double, is_zero, phase, scale, sqrt
+from .frame import Frame
+from .history import History
+
+_LEAST_GAIN = 0.05  # below this, a stream is all noise whatever its gain is taken to be
+_TIME, _BAND = 2, 3  # axes of what a grid's earlier frames show, [R, batch, time, band, 2K, M_D]
+
+
+class Forecast(NamedTuple):
+    """What one hop's receivers expect, [..., 2K, M_D] by the user that a message is meant for."""
+
+    factor: tf.Tensor  # which gives a stream unit gain
+    no_eff: tf.Tensor
+    # The SINR that earlier frames were expected to have and the one that they had, [R, ...].
+    past: tuple[tf.Tensor, tf.Tensor] | None = None
+
+
+def forecast_streams(history: History, for_outage: bool) -> tuple[Frame, list[Forecast]]:
+    """The present frame, and a forecast for each of its hops."""
+    played = history.play(_observe_streams, for_outage)
+    by_design = [Forecast(*unit_gain(hop)) for hop in played.designed.design.expected_hops()]
+    if played.gain is None or played.seen is None:
+        return played.frame, by_design
+    relay_gain, seen = played.gain[..., None, None], tf.unstack(played.seen, axis=-2)
+    return played.frame, [_corrected(*hop, relay_gain) for hop in zip(by_design, seen, strict=True)]
+
+
+def _observe_streams(frame: Frame) -> tf.Tensor:
+    """[..., 2K, M_D, hops, 4]: true gain, expected noise, true noise, and the user's own noise."""
+    actual, up, down = frame.truth()
+    own_noise = tf.reduce_sum(abs2(double(actual.q)), -1) * double(actual.no_user)[..., None]
+    by_hop = []
+    for expected, true in zip(frame.design.expected_hops(), actual.hops(up, down), strict=True):
+        factor, no_eff = unit_gain(expected)
+        gain = tf.linalg.diag_part(true.wanted) * factor
+        noises = no_eff, true.stream_noise() * abs2(factor), own_noise * abs2(factor)
+        by_hop.append(tf.stack([gain, *(as_complex(x) + 0 * gain for x in noises)], -1))
+    return tf.stack(by_hop, -2)
+
+
+def _corrected(now: Forecast, seen: tf.Tensor, relay_gain: tf.Tensor) -> Forecast:
+    gain = seen[..., 0]
+    no_eff, noise, own_noise = tf.unstack(tf.math.real(seen[..., 1:]), axis=-1)
+    noise += own_noise * (relay_gain**-2 - 1)  # a new α scales all but the user's own noise
+    on = tf.cast(is_on(no_eff), tf.float64)
+
+    # Only motion turns a stream's mean phase. Elsewhere the imaginary part would just add noise.
+    moves = gain.shape.rank > 4 and gain.shape[_TIME] > 1
+    means = _means(gain if moves else as_complex(tf.math.real(gain)), on)
+    mean_gain, its_gain = (scale(phase(x), tf.maximum(sqrt(abs2(x)), _LEAST_GAIN)) for x in means)
+    error = abs2(gain - its_gain) + noise
+    ratio, its_ratio = map(tf.math.real, _means(as_complex(error / no_eff), on))
+
+    expected_sinr = abs2(its_gain) / (no_eff * its_ratio)
+    true_sinr = tf.where(is_on(no_eff), abs2(its_gain) / (error + is_zero(error)), expected_sinr)
+    return Forecast(
+        now.factor / scale(mean_gain, relay_gain),
+        tf.where(is_on(now.no_eff), now.no_eff * ratio / abs2(mean_gain), now.no_eff),
+        (expected_sinr, true_sinr),
+    )
+
+
+def _means(x: tf.Tensor, on: tf.Tensor) -> list[tf.Tensor]:
+    """⟨x⟩ where a stream is ``on``, or 1 if it never is: over all frames, and for each frame over
+    the others. So an earlier frame is judged by what it could have known, as the present one is.
+    """
+    band = [_BAND] if x.shape.rank > 4 else []
+    totals, counts = (tf.reduce_sum(y, band, keepdims=True) for y in (scale(x - 1, on), on))
+    total, count = tf.reduce_sum(totals, 0), tf.reduce_sum(counts, 0)
+    sums = (total, count), (total - totals, count - counts)
+    return [1 + scale(a, 1 / (b + is_zero(b))) for a, b in sums]

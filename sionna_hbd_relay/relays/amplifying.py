@@ -1,0 +1,197 @@
+"""What all protocols share whose relay is linear."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .. import checks
+from ..arguments.inputs import TensorLike, as_matrices
+from ..designs.amplifying import Design, MultiSlotDesign
+from ..designs.reading import meet
+from ..designs.receiver import soft_outputs, unit_gain
+from ..designs.rounds import Round, by_user
+from ..designs.slots import schedules
+from ..kernels.blocks import of_partner
+from ..kernels.elementwise import double, scale
+from ..kernels.runtime import no_autograph
+from ..layers.whitening_svd import WhiteningSVD
+from .algorithm_one import algorithm_one
+from .base import Relay
+from .calling import Layer, check_stage
+from .task import DesignTask
+
+
+class AmplifyingRelay(Relay[Design]):
+    """A :class:`Relay` whose downlink slots carry a linear function of what it has heard.
+
+    Each downlink slot sends the sum over the uplink slots u since the last one,
+
+        x_R = α·F_rᵀ·Σ_u core_u·F_r·y_R,u.
+
+    A protocol declares its ``slots``, and in ``make_design`` hands one core for each uplink slot to
+    :meth:`finish`, which finds α and the users' filters.
+
+    Args:
+        user_filter: (channel, noise covariance) → (D, Q); :class:`WhiteningSVD` by default.
+        power_allocation: "water-filling" (the default) or "equal", for the default user filter.
+        options: Those of :class:`Relay`.
+
+    Input:
+        s: [..., 2K, M_D, num_symbols], symbols of unit mean power, by sending user.
+        h: [..., N_R, 2·K·N_U], the true channel.
+        design: From :meth:`design`.
+        h_down: The true channel during the broadcast, if it is not ``h``.
+
+    Output:
+        s_hat: Like ``s``; each user's symbols as its partner estimates them, without bias.
+        no_eff: Like ``s``, real; the variance of the error that the partner expects. A stream
+            that is off has ``s_hat`` 0 and ``no_eff`` 1e20.
+    """
+
+    SAVED_PARTS = (*Relay.SAVED_PARTS, "user_filter")
+
+    def __init__(
+        self,
+        num_user_ant: int,
+        num_streams: int | None = None,
+        *,
+        user_filter: Layer | None = None,
+        power_allocation: str | None = None,
+        **options: Any,
+    ) -> None:
+        if num_streams is None:
+            num_streams = getattr(user_filter, "num_streams", None)
+        super().__init__(num_user_ant, num_streams, **options)
+        if power_allocation is not None and user_filter is not None:
+            raise ValueError(
+                f"power_allocation={power_allocation!r} sets up the default user_filter: with "
+                "your own user_filter, set it there."
+            )
+        if self.decodes:
+            raise ValueError(f"slots={self.slots} carries bits: derive that protocol from Relay.")
+        self.user_filter = user_filter or WhiteningSVD(
+            self.num_streams, power_allocation or "water-filling", precision=self.precision
+        )
+        check_stage("user_filter", self.user_filter)
+
+    @property
+    def error_floor(self) -> str | None:
+        return checks.error_floor(self.num_streams, self.power_allocation_in_use, None, False)
+
+    @property
+    def power_allocation_in_use(self) -> str | None:
+        return getattr(self.user_filter, "power_allocation", None)
+
+    def finish(self, task: DesignTask, cores: Sequence[TensorLike]) -> Design:
+        """The design around these cores: Algorithm 1 meets P_R in each downlink slot.
+
+        Args:
+            task: The one that ``make_design`` was given.
+            cores: One for each uplink slot, [..., M_R, M_R] with the batch axes of ``task.h_e``.
+                Only their scale against each other matters.
+        """
+        return self.with_gain_and_filters(task, self._read_cores(task, cores))[0]
+
+    def _read_cores(self, task: DesignTask, cores: Sequence[TensorLike]) -> list[tf.Tensor]:
+        plan, size = schedules(self.slots, task.levels.p_user.shape[-1]), task.f_r.shape[-2]
+        count = sum(len(schedule.senders) for schedule in plan)
+        if not isinstance(cores, list | tuple) or len(cores) != count:
+            raise ValueError(f"cores is no list of {count}: give one for each Uplink in slots.")
+        read = [as_matrices("cores", core, tf.complex128, "M_R, M_R") for core in cores]
+        shape = [*task.band.middles(task.h).shape[:-2], size, size]
+        for core in read:
+            if not core.shape.is_compatible_with(shape):
+                raise ValueError(f"cores has one of shape {core.shape}: give each as {shape}.")
+        return [task.band.spread(core) for core in read]
+
+    def with_gain_and_filters(
+        self, task: DesignTask, cores: list[tf.Tensor], printed_alpha: bool = False
+    ) -> tuple[Design, tf.Tensor]:
+        """:meth:`finish` for checked cores by subcarrier, with the last downlink slot's α."""
+        plan = schedules(self.slots, task.levels.p_user.shape[-1])
+        user_filter = partial(task.stages.user_filter, self.user_filter)
+        scaled, precoders, decoders = [], [], []
+        for senders, _ in plan:
+            own, cores = cores[: len(senders)], cores[len(senders) :]
+            alpha, d, q = algorithm_one(
+                task.chains, own, senders, task.levels, user_filter, printed_alpha
+            )
+            scaled += [scale(core, alpha[..., None, None]) for core in own]
+            precoders.append(d)
+            decoders.append(q)
+        d = tf.cast(by_user([np.any(x.senders, 0) for x in plan], precoders), self.cdtype)
+        q = tf.cast(by_user([x.listeners for x in plan], decoders), self.cdtype)
+        rest: dict[str, Any] = {"band": task.band, "slots": tuple(self.slots)}
+        rest.update(task.levels.rounded(self.rdtype))
+        if len(scaled) == 1:
+            return Design(task.f_r, scaled[0], d, q, task.h, **rest), alpha
+        return MultiSlotDesign(task.f_r, tf.stack(scaled, -3), d, q, task.h, **rest), alpha
+
+    @no_autograph
+    def __call__(
+        self,
+        s: TensorLike,
+        h: TensorLike,
+        design: Design,
+        h_down: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        design, (s, h, h_down) = meet(design, s=s, h=h, h_down=h_down)
+        if h_down is not None:
+            kwargs["h_down"] = h_down
+        return super().__call__(s, h, design=design, **kwargs)
+
+    def call(
+        self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        return self.decode(self.transmit(s, h, h if h_down is None else h_down, design), s, design)
+
+    def transmit(self, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: Design) -> tf.Tensor:
+        """All slots, from the users' symbols to their antennas."""
+
+        def one_round(this: Round) -> tf.Tensor:
+            first = this.turns[0].design
+            heard = [self.multiple_access(self.precode(s, x), h, x) for x, _ in this.turns]
+            if len(heard) == 1:
+                return self.broadcast(self.amplify(heard[0], first), h_down, first)
+            z = sum(
+                core @ self.digitize(y, x) for y, (x, core) in zip(heard, this.turns, strict=True)
+            )
+            return self.broadcast(self.radiate(z, first), h_down, first)
+
+        return design.for_listeners(one_round)
+
+    def hop(
+        self, index: int, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: Design
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        """The only one, from each user to its partner."""
+        return _decoded(self.transmit(s, h, h_down, design), s, design), of_partner(s, -3)
+
+    def amplify(self, y_relay: TensorLike, design: Any) -> tf.Tensor:
+        """x_R = W·y_R, (3), with any converters and amplifiers: both [..., N_R, symbols].
+
+        With several uplink slots, give one of ``design.turns()``.
+        """
+        design, (y,) = meet(design, y_relay=y_relay)
+        if len(design.cores) > 1:
+            raise ValueError("design has several uplink slots: run the steps for design.turns().")
+        return self.radiate(design.core @ self.digitize(y, design), design)
+
+    @no_autograph
+    def decode(self, y: TensorLike, s: TensorLike, design: Design) -> tuple[tf.Tensor, tf.Tensor]:
+        """Each user subtracts the echo of its own ``s`` from ``y``, (5), and applies Q, (7).
+
+        Returns:
+            ``s_hat`` and ``no_eff``, as calling the relay does.
+        """
+        design, (y, s) = meet(design, y=y, s=s)
+        factor, no_eff = unit_gain(*design.expected_hops())
+        s_hat, no_eff = soft_outputs(_decoded(y, s, design), factor, no_eff, self.cdtype)
+        return of_partner(s_hat, -3), of_partner(no_eff, -3)
+
+
+def _decoded(y: tf.Tensor, s: tf.Tensor, design: Design) -> tf.Tensor:
+    return double(design.q) @ (double(y) - design.expected_echo() @ double(s))

@@ -1,0 +1,316 @@
+"""The base class of all relays."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic
+
+import tensorflow as tf
+from sionna.phy.utils import complex_normal
+
+from .. import checks
+from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs
+from ..compat import overrides
+from ..designs.band import Band
+from ..designs.base import BaseDesign, Block, Hardware
+from ..designs.front_end import Predictable, converters, power_amplifiers
+from ..designs.levels import Levels, read_levels
+from ..designs.reading import AnyDesign, meet, read_design
+from ..designs.slots import Downlink, Slots
+from ..kernels.blocks import merge_rows, split_rows
+from ..kernels.elementwise import double, scale, sqrt
+from ..kernels.rf_chains import RFChains
+from ..kernels.runtime import no_autograph, product_dtype
+from ..layers.quantizer import Quantizer
+from ..layers.subspace import SubspaceBeamformer
+from .building import STAGE_SETTINGS, relay_class, scheme_arguments
+from .calling import Layer, check_stage
+from .saving import SavedWithStages
+from .stages import Stages
+from .task import DesignTask
+
+_STEPS = ("precode", "multiple_access", "amplify", "broadcast")
+
+
+class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
+    """The base class of all relays: K pairs of users exchange messages through N_R antennas.
+
+    In an :class:`Uplink` slot users send x_k = √(p_k/N_U)·D_k·s_k, and the relay's RF chains get
+    F_r·(H·x + n_R). In a :class:`Downlink` slot the chains send z, and user k hears
+    H_kᵀ·F_rᵀ·z + n_k. A protocol says how z follows from what was heard. It writes:
+
+    1. ``slots``, a class attribute: who sends in each time slot, and what each downlink carries.
+       SE and goodput are divided by their number, and each sender's power counts in its own.
+    2. :meth:`make_design`, from a :class:`DesignTask` to the matrices of the relay and the users.
+    3. :meth:`hop`, from symbols to a decoder's output. :class:`AmplifyingRelay` has it for every
+       protocol whose downlinks carry signals, so derive such a protocol from that class.
+
+    The analog stage, converters and amplifiers, bands, saving, all metrics, both links and sweeps
+    then follow. ``examples/own_protocol.py`` is a whole protocol.
+
+    Args:
+        num_user_ant: N_U.
+        num_streams: M_D; N_U by default.
+        beamformer: h → F_r; :class:`SubspaceBeamformer` by default.
+        adc_bits: Short for ``adc=Quantizer(adc_bits)``.
+        adc, power_amplifier: Blocks on the RF chains' inputs and on the antennas' outputs, such as
+            :class:`Quantizer` and :class:`SoftLimiter`; ideal by default.
+        precision: "single" or "double"; Sionna's ``config.precision`` by default. It holds for
+            the built-in stages of this relay too.
+    """
+
+    SAVED_PARTS: tuple[str, ...] = ("beamformer", "adc", "power_amplifier")
+    SAVED_SETTINGS: tuple[str, ...] = ("num_user_ant", "num_streams")
+    _built_in = False
+
+    def __init_subclass__(cls, built_in: bool = False, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls._built_in = built_in
+
+    def __init__(
+        self,
+        num_user_ant: int,
+        num_streams: int | None = None,
+        *,
+        beamformer: Layer | None = None,
+        adc_bits: int | None = None,
+        adc: Block | None = None,
+        power_amplifier: Block | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.num_user_ant = checks.integer("num_user_ant", num_user_ant)
+        self.num_streams = checks.streams(num_streams, self.num_user_ant)
+        if adc_bits is not None and adc is not None:
+            raise ValueError(f"adc_bits={adc_bits} and adc both set the converters: give one.")
+        self.beamformer = beamformer or self.default_beamformer()
+        self.adc = adc if adc_bits is None else Quantizer(adc_bits)
+        self.power_amplifier = power_amplifier
+        check_stage("beamformer", self.beamformer)
+        for role, block in self._hardware._asdict().items():
+            if block is not None:
+                _check_block(role, block)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in STAGE_SETTINGS and self._built_in:  # a subclass may use these names as it likes
+            raise ValueError(
+                f"{name}={value!r} is a setting of one of the relay's stages: set it there, or "
+                "pass it to TwoWayRelay.from_scheme."
+            )
+        super().__setattr__(name, value)
+
+    @classmethod
+    def from_scheme(cls, scheme: str, num_user_ant: int, **options: Any) -> Any:
+        """The relay of one of the ``SCHEMES``.
+
+        ``options`` are its class's arguments, which replace the scheme's, and its stages':
+        ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective``, ``weights`` and
+        ``backoff_db``. ``beamformer`` may be "egc", "subspace" or "subarray".
+        """
+        arguments = scheme_arguments(scheme, num_user_ant, options)
+        return relay_class(scheme, cls)(num_user_ant, **arguments)
+
+    # What a protocol writes
+
+    @property
+    @abstractmethod
+    def slots(self) -> Slots:
+        """The protocol's equally long time slots, a tuple of ``Uplink`` and ``Downlink``."""
+
+    @abstractmethod
+    def make_design(self, task: DesignTask) -> AnyDesign:
+        """The design for ideal converters and amplifiers, within the powers of ``task.levels``."""
+
+    @abstractmethod
+    def hop(
+        self, index: int, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: AnyDesign
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        """Send the symbols ``s`` over one hop, which ends wherever a message is decoded.
+
+        Returns:
+            The decoders' outputs and the symbols that they are after, both
+            [..., 2K, M_D, symbols] by the user that a message is meant for.
+        """
+
+    # What a protocol may tell
+
+    def default_beamformer(self) -> Layer:
+        return SubspaceBeamformer(precision=self.precision)
+
+    @property
+    def reads_levels(self) -> bool:
+        """Whether anything but the last step of a design depends on the powers and the noise."""
+        return True
+
+    @property
+    def error_floor(self) -> str | None:
+        """Why a fixed modulation may meet streams with no power, and the fix; or None."""
+        return None
+
+    # What follows
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether the relay has phase shifters, rather than one RF chain per antenna."""
+        return bool(getattr(self.beamformer, "is_analog", True))
+
+    @property
+    def decodes(self) -> bool:
+        """Whether the relay forwards bits, and not signals."""
+        return any(isinstance(slot, Downlink) and slot.carries == "xor" for slot in self.slots)
+
+    @property
+    def is_predictable(self) -> bool:
+        """Whether a design tells all that happens to a signal: no step or block is unknown."""
+        owners = [vars(self), *map(vars, type(self).__mro__)]
+        overridden = any(sum(name in owner for owner in owners) > 1 for name in _STEPS)
+        blocks = (block for block in self._hardware if block is not None)
+        return not overridden and all(isinstance(block, Predictable) for block in blocks)
+
+    @property
+    def _hardware(self) -> Hardware:
+        return Hardware(self.adc, self.power_amplifier)
+
+    @no_autograph
+    def design(
+        self,
+        h: TensorLike,
+        p_user: TensorLike,
+        p_relay: TensorLike,
+        no_relay: TensorLike = 1.0,
+        no_user: TensorLike | None = None,
+        *,
+        err_var: TensorLike | None = None,
+        training: bool | None = None,
+    ) -> AnyDesign:
+        """Design the relay and the users' filters for each channel of a batch.
+
+        Args:
+            h: [..., N_R, 2·K·N_U], the channel or its estimate, user after user.
+            p_user: Each user's power, linear: a scalar, [2K] or [..., 2K].
+            p_relay: The relay's power: a scalar or [...].
+            no_relay: The noise power at each relay antenna: a scalar or [...].
+            no_user: The same at the users, shaped like ``p_user``; ``no_relay`` by default.
+            err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``.
+                With it, α, the filters and ``no_eff`` allow for the error.
+            training: Passed on to the stages.
+        """
+        h, levels = self.read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
+        return self.design_checked(h, levels, overrides.pending_band(h), training)
+
+    @no_autograph
+    def design_wideband(
+        self,
+        h: TensorLike,
+        p_user: TensorLike,
+        p_relay: TensorLike,
+        no_relay: TensorLike = 1.0,
+        no_user: TensorLike | None = None,
+        *,
+        err_var: TensorLike | None = None,
+        group_size: int = 1,
+        smooth: bool = False,
+        training: bool | None = None,
+    ) -> AnyDesign:
+        """Design for a band: one analog matrix for all of it, and digital stages by subcarrier.
+
+        Args:
+            h: [..., num_subcarriers, N_R, 2·K·N_U], as from :func:`ofdm_to_relay_channel`.
+            p_user, p_relay, no_relay, no_user, err_var, training: As for :meth:`design`. The
+                levels hold on each subcarrier.
+            group_size: This many neighbouring subcarriers share the B_r and T of their middle
+                one. α, D and Q are always by subcarrier.
+            smooth: Let T, D and Q vary smoothly over the band, as a receiver that interpolates
+                between pilots needs. It may cost a little SE.
+        """
+        h = as_matrices("h", h, self.cdtype, "num_subcarriers, N_R, 2·K·N_U")
+        band = Band(h.shape[-3], checks.integer("group_size", group_size), bool(smooth))
+        if overrides.overrides_design_alone(type(self), Relay):
+            options: Any = overrides.optional_arguments(err_var=err_var, training=training)
+            with overrides.designing_for(band):
+                design = self.design(h, p_user, p_relay, no_relay, no_user, **options)
+            design = read_design(design.replace(band=band))
+        else:
+            h, levels = self.read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
+            design = self.design_checked(h, levels, band, training)
+        return design.smoothed() if smooth else design
+
+    def read_inputs(self, h: TensorLike, *levels: TensorLike | None) -> tuple[tf.Tensor, Levels]:
+        """The arguments of :meth:`design`, checked and as tensors."""
+        h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")
+        check_tall("h", h, "N_R")
+        self.note_channel_shape(h)
+        return h, read_levels(h, 2 * count_pairs("h", h, self.num_user_ant), *levels)
+
+    def design_checked(
+        self, h: tf.Tensor, levels: Levels, band: Band, training: bool | None = None
+    ) -> AnyDesign:
+        """The analog stage, the protocol's own design, and last the hardware.
+
+        Unless the relay :attr:`reads_levels`, the levels may vary along a batch axis on which ``h``
+        has length 1.
+        """
+        stages = self.stages(levels, band, training)
+        with overrides.designing_for(None):  # a stage may use a relay of its own
+            f_r = stages.beamformer(self.beamformer, h, self.is_hybrid)
+            design = self.make_design(DesignTask(RFChains(f_r, h), stages))
+        return self.with_hardware(design)
+
+    def stages(self, levels: Levels, band: Band, training: bool | None) -> Stages:
+        return Stages(self.num_user_ant, self.num_streams, self.precision, levels, band, training)
+
+    def with_hardware(self, design: AnyDesign) -> AnyDesign:
+        """The converters change the power that reaches the amplifiers, so the gain is set again."""
+        if self.adc is not None:
+            ideal = design if self.is_hybrid else design.on_antennas()  # a converter for each
+            design = ideal.replace(hardware=Hardware(self.adc)).with_power_of(ideal)
+        return design.replace(hardware=self._hardware)
+
+    def precode(self, s: TensorLike, design: BaseDesign) -> tf.Tensor:
+        """x_k = √(p_k/N_U)·D_k·s_k, (1): [..., 2K, M_D, symbols] → [..., 2K, N_U, symbols]."""
+        design, (s,) = meet(design, s=s)
+        return self._product(design.precoders, s)
+
+    def multiple_access(self, x: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
+        """An uplink slot, y_R = H·x + n_R, (2): [..., 2K, N_U, symbols] → [..., N_R, symbols]."""
+        design, (x, h) = meet(design, x=x, h=h)
+        return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
+
+    def digitize(self, y_relay: TensorLike, design: BaseDesign) -> tf.Tensor:
+        """F_r·y_R behind the converters, as complex128: [..., N_R, S] → [..., M_R, S]."""
+        design, (y,) = meet(design, y_relay=y_relay)
+        if self._hardware != Hardware() and design.hardware == Hardware():
+            raise ValueError(
+                "design was made without this relay's adc or power_amplifier: make it with this "
+                "relay's design or design_from_matrix."
+            )
+        heard, block = double(design.f_r) @ double(y), converters(design)
+        return heard if block is None else block(heard, self.cdtype)
+
+    def radiate(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+        """F_rᵀ·z behind the power amplifiers: [..., M_R, S] → [..., N_R, S]."""
+        drive, block = tf.matmul(double(design.f_r), z, transpose_a=True), power_amplifiers(design)
+        return tf.cast(drive if block is None else block(drive, self.cdtype), self.cdtype)
+
+    def broadcast(self, x_relay: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
+        """A downlink slot, y_k = H_kᵀ·x_R + n_k, (4): [..., N_R, S] → [..., 2K, N_U, S]."""
+        design, (x, h) = meet(design, x_relay=x_relay, h=h)
+        y = split_rows(self._product(h, x, transpose_a=True), design.d.shape[-2])
+        return self._add_noise(y, design.no_user)
+
+    def _product(self, a: tf.Tensor, b: tf.Tensor, transpose_a: bool = False) -> tf.Tensor:
+        a, b = (tf.cast(x, product_dtype(self.cdtype)) for x in (a, b))
+        return tf.cast(tf.matmul(a, b, transpose_a=transpose_a), self.cdtype)
+
+    def _add_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+        deviation = sqrt(double(no))[..., None, None]
+        y += tf.zeros_like(deviation, y.dtype)  # so that no two entries share their noise
+        noise = complex_normal(tf.shape(y), precision=self.precision)
+        return y + scale(tf.ensure_shape(noise, y.shape), deviation)
+
+
+def _check_block(role: str, block: Block) -> None:
+    check_stage(role, block)
+    if not isinstance(block, Predictable):
+        checks.warn(
+            f"The {role} has no bussgang method, so the metrics and no_eff leave its distortion "
+            "out. Links and sweeps measure SE on simulated symbols instead."
+        )

@@ -1,0 +1,58 @@
+"""What a protocol is given to design from."""
+
+from dataclasses import dataclass, replace
+
+import tensorflow as tf
+
+from ..designs.band import Band
+from ..designs.base import identity_like
+from ..designs.levels import Levels
+from ..kernels.rf_chains import RFChains
+from .stages import Stages
+
+
+@dataclass(frozen=True)
+class DesignTask:
+    """The argument of :meth:`Relay.make_design`: checked inputs, and the analog stage's result.
+
+    Attributes:
+        h: [..., N_R, 2·K·N_U], the channel or its estimate.
+        f_r: [..., M_R, N_R], from the relay's ``beamformer``.
+        h_e: F_r·H as complex128, [..., M_R, 2·K·N_U]. On a band it has one entry for each group of
+            subcarriers that share their digital stages.
+        levels: Has ``p_user``, ``no_user`` and ``err_var``, [..., 2K], and ``p_relay`` and
+            ``no_relay``, [...], as float64.
+        band: Has ``is_wide``, true if the last batch axis holds subcarriers, and ``smooth``.
+        num_user_ant: N_U.
+    """
+
+    chains: RFChains
+    stages: Stages
+
+    @property
+    def h(self) -> tf.Tensor:
+        return self.chains.h
+
+    @property
+    def f_r(self) -> tf.Tensor:
+        return self.chains.f_r
+
+    @property
+    def h_e(self) -> tf.Tensor:
+        return self.band.middles(self.chains.channel())
+
+    @property
+    def levels(self) -> Levels:
+        return self.stages.levels
+
+    @property
+    def band(self) -> Band:
+        return self.stages.band
+
+    @property
+    def num_user_ant(self) -> int:
+        return self.stages.num_user_ant
+
+    def with_full_rf(self) -> "DesignTask":
+        """The same with F_r = I, so that ``h_e`` is H and a core is the whole W."""
+        return replace(self, chains=RFChains(identity_like(self.h), self.h))
