@@ -61,10 +61,10 @@ def spy(owner, name):
 
 def signals_of(link, batch_size, snr_db):
     """The link's result, and the s, s_hat, no_eff and x_relay that led to it."""
-    spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(hbd.TwoWayRelay, "amplify")]
+    spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(hbd.Relay, "broadcast")]
     with spies[0][0], spies[1][0], spies[2][0]:
         result = link.simulate(batch_size, snr_db=snr_db)
-    (_, s), ((s_hat, no_eff), _), (_, x_relay) = (calls[0] for _, calls in spies)
+    (_, s), ((s_hat, no_eff), _), ((x_relay, *_), _) = (calls[0] for _, calls in spies)
     return result, np.reshape(s, s_hat.shape), s_hat.numpy(), no_eff.numpy(), x_relay.numpy()
 
 

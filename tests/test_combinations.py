@@ -103,7 +103,7 @@ def test_any_combination_keeps_the_same_laws(
     h[:, :, :, 2:] *= 10 ** (-down_db / 20)
     relay = relay_of(scheme, **options, **hardware)
     link = hbd.OFDMRelayLink(relay, grid, h, 4, 0.5, csi=hbd.ImperfectCSI(*csi))
-    spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(type(relay), "broadcast")]
+    spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(hbd.Relay, "broadcast")]
     with spies[0][0], spies[1][0], spies[2][0]:
         result = link.simulate(batch_size, snr_db=20.0)
 

@@ -52,6 +52,14 @@ EXAMPLES = {
             abs(v["in_time"][1] - v["in_frequency"]) < 0.5 < v["in_time"][0] - v["in_time"][1]
         ),
     ),
+    "own_protocol": (
+        {"NUM_CHANNELS": 10},
+        lambda v: v["rows"][0]["se"] > v["rows"][1]["se"] > 5 > 0.1 > v["ber"] > 0,
+    ),
+    "polar_df": (
+        {"SNRS_DB": [-18.0, -4.0], "BATCH_SIZE": 10},
+        lambda v: v["bler"][-18.0] > 0.5 > v["bler"][-4.0] == 0,
+    ),
     "energy": ({}, lambda v: v["efficiency"]["aligned", 0.001] > v["efficiency"]["aligned", 0.02]),
 }
 

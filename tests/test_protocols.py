@@ -186,3 +186,13 @@ def test_llrs_behind_a_decoding_relay_allow_for_its_errors(coderate, snr_db):
     link = hbd.RelayLink(relay, 4, 64, 2, coderate, hard_out=False, relay_power_db=10.0)
     b, llr = (np.asarray(x, float) for x in link.simulate(30, snr_db=snr_db)[:2])
     assert np.mean((llr > 0) != b) == pytest.approx(np.mean(expit(-abs(llr))), rel=0.25)
+
+
+def test_dfs_two_hops_give_unbiased_symbols_with_the_stated_noise():
+    relay, s = relay_of("df", num_steps=0, adc_bits=4), rayleigh(4, 4, 2, 4000, seed=2)
+    design = relay.design(H, 300.0, 300.0)
+    up, down = relay.uplink(s, H, design), relay.downlink(s[:, :2], H, design)
+    for (found, no_eff), sent in ((up, s), (down, np.repeat(s[:, :2], 2, 1))):
+        np.testing.assert_allclose(np.mean(np.abs(found - sent) ** 2 / no_eff, -1), 1, atol=0.08)
+    with pytest.raises(ValueError, match="for each pair"):
+        relay.downlink(s, H, design)
