@@ -1,8 +1,12 @@
 """Every setting that a sweep can vary. The command's flags and the CSV's columns come from here."""
 
+import enum
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .names import BEAMFORMERS, OBJECTIVES, POWER_ALLOCATIONS, SCHEMES
+from .arguments.ranges import DECIBELS, OneOf, Range, Real, Whole
+from .names import OBJECTIVES, POWER_ALLOCATIONS
+from .schemes import BEAMFORMERS, SCHEMES, TABLE
 
 BOUND = "bound"
 SCENARIOS = ("umi", "uma", "rma")
@@ -15,133 +19,385 @@ CHANNEL_MODELS = (
     "sv-upa",
 )
 
-Point = dict[str, Any]  # a value, or None, for each setting
+Value = int | float | str | None
+Point = dict[str, Any]  # a value for each setting, whose type depends on the name
+Grid = dict[str, list[Any]]  # a list of them for each setting
+
+
+class Feeds(enum.Enum):
+    """The part of a sweep that a setting is handed to.
+
+    A part takes its settings as keywords, from :func:`values_for`, so it refuses a row for which
+    it has no argument.
+    """
+
+    DESIGN = enum.auto()  # which relay it is, and the sizes of its design
+    RELAY = enum.auto()  # an option of ``from_scheme``, for the schemes whose row takes it
+    CHANNEL = enum.auto()  # channels/models.py
+    LEVEL = enum.auto()  # ``levels_of`` in studies/grid.py
+    CSI = enum.auto()  # ``csi_of`` in channels/models.py
+    LINK = enum.auto()  # the modem and its framing
+    ENERGY = enum.auto()  # ``with_energy`` in results/columns.py
+
+
+def _always(p: Point) -> bool:
+    return True
 
 
 class Setting(NamedTuple):
-    kind: type
-    default: Any
-    label: str  # for plots
+    """All that a sweep knows of one setting.
+
+    Attributes:
+        label: For plots.
+        optional: Whether None may be among its values.
+        only: The kind of sweep, "se" or "ber", if it is not for both.
+        applies: Whether a point has it. Elsewhere it is None, and a sweep in which it applies
+            to no point is refused.
+        matters: Whether it changes the numbers of a point that has it. A sweep in which it
+            matters nowhere gets a warning. This is for what releases 0.1 and 0.2 accepted and
+            stored; a new row says it all with ``applies``.
+        seed_place: Its place in the seed of the channels. Stored studies depend on these, so a
+            new row has none.
+    """
+
+    feeds: Feeds
+    values: Range
+    default: Value
+    label: str
     help: str
-    choices: tuple[str, ...] = ()
-    only: str = ""  # the kind of sweep, "se" or "ber", if it is not for both
+    optional: bool = False
+    only: str = ""
+    applies: Callable[[Point], bool] = _always
+    matters: Callable[[Point], bool] = _always
+    seed_place: int | None = None
+
+    @property
+    def kind(self) -> type:
+        return self.values.kind
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return self.values.choices if isinstance(self.values, OneOf) else ()
 
 
+def has_imperfect_csi(p: Point) -> bool:
+    return bool(p["error_variance"] or p["pilot_repetitions"] or (p["time_correlation"] or 1) < 1)
+
+
+def sends_bits(p: Point) -> bool:
+    return p.get("ber_method") == "simulated" and p["scheme"] != BOUND
+
+
+def _has_relay(p: Point) -> bool:
+    return bool(p["scheme"] != BOUND)
+
+
+def _has_band(p: Point) -> bool:
+    return bool(p["num_subcarriers"] > 1)
+
+
+def _has_ebno(p: Point) -> bool:
+    """Whether the SNR follows from the data bits that a user sends."""
+    return p.get("ebno_db") is not None
+
+
+def _takes_delay_spread(p: Point) -> bool:
+    family = p["channel_model"].partition("-")[0]
+    return family in ("cdl", "tdl") or (family == "sv" and _has_band(p))
+
+
+# The order is that of the columns in results.csv.
 SETTINGS = {
     "scheme": Setting(
-        str,
+        Feeds.DESIGN,
+        OneOf((*SCHEMES, BOUND)),
         "hpr",
         "",
         "the relay, a saved one (FILE.keras), or the cut-set bound",
-        (*SCHEMES, BOUND),
     ),
     "ebno_db": Setting(
-        float, None, "Eb/N0 [dB]", "the sender's Eb/N0 (ber's default: -10:2.5:5)", only="ber"
+        Feeds.LEVEL,
+        DECIBELS,
+        None,
+        "Eb/N0 [dB]",
+        "the sender's Eb/N0 (ber's default: -10:2.5:5)",
+        only="ber",
     ),
     "snr_db": Setting(
-        float, None, "SNR [dB]", "each user's power over the noise (se's default: 20)"
+        Feeds.LEVEL,
+        DECIBELS,
+        None,
+        "SNR [dB]",
+        "each user's power over the noise (se's default: 20)",
     ),
     "p_user_dbm": Setting(
-        float, None, "user power [dBm]", "each user's power, for channels in physical units"
+        Feeds.LEVEL,
+        DECIBELS,
+        None,
+        "user power [dBm]",
+        "each user's power, for channels in physical units",
     ),
     "p_relay_dbm": Setting(
-        float, None, "relay power [dBm]", "the relay's power (default: a user's)"
+        Feeds.LEVEL, DECIBELS, None, "relay power [dBm]", "the relay's power (default: a user's)"
     ),
-    "noise_dbm": Setting(float, None, "noise [dBm]", "the noise power at every antenna"),
+    "noise_dbm": Setting(
+        Feeds.LEVEL, DECIBELS, None, "noise [dBm]", "the noise power at every antenna"
+    ),
     "relay_power_db": Setting(
-        float, None, "$P_R/p_k$ [dB]", "the relay's power over a user's (default: 0)"
+        Feeds.LEVEL,
+        DECIBELS,
+        None,
+        "$P_R/p_k$ [dB]",
+        "the relay's power over a user's (default: 0)",
     ),
-    "num_relay_ant": Setting(int, 64, "$N_R$", "relay antennas"),
-    "num_pairs": Setting(int, 4, "$K$", "pairs of users"),
-    "num_user_ant": Setting(int, 2, "$N_U$", "antennas per user"),
-    "num_streams": Setting(int, None, "$M_D$", "streams per user (default: its antennas)"),
+    "num_relay_ant": Setting(Feeds.CHANNEL, Whole(), 64, "$N_R$", "relay antennas", seed_place=1),
+    "num_pairs": Setting(Feeds.CHANNEL, Whole(), 4, "$K$", "pairs of users", seed_place=2),
+    "num_user_ant": Setting(Feeds.CHANNEL, Whole(), 2, "$N_U$", "antennas per user", seed_place=3),
+    "num_streams": Setting(
+        Feeds.DESIGN,
+        Whole(),
+        None,
+        "$M_D$",
+        "streams per user (default: its antennas)",
+        optional=True,
+        matters=lambda p: _has_relay(p) or _has_ebno(p),
+    ),
     "beamformer": Setting(
-        str, None, "", "a hybrid relay's analog stage, in place of its scheme's", BEAMFORMERS
+        Feeds.RELAY,
+        OneOf(tuple(BEAMFORMERS)),
+        None,
+        "",
+        "a hybrid relay's analog stage, in place of its scheme's",
+        optional=True,
     ),
-    "num_rf_chains": Setting(int, None, "$M_R$", "RF chains of a hybrid relay (none: 2*K*N_U)"),
+    "num_rf_chains": Setting(
+        Feeds.RELAY,
+        Whole(),
+        None,
+        "$M_R$",
+        "RF chains of a hybrid relay (none: 2*K*N_U)",
+        optional=True,
+    ),
     "phase_bits": Setting(
-        int, None, "phase bits", "resolution of the phase shifters (none: ideal)"
+        Feeds.RELAY,
+        Whole(1, 16),
+        None,
+        "phase bits",
+        "resolution of the phase shifters (none: ideal)",
+        optional=True,
     ),
-    "adc_bits": Setting(int, None, "ADC bits", "of the relay's converters (none: ideal)"),
+    "adc_bits": Setting(
+        Feeds.RELAY,
+        Whole(1, 12),
+        None,
+        "ADC bits",
+        "of the relay's converters (none: ideal)",
+        optional=True,
+    ),
     "backoff_db": Setting(
-        float, None, "back-off [dB]", "of the relay's soft-limiting amplifiers (none: linear)"
+        Feeds.RELAY,
+        Real(-10, 100, "[]"),
+        None,
+        "back-off [dB]",
+        "of the relay's soft-limiting amplifiers (none: linear)",
+        optional=True,
     ),
-    "beta": Setting(float, 0.5, r"$\beta$", "ANOMAX's weight, for hpr and frr"),
+    "beta": Setting(
+        Feeds.RELAY, Real(0, 1, "[]"), 0.5, r"$\beta$", "ANOMAX's weight, for hpr and frr"
+    ),
     "power_allocation": Setting(
-        str, "water-filling", "", "over a user's streams", POWER_ALLOCATIONS
+        Feeds.RELAY,
+        OneOf(POWER_ALLOCATIONS),
+        "water-filling",
+        "",
+        "over a user's streams",
+        matters=lambda p: p["num_streams"] > 1,
     ),
-    "objective": Setting(str, "sum", "objective", "of the search in optimized and df", OBJECTIVES),
-    "num_steps": Setting(int, 200, "steps", "of the search in optimized and df"),
+    "objective": Setting(
+        Feeds.RELAY,
+        OneOf(OBJECTIVES),
+        "sum",
+        "objective",
+        "of the search in optimized and df",
+        matters=lambda p: p["num_steps"] != 0,
+    ),
+    "num_steps": Setting(Feeds.RELAY, Whole(0), 200, "steps", "of the search in optimized and df"),
     "error_variance": Setting(
-        float, 0.0, "CSI error variance", "of the channel estimate, as a share of the gain"
+        Feeds.CSI,
+        Real(0, 1, "[)"),
+        0.0,
+        "CSI error variance",
+        "of the channel estimate, as a share of the gain",
+        applies=_has_relay,
     ),
     "pilot_repetitions": Setting(
-        int, 0, "pilot repetitions", "estimate the channel from pilots sent so many times"
+        Feeds.CSI,
+        Whole(0, 64),
+        0,
+        "pilot repetitions",
+        "estimate the channel from pilots sent so many times",
+        applies=_has_relay,
     ),
     "time_correlation": Setting(
-        float, 1.0, "time correlation", "of the channel, from estimate to phase 1 to phase 2"
+        Feeds.CSI,
+        Real(0, 1, "(]"),
+        1.0,
+        "time correlation",
+        "of the channel, from estimate to phase 1 to phase 2",
+        applies=_has_relay,
     ),
     "channel_model": Setting(
-        str, "rayleigh", "", "3GPP users have unit mean gain unless -pathloss", CHANNEL_MODELS
+        Feeds.CHANNEL,
+        OneOf(CHANNEL_MODELS),
+        "rayleigh",
+        "",
+        "3GPP users have unit mean gain unless -pathloss",
+        seed_place=0,
     ),
     "antenna_correlation": Setting(
-        float, 0.0, "antenna correlation", "of neighbouring relay antennas, for rayleigh"
+        Feeds.CHANNEL,
+        Real(0, 1, "[)"),
+        0.0,
+        "antenna correlation",
+        "of neighbouring relay antennas, for rayleigh",
+        applies=lambda p: p["channel_model"] == "rayleigh",
     ),
     "delay_spread_ns": Setting(
-        float, 100.0, "delay spread [ns]", "of the cdl and tdl models, and of sv on a band"
+        Feeds.CHANNEL,
+        Real(),
+        100.0,
+        "delay spread [ns]",
+        "of the cdl and tdl models, and of sv on a band",
+        applies=_takes_delay_spread,
+        matters=_has_band,
     ),
-    "num_subcarriers": Setting(int, 1, "subcarriers", "that share one analog matrix"),
-    "subcarrier_spacing_khz": Setting(float, 30.0, "spacing [kHz]", "of the subcarriers"),
-    "group_size": Setting(int, 1, "group size", "subcarriers that share their digital stages"),
+    "num_subcarriers": Setting(
+        Feeds.CHANNEL, Whole(), 1, "subcarriers", "that share one analog matrix", seed_place=4
+    ),
+    "subcarrier_spacing_khz": Setting(
+        Feeds.CHANNEL,
+        Real(0, 1e6, "(]"),
+        30.0,
+        "spacing [kHz]",
+        "of the subcarriers",
+        applies=lambda p: _has_band(p) and p["channel_model"] != "file",
+    ),
+    "group_size": Setting(
+        Feeds.DESIGN,
+        Whole(),
+        1,
+        "group size",
+        "subcarriers that share their digital stages",
+        applies=lambda p: _has_band(p) and _has_relay(p),
+    ),
     "num_bits_per_symbol": Setting(
-        int, 2, "bits per symbol", "1 for BPSK; 2, 4, ... 10 for QAM", only="ber"
+        Feeds.LINK,
+        Whole(1, 10),
+        2,
+        "bits per symbol",
+        "1 for BPSK; 2, 4, ... 10 for QAM",
+        only="ber",
+        matters=lambda p: _has_relay(p) or _has_ebno(p),
     ),
     "ber_method": Setting(
-        str,
+        Feeds.LINK,
+        OneOf(("simulated", "predicted")),
         "simulated",
         "",
         "send bits, or predict an uncoded BER from the SINR",
-        ("simulated", "predicted"),
         only="ber",
+        matters=_has_relay,
     ),
     "coderate": Setting(
-        float, None, "code rate", "of the 5G LDPC code (none: uncoded)", only="ber"
+        Feeds.LINK,
+        Real(0.2, 1, "[]"),
+        None,
+        "code rate",
+        "of the 5G LDPC code (none: uncoded)",
+        only="ber",
+        optional=True,
+        matters=lambda p: _has_relay(p) or _has_ebno(p),
     ),
-    "num_symbols": Setting(int, 100, "symbols", "of each stream on one channel draw", only="ber"),
+    "num_symbols": Setting(
+        Feeds.LINK,
+        Whole(),
+        100,
+        "symbols",
+        "of each stream on one channel draw",
+        only="ber",
+        matters=lambda p: sends_bits(p) or (_has_ebno(p) and p["coderate"] is not None),
+    ),
     "p_rf_chain_mw": Setting(
-        float, None, "RF chain [mW]", "what each RF chain draws, for energy efficiency", only="se"
+        Feeds.ENERGY,
+        Real(),
+        None,
+        "RF chain [mW]",
+        "what each RF chain draws, for energy efficiency",
+        only="se",
+        applies=_has_relay,
     ),
     "p_phase_shifter_mw": Setting(
-        float, None, "phase shifter [mW]", "the same for each phase shifter", only="se"
+        Feeds.ENERGY,
+        Real(),
+        None,
+        "phase shifter [mW]",
+        "the same for each phase shifter",
+        only="se",
+        applies=_has_relay,
     ),
     "amplifier_efficiency": Setting(
-        float, None, "amplifier efficiency", "of all power amplifiers, up to 1", only="se"
+        Feeds.ENERGY,
+        Real(0, 1, "(]"),
+        None,
+        "amplifier efficiency",
+        "of all power amplifiers, up to 1",
+        only="se",
+        applies=_has_relay,
     ),
-    "bandwidth_mhz": Setting(float, None, "bandwidth [MHz]", "of all subcarriers", only="se"),
+    "bandwidth_mhz": Setting(
+        Feeds.ENERGY,
+        Real(),
+        None,
+        "bandwidth [MHz]",
+        "of all subcarriers",
+        only="se",
+        applies=_has_relay,
+    ),
 }
 
-ENERGY = ("p_rf_chain_mw", "p_phase_shifter_mw", "amplifier_efficiency", "bandwidth_mhz")
+
+def _names_of(part: Feeds) -> tuple[str, ...]:
+    return tuple(name for name, setting in SETTINGS.items() if setting.feeds is part)
+
+
+ENERGY = _names_of(Feeds.ENERGY)
+
 # Points that differ only in these share F_r, B_r and T.
-LEVELS = ("ebno_db", "snr_db", "p_user_dbm", "p_relay_dbm", "noise_dbm", "relay_power_db")
+LEVELS = _names_of(Feeds.LEVEL)
 
 # Points that agree in these draw their channels from the same random numbers.
-CHANNEL = ("channel_model", "num_relay_ant", "num_pairs", "num_user_ant", "num_subcarriers")
+_SEEDING = {s.seed_place: name for name, s in SETTINGS.items() if s.seed_place is not None}
+CHANNEL = tuple(_SEEDING[place] for place in sorted(_SEEDING))
 
 # And if they agree in these too, they have the same channels.
-CHANNEL_DETAILS = ("antenna_correlation", "delay_spread_ns", "subcarrier_spacing_khz")
+CHANNEL_DETAILS = tuple(name for name in _names_of(Feeds.CHANNEL) if name not in CHANNEL)
 
 # What ``TwoWayRelay.from_scheme`` takes, beside the sizes.
-RELAY_OPTIONS = (
-    "power_allocation",
-    "beamformer",
-    "adc_bits",
-    "backoff_db",
-    "num_rf_chains",
-    "phase_bits",
-    "beta",
-    "objective",
-    "num_steps",
-)
+RELAY_OPTIONS = _names_of(Feeds.RELAY)
+
+
+def values_for(part: Feeds, point: Point) -> Point:
+    """The settings that feed a part, as its keywords. Those that the point lacks are None."""
+    return {name: point.get(name) for name in _names_of(part)}
+
+
+def applies_to(name: str, point: Point) -> bool:
+    """Whether a point has a setting. A user's own function may read any option of a relay."""
+    setting, scheme = SETTINGS[name], point["scheme"]
+    if setting.feeds is Feeds.RELAY:
+        taken = name in TABLE[scheme].options if scheme in TABLE else scheme != BOUND
+        return taken and setting.applies(point)
+    return setting.applies(point)
 
 
 def system_of(point: Point) -> Point:
@@ -152,11 +408,3 @@ def system_of(point: Point) -> Point:
 def settings_of(kind: str) -> dict[str, Setting]:
     """The settings of an "se" or a "ber" sweep."""
     return {name: s for name, s in SETTINGS.items() if s.only in ("", kind)}
-
-
-def has_imperfect_csi(p: Point) -> bool:
-    return bool(p["error_variance"] or p["pilot_repetitions"] or (p["time_correlation"] or 1) < 1)
-
-
-def sends_bits(p: Point) -> bool:
-    return p.get("ber_method") == "simulated" and p["scheme"] != BOUND

@@ -1,10 +1,11 @@
 """The channel models that a sweep can name."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sionna.phy.channel import (
+    ChannelModel,
     GenerateFlatFadingChannel,
     KroneckerModel,
     exp_corr_mat,
@@ -13,8 +14,9 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
-from ..settings import Point
+from ..settings import Feeds, Point, has_imperfect_csi, values_for
 from .clustered import SalehValenzuela
+from .csi import ImperfectCSI
 from .flat_source import FlatSource
 from .ofdm_source import OFDMSource
 from .source import Channels, Source
@@ -23,11 +25,32 @@ _CARRIER = 3.5e9
 _SCENARIOS = {"umi": UMi, "uma": UMa, "rma": RMa}
 
 
+class _Wanted(NamedTuple):
+    """The settings that feed the channel. One that does not apply to the model is None."""
+
+    channel_model: str
+    num_relay_ant: int
+    num_pairs: int
+    num_user_ant: int
+    num_subcarriers: int
+    antenna_correlation: float
+    delay_spread_ns: float
+    subcarrier_spacing_khz: float
+
+
+def csi_of(point: Point) -> ImperfectCSI | None:
+    """How a point's knowledge of the channel falls short, or None if it is perfect."""
+    if not has_imperfect_csi(point):
+        return None
+    options = values_for(Feeds.CSI, point)
+    return ImperfectCSI(correlation=options.pop("time_correlation"), **options)
+
+
 def draw_channels(
     point: Point, size: int, precision: str, ageing: bool = False, stored: Any = None
 ) -> Channels:
     """Of shape [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
-    source = _source(point, size, precision, stored)
+    source = _source(_Wanted(**values_for(Feeds.CHANNEL, point)), size, precision, stored)
     source.examine = False  # a sweep has notes of its own, and takes the prefix as long enough
     channels = source(size, ageing=ageing)
     if channels.sounded.shape.rank == 3 or point["num_subcarriers"] > 1:
@@ -36,25 +59,27 @@ def draw_channels(
     return Channels(h, h, h, tuple(others))
 
 
-def _source(point: Point, size: int, precision: str, stored: Any) -> Source:
-    num_ant, n, name = point["num_relay_ant"], point["num_user_ant"], point["channel_model"]
-    width = 2 * point["num_pairs"] * n
+def _source(wanted: _Wanted, size: int, precision: str, stored: Any) -> Source:
+    num_ant, n, name = wanted.num_relay_ant, wanted.num_user_ant, wanted.channel_model
+    width = 2 * wanted.num_pairs * n
     if name == "rayleigh":
         correlation = None
-        if point["antenna_correlation"]:
-            matrix = exp_corr_mat(point["antenna_correlation"], num_ant, precision)
+        if wanted.antenna_correlation:
+            matrix = exp_corr_mat(wanted.antenna_correlation, num_ant, precision)
             correlation = KroneckerModel(r_rx=matrix, precision=precision)
         stored = GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)
-    if stored is not None and point["num_subcarriers"] > 1:  # to Sionna's order
+    if stored is not None and wanted.num_subcarriers > 1:  # to Sionna's order
         h_freq = np.moveaxis(stored, 1, -1).reshape(size, 1, num_ant, width // n, n, 1, -1)
-        return OFDMSource(h_freq, resource_grid(point, 1, precision), n, None, False, precision)
+        return OFDMSource(
+            h_freq, resource_grid(wanted._asdict(), 1, precision), n, None, False, precision
+        )
     if stored is not None:
         stored = stored if callable(stored) else stored.reshape(size, num_ant, width)
         return FlatSource(stored, [num_ant, width], n, precision)
     # The antenna pattern would set these users' gains apart. TDL has none, and a mean gain of 1.
     normalize = name in _SCENARIOS or name.startswith("cdl")
-    grid = resource_grid(point, 1, precision)
-    return OFDMSource(_model(point, size, precision), grid, n, None, normalize, precision)
+    grid = resource_grid(wanted._asdict(), 1, precision)
+    return OFDMSource(_model(wanted, size, precision), grid, n, None, normalize, precision)
 
 
 def resource_grid(point: Point, num_ofdm_symbols: int, precision: str) -> ResourceGrid:
@@ -69,13 +94,13 @@ def resource_grid(point: Point, num_ofdm_symbols: int, precision: str) -> Resour
     )
 
 
-def _model(point: Point, size: int, precision: str) -> Any:
-    num_ant, n, num_users = point["num_relay_ant"], point["num_user_ant"], 2 * point["num_pairs"]
-    family, _, variant = point["channel_model"].partition("-")
+def _model(wanted: _Wanted, size: int, precision: str) -> ChannelModel:
+    num_ant, n, num_users = wanted.num_relay_ant, wanted.num_user_ant, 2 * wanted.num_pairs
+    family, _, variant = wanted.channel_model.partition("-")
     own = {"precision": precision}
     if family == "sv":
         relay, user = (x if variant == "ula" else _most_square(x) for x in (num_ant, n))
-        delay_spread = 1e-9 * (point["delay_spread_ns"] or 0)
+        delay_spread = 1e-9 * (wanted.delay_spread_ns or 0)
         return SalehValenzuela(
             relay, user, num_users, delay_spread=delay_spread, precision=precision
         )
@@ -86,7 +111,7 @@ def _model(point: Point, size: int, precision: str) -> Any:
         model = _SCENARIOS[family](_CARRIER, *indoor_loss, *arrays, "uplink", **losses, **own)
         model.set_topology(*gen_single_sector_topology(size, num_users, family, **own))
         return model
-    profile = variant.upper(), 1e-9 * point["delay_spread_ns"], _CARRIER
+    profile = variant.upper(), 1e-9 * wanted.delay_spread_ns, _CARRIER
     if family == "cdl":
         return CDL(*profile, *arrays, "uplink", **own)
     return TDL(*profile, num_rx_ant=num_ant, num_tx_ant=n, **own)

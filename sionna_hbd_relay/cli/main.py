@@ -41,7 +41,7 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     if not isinstance(message, DeprecationWarning):  # which libraries send to each other
         print(f"Warning: {with_flags(str(message))}", file=sys.stderr)
 
@@ -64,7 +64,7 @@ def _plot(path: str, x: str | None = None) -> None:
 
 
 def _sweep(command: str, options: dict[str, Any]) -> None:
-    from ..studies.sweep import Sweep, run_sweeps
+    from ..studies.sweep import Sweep
     from .summary import summary
 
     out = Path(options.pop("out"))
@@ -85,7 +85,7 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
     for folder, sweep in sweeps.items():
         for note in sweep.notes:
             print(f"Note on {folder}: {with_flags(note)}", file=sys.stderr)
-    for folder, rows in run_sweeps(sweeps, workers, scheduler):
+    for folder, rows in Sweep.run_several(sweeps, workers, scheduler):
         if command != "reproduce":
             print(summary(rows))
         print(f"Wrote results.csv and its plots in {folder}")

@@ -1,16 +1,26 @@
-"""The points of a folder of format 1, whose chunks go on counting. See docs/files.md."""
+"""Release 0.1 needs this: the chunks in its folders, of format 1, go on counting.
+
+See docs/files.md.
+"""
 
 import collections
+import functools
 import json
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import checks
+from ..channels.stored import StoredChannels
 from ..results.statistics import Moments
 from ..settings import Point, has_imperfect_csi, settings_of, system_of
-from ..studies.grid import expand
-from ..studies.store import Span
+from ..studies.grid import essentials, expand
+from ..studies.progress import PointProgress, TagOf
+from ..studies.store import Span, Store
 from ..studies.task import Block, channel_key, seed_of
+from .format_one_record import KEY
 
 TAG = "format1"
 
@@ -37,14 +47,66 @@ class OldPoint(NamedTuple):
         except (FileNotFoundError, ValueError, TypeError, AttributeError, LookupError):
             return None
 
-    def seeds(self, seed: int, point: Point, span: Span) -> tuple[list[Block], int]:
-        """A missing chunk's channels and signal seed, as the study would have had them."""
-        chunk, size = span.start // self.chunk_size, span.stop - span.start
-        channels, signals = (seed_of(seed, use, channel_key(point), chunk) for use in (0, 1))
+
+class OldProgress(PointProgress):
+    """A point whose first draws are chunks of format 1. Later ones are of today's format."""
+
+    def __init__(self, old: OldPoint, *arguments: Any) -> None:
+        """The other ``arguments`` are those of :class:`PointProgress`."""
+        self._old = old
+        super().__init__(*arguments)
+
+    def plan(self, at: int, tag_of: TagOf) -> Iterator[Span]:
+        old = [span for span in self._old.spans() if span.stop <= self.num_channels]
+        yield from old
+        yield from super().plan(old[-1].stop if old else at, tag_of)
+
+    def seeds(self, seed: int, span: Span) -> tuple[list[Block], int]:
+        """A missing chunk gets the seeds that release 0.1 would have given it."""
+        if span.tag != TAG:
+            return super().seeds(seed, span)
+        chunk, size = span.start // self._old.chunk_size, span.stop - span.start
+        channels, signals = (seed_of(seed, use, channel_key(self.point), chunk) for use in (0, 1))
         return [Block(channels, size, 0, size)], signals
 
+    def is_stored(self, span: Span) -> bool:
+        return (span.tag == TAG and bool(self._old.load(span))) or super().is_stored(span)
 
-def old_points(folder: Path, record: dict[str, Any]) -> list[tuple[Point, OldPoint]]:
+    def count(self, span: Span) -> None:
+        """Release 0.1 kept no single draws, and counted all errors toward its target."""
+        if span.tag != TAG:
+            super().count(span)
+        elif moments := self._old.load(span):
+            self.tally.merge(moments)
+            self.tally.counted_errors += moments.get("bit_errors", Moments()).total
+        elif values := self.store.load(self.id, span):
+            all_errors = self.tally.counted_errors + float(np.sum(values.get("stream_errors", 0)))
+            self.tally.add(values)
+            self.tally.counted_errors = all_errors
+
+
+class OldStudy:
+    """What release 0.1 left in a folder for a sweep of this seed, precision and channels."""
+
+    def __init__(self, store: Store, seed: int, precision: str, own: StoredChannels | None) -> None:
+        self._points: dict[str, OldPoint] = {}
+        record = store.record.get(KEY)
+        if record is None or (record["seed"], record["precision"]) != (seed, precision):
+            return
+        if (digest := record["channels_sha256"]) and (
+            own is None or own.is_endless or own.sha256(0, own.shape[0]) != digest
+        ):
+            return
+        for point, old in _old_points(store.folder, record):
+            self._points[json.dumps(essentials(point))] = old
+
+    def progress_type(self, point: Point) -> Callable[..., PointProgress]:
+        """What to make a point's progress with, from the arguments of :class:`PointProgress`."""
+        old = self._points.get(json.dumps(essentials(point)))
+        return PointProgress if old is None else functools.partial(OldProgress, old)
+
+
+def _old_points(folder: Path, record: dict[str, Any]) -> list[tuple[Point, OldPoint]]:
     """The study's points, without those whose stored results are known to be wrong."""
     settings = settings_of(record["kind"])
     points = expand(

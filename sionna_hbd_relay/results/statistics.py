@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 # The columns that follow the settings in results.csv. BER by stream comes last.
@@ -32,6 +32,8 @@ _LEAST_DRAWS_WITH_ERRORS = 50
 
 _MOST_DRAWS_KEPT = 100_000  # for percentiles
 
+Result = dict[str, Any]  # by column: a number, or None
+
 
 class Moments(NamedTuple):
     """Of one quantity with a value for each channel draw."""
@@ -41,7 +43,7 @@ class Moments(NamedTuple):
     scatter: float = 0.0  # the sum of squared distances from the mean
 
     @classmethod
-    def of(cls, values: Any) -> "Moments":
+    def of(cls, values: ArrayLike) -> "Moments":
         x = np.asarray(values, np.float64)
         return cls(x.size, float(x.sum()), float(x.var() * x.size))
 
@@ -62,13 +64,17 @@ class Moments(NamedTuple):
 
 
 class Tally:
-    """All that is known of one point's draws so far."""
+    """All that is known of one point's draws so far.
+
+    Attributes:
+        counted_errors: The bit errors that count toward the target.
+    """
 
     def __init__(self, target_errors: int | None = None, outage_rate: float | None = None) -> None:
         self._target_errors, self._outage_rate = target_errors, outage_rate
         self._moments: dict[str, Moments] = {}
-        self._counted_errors = 0.0
-        self._user_rates: list[NDArray[Any]] = []
+        self.counted_errors = 0.0
+        self._user_rates: list[NDArray[np.float32]] = []
 
     @property
     def size(self) -> int:
@@ -76,9 +82,9 @@ class Tally:
 
     @property
     def has_enough_errors(self) -> bool:
-        return self._target_errors is not None and self._counted_errors >= self._target_errors
+        return self._target_errors is not None and self.counted_errors >= self._target_errors
 
-    def add(self, values: dict[str, NDArray[Any]], limit_errors: bool = True) -> None:
+    def add(self, values: dict[str, NDArray[np.number]]) -> None:
         """Take in a chunk's values, each with the draws as its first axis."""
         found = {name: np.asarray(x, float) for name, x in values.items()}
         if (rates := found.pop("se_user", None)) is not None:
@@ -90,32 +96,28 @@ class Tally:
         if (errors := found.pop("stream_errors", None)) is not None:
             found["bit_errors"] = errors.sum(1)
             found["stream_ber"] = errors * errors.shape[1] / found["num_bits"][:, None]
-            most = (self._target_errors or 0) / _LEAST_DRAWS_WITH_ERRORS if limit_errors else np.inf
-            self._counted_errors += np.minimum(found["bit_errors"], most).sum()
+            most = (self._target_errors or 0) / _LEAST_DRAWS_WITH_ERRORS
+            self.counted_errors += np.minimum(found["bit_errors"], most).sum()
         if (by_stream := found.pop("stream_ber", None)) is not None:
             found["ber"] = by_stream.mean(1)
             found.update({f"{STREAM_COLUMN}{i}": x for i, x in enumerate(by_stream.T, 1)})
-        self._merge({name: Moments.of(x) for name, x in found.items()})
+        self.merge({name: Moments.of(x) for name, x in found.items()})
 
-    def add_moments(self, moments: dict[str, Moments]) -> None:
-        """Take in a chunk of format 1, which kept no single draws."""
-        self._counted_errors += moments.get("bit_errors", Moments()).total
-        self._merge(moments)
-
-    def _merge(self, new: dict[str, Moments]) -> None:
+    def merge(self, new: dict[str, Moments]) -> None:
+        """Take in draws of which only the moments are known."""
         for name, moments in new.items():
             self._moments[name] = self._moments.get(name, Moments()).merged(moments)
 
-    def quantiles(self, shares: Any) -> NDArray[Any] | None:
+    def quantiles(self, shares: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """Of one user's SE on one draw; None unless single draws are known from the first on."""
         if sum(map(len, self._user_rates)) < min(self.size, _MOST_DRAWS_KEPT):
             return None
         return np.quantile(np.concatenate(self._user_rates).astype(float), shares)
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Result:
         """The results that all of the draws give."""
         known = {name: x for name, x in self._moments.items() if x.size == self.size}
-        row: dict[str, Any] = {name: x.mean for name, x in known.items() if name not in COUNTS}
+        row: Result = {name: x.mean for name, x in known.items() if name not in COUNTS}
         row["se_low"], row["se_high"] = mean_interval(known["se"])
         if (found := self.quantiles(np.array([*PERCENTILES.values()]) / 100)) is not None:
             row.update(zip(PERCENTILES, found.tolist(), strict=True))

@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..names import ANOMAX_SCHEMES, FULL_RF_SCHEMES, SEARCHED_SCHEMES
-from ..settings import BOUND, ENERGY, SETTINGS, Point, settings_of
+from ..arguments.ranges import OneOf
+from ..settings import (
+    ENERGY,
+    LEVELS,
+    SETTINGS,
+    Feeds,
+    Grid,
+    Point,
+    Value,
+    applies_to,
+    sends_bits,
+    settings_of,
+    values_for,
+)
 from .limits import check_points
-
-Grid = dict[str, list[Any]]
 
 _POWERS = ("ebno_db", "snr_db", "p_user_dbm")
 _DEFAULT_POWER = {"se": {"snr_db": [20.0]}, "ber": {"ebno_db": [-10 + 2.5 * i for i in range(7)]}}
-_MINIMUM = {"num_steps": 0, "pilot_repetitions": 0}
-_OPTIONAL = ["num_streams", "num_rf_chains", "phase_bits", "coderate"]
-_OPTIONAL += ["beamformer", "adc_bits", "backoff_db"]
 
 
 def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = ()) -> Grid:
@@ -49,7 +56,7 @@ def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = (
     }
 
 
-def _values(name: str, given: Any, own_schemes: Collection[str]) -> list[Any]:
+def _values(name: str, given: Any, own_schemes: Collection[str]) -> list[Value]:
     several = isinstance(given, list | tuple | range) or np.ndim(given) > 0
     if several:
         check_points(len(given))
@@ -59,18 +66,12 @@ def _values(name: str, given: Any, own_schemes: Collection[str]) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
-def _value(name: str, value: Any, own_schemes: Collection[str]) -> Any:
+def _value(name: str, value: object, own_schemes: Collection[str]) -> Value:
     setting = SETTINGS[name]
-    if value is None and name in _OPTIONAL:
+    if value is None and setting.optional:
         return None
-    if setting.choices:
-        own = own_schemes if name == "scheme" else ()
-        return str(checks.choice(name, value, [*setting.choices, *own]))
-    if setting.kind is int:
-        return checks.integer(name, value, _MINIMUM.get(name, 1))
-    if name.endswith(("_db", "_dbm")):
-        return checks.number(name, value, -200, 200)
-    return checks.number(name, value, 0, math.inf, "[)")
+    allowed = OneOf((*setting.choices, *own_schemes)) if name == "scheme" else setting.values
+    return allowed.read(name, value)
 
 
 def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
@@ -82,9 +83,9 @@ def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
     points = {}
     for combination in itertools.product(*grid.values()):
         point = adjust(dict(zip(grid, combination, strict=True)))
-        _check(point)
+        _check_together(point)
         point["num_streams"] = checks.streams(point["num_streams"], point["num_user_ant"])
-        point.update(dict.fromkeys(_unused(point)))
+        point = {name: x if applies_to(name, point) else None for name, x in point.items()}
         points[tuple(point.values())] = {**point, **levels_of(point)}
     for name, values in grid.items():
         if values != [SETTINGS[name].default] and all(p[name] is None for p in points.values()):
@@ -96,19 +97,22 @@ def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
     return list(points.values())
 
 
-def _check(p: Point) -> None:
+def warn_of_idle_settings(grid: Grid, points: list[Point]) -> None:
+    """Name each given setting that some points have, but that changes none of their numbers."""
+    for name, values in grid.items():
+        setting = SETTINGS[name]
+        having = [p for p in points if p[name] is not None]
+        if values != [setting.default] and not any(map(setting.matters, having)):
+            checks.warn(
+                f"{name}={values[-1]} changes no result with these other settings: leave it out."
+            )
+
+
+def _check_together(p: Point) -> None:
+    """What a setting's own range cannot tell."""
     width = 2 * p["num_pairs"] * p["num_user_ant"]
     checks.relay_size(p["num_relay_ant"], p["num_pairs"], p["num_user_ant"])
     checks.rf_chains(p["num_rf_chains"], p["num_relay_ant"], width)
-    checks.integer("phase_bits", p["phase_bits"] or 1, 1, 16)
-    checks.integer("adc_bits", p["adc_bits"] or 1, 1, 12)
-    checks.number("backoff_db", p["backoff_db"] or 0, -10, 100)
-    if p.get("amplifier_efficiency") is not None:
-        checks.number("amplifier_efficiency", p["amplifier_efficiency"], 0, 1, "(]")
-    checks.number("beta", p["beta"] or 0, 0, 1)
-    checks.number("antenna_correlation", p["antenna_correlation"], 0, 1, "[)")
-    checks.number("time_correlation", p["time_correlation"], 0, 1, "(]")
-    checks.number("subcarrier_spacing_khz", p["subcarrier_spacing_khz"], 0, 1e6, "(]")
     checks.csi(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
     if p["num_subcarriers"] > 1 and p["channel_model"] == "rayleigh":
         raise ValueError(
@@ -126,36 +130,9 @@ def _check(p: Point) -> None:
             )
 
 
-def _unused(p: Point) -> list[str]:
-    scheme, model, narrow = p["scheme"], p["channel_model"], p["num_subcarriers"] == 1
-    built_in = scheme in SETTINGS["scheme"].choices
-    rules = [
-        (scheme in (*FULL_RF_SCHEMES, BOUND), ["beamformer", "num_rf_chains", "phase_bits"]),
-        (built_in and scheme not in ANOMAX_SCHEMES, ["beta"]),
-        (built_in and scheme not in SEARCHED_SCHEMES, ["objective", "num_steps"]),
-        (scheme == BOUND, ["power_allocation", "group_size", "adc_bits", "backoff_db", *ENERGY]),
-        (scheme == "df", ["power_allocation"]),
-        (scheme == BOUND, ["error_variance", "pilot_repetitions", "time_correlation"]),
-        (model != "rayleigh", ["antenna_correlation"]),
-        (
-            not model.startswith(("cdl", "tdl") if narrow else ("cdl", "tdl", "sv")),
-            ["delay_spread_ns"],
-        ),
-        (narrow, ["group_size"]),
-        (narrow or model == "file", ["subcarrier_spacing_khz"]),
-    ]
-    return [name for applies, names in rules if applies for name in names if name in p]
-
-
 def levels_of(p: Point) -> Point:
     """``snr_db`` and ``relay_power_db``, however the powers were given."""
-    if p["p_user_dbm"] is not None:
-        relay = p["p_user_dbm"] if p["p_relay_dbm"] is None else p["p_relay_dbm"]
-        levels = p["p_user_dbm"] - p["noise_dbm"], relay - p["p_user_dbm"]
-    elif p["snr_db"] is None:
-        levels = p["ebno_db"] + 10 * math.log10(bits_per_use(p)), p["relay_power_db"] or 0.0
-    else:
-        levels = p["snr_db"], p["relay_power_db"] or 0.0
+    levels = _levels(p, **values_for(Feeds.LEVEL, p))
     if not all(abs(level) <= 200 for level in levels):
         raise ValueError(
             f"These powers make an SNR of {levels[0]:g} dB and put the relay {levels[1]:g} dB "
@@ -164,7 +141,34 @@ def levels_of(p: Point) -> Point:
     return {"snr_db": levels[0], "relay_power_db": levels[1]}
 
 
+def _levels(
+    p: Point,
+    *,
+    ebno_db: float,
+    snr_db: float | None,
+    p_user_dbm: float | None,
+    p_relay_dbm: float | None,
+    noise_dbm: float,
+    relay_power_db: float | None,
+) -> tuple[float, float]:
+    if p_user_dbm is not None:
+        relay_dbm = p_user_dbm if p_relay_dbm is None else p_relay_dbm
+        return p_user_dbm - noise_dbm, relay_dbm - p_user_dbm
+    if snr_db is None:
+        snr_db = ebno_db + 10 * math.log10(bits_per_use(p))
+    return snr_db, relay_power_db or 0.0
+
+
 def bits_per_use(p: Point) -> float:
     """The data bits that a user sends in one symbol time."""
     _, length, k = checks.code(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"])
     return k / length * p["num_streams"]
+
+
+def essentials(point: Point) -> Point:
+    """What fixes a point's numbers. Defaults are left out, so that a new setting changes no id."""
+    levels = {name: round(point[name], 9) + 0.0 for name in ("snr_db", "relay_power_db")}
+    chosen = {
+        n: x for n, x in point.items() if n not in LEVELS and x not in (None, SETTINGS[n].default)
+    }
+    return {**chosen, **levels, "bits": sends_bits(point)}

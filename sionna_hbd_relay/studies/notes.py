@@ -2,7 +2,7 @@
 
 from .. import checks
 from ..channels.stored import StoredChannels
-from ..names import ANOMAX_SCHEMES, SCHEMES
+from ..schemes import TABLE
 from ..settings import Point
 
 
@@ -18,11 +18,12 @@ def notes_on(points: list[Point], own: StoredChannels | None, num_channels: int)
                 "over the noise. For physical units, give p_user_dbm and noise_dbm."
             )
     for p in points:
-        if "num_symbols" in p and p["scheme"] in SCHEMES:
+        if "num_symbols" in p and p["scheme"] in TABLE:
             settings = (
                 p["num_streams"],
                 p["power_allocation"],
                 p["objective"] if p["num_steps"] else None,
             )
-            notes.append(checks.error_floor(*settings, p["scheme"] in ANOMAX_SCHEMES))
+            anomax = TABLE[p["scheme"]].amplifier == "ANOMAXAmplifier"
+            notes.append(checks.error_floor(*settings, anomax))
     return [note for note in dict.fromkeys(notes) if note]

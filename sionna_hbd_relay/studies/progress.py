@@ -4,17 +4,19 @@ import collections
 import heapq
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..compat.format_one import TAG, OldPoint
-from ..results.statistics import Moments, Tally
-from ..settings import CHANNEL, CHANNEL_DETAILS, Point, system_of
+from ..results.statistics import Result, Tally
+from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from . import limits
 from .store import Span, Store
+from .task import Block, blocks_of, channel_key, seed_of
 
 CDF_SHARES = np.linspace(0, 1, 201)
+
+TagOf = Callable[[int, int], str]
 
 
 class PointProgress:
@@ -33,53 +35,56 @@ class PointProgress:
         store: Store,
         tally: Tally,
         num_channels: int,
-        tag_of: Callable[[int, int], str],
-        old: OldPoint | None,
+        tag_of: TagOf,
     ) -> None:
-        self.point, self.id, self.old = point, point_id, old
-        self._store, self._num_channels, self._tally = store, num_channels, tally
-        self._spans = list(self._plan(tag_of))
+        self.point, self.id, self.store, self.tally = point, point_id, store, tally
+        self.num_channels = num_channels
+        self._spans = list(self.plan(0, tag_of))
         self._num_counted = self._num_offered = 0
-        self.result: dict[str, Any] | None = None
-        self.cdf: Any = None
+        self.result: Result | None = None
+        self.cdf: NDArray[np.float64] | None = None
 
-    def _plan(self, tag_of: Callable[[int, int], str]) -> Iterator[Span]:
-        at, size = 0, limits.chunk_size(self.point)
-        for span in self.old.spans() if self.old else ():
-            if span.stop > self._num_channels:
-                break
-            yield span
-            at = span.stop
+    def plan(self, at: int, tag_of: TagOf) -> Iterator[Span]:
+        """The chunks from draw ``at`` on."""
+        size = limits.chunk_size(self.point)
         # With noise of its own, a draw's values depend on its chunk, which must be the usual one.
-        stored = [] if limits.is_random(self.point) else sorted(self._store.spans[self.id])
+        stored = [] if limits.is_random(self.point) else sorted(self.store.spans[self.id])
         ends = {span.start: span for span in stored if span.tag == tag_of(span.start, span.stop)}
-        while at < self._num_channels:
-            stop = min(at - at % size + size, self._num_channels)
+        while at < self.num_channels:
+            stop = min(at - at % size + size, self.num_channels)
             yield (span := ends.get(at) or Span(at, stop, tag_of(at, stop)))
             at = span.stop
+
+    def seeds(self, seed: int, span: Span) -> tuple[list[Block], int]:
+        """Where a chunk's channels come from, and the seed of its bits and noise."""
+        signals = seed_of(seed, "signals", channel_key(self.point), span.start)
+        return blocks_of(seed, self.point, span.start, span.stop), signals
+
+    def is_stored(self, span: Span) -> bool:
+        return self.store.load(self.id, span) is not None
+
+    def count(self, span: Span) -> None:
+        """Add a chunk to the tally, if it is stored."""
+        if values := self.store.load(self.id, span):
+            self.tally.add(
+                {name: x[: self.num_channels - span.start] for name, x in values.items()}
+            )
 
     @property
     def settled(self) -> int:
         """The draws that need no more work."""
-        return self._tally.size if self.result is None else self._num_channels
+        return self.tally.size if self.result is None else self.num_channels
 
     def count_stored(self) -> None:
-        while self.result is None and self._count(self._spans[self._num_counted]):
+        while self.result is None:
+            span = self._spans[self._num_counted]
+            self.count(span)
+            if self.tally.size <= span.start:
+                return
             self._num_counted += 1
-            if self._tally.has_enough_errors or self._num_counted == len(self._spans):
-                self.result = {"num_channels": self._tally.size, **self._tally.columns()}
-                self.cdf, self._tally = self._tally.quantiles(CDF_SHARES), Tally()
-
-    def _of_format_one(self, span: Span) -> dict[str, Moments] | None:
-        return self.old.load(span) if self.old and span.tag == TAG else None
-
-    def _count(self, span: Span) -> bool:
-        if moments := self._of_format_one(span):
-            self._tally.add_moments(moments)
-        elif values := self._store.load(self.id, span):
-            wanted = {name: x[: self._num_channels - span.start] for name, x in values.items()}
-            self._tally.add(wanted, limit_errors=span.tag != TAG)
-        return self._tally.size > span.start
+            if self.tally.has_enough_errors or self._num_counted == len(self._spans):
+                self.result = {"num_channels": self.tally.size, **self.tally.columns()}
+                self.cdf, self.tally = self.tally.quantiles(CDF_SHARES), Tally()
 
     def next_missing(self) -> Span | None:
         """The next span that is neither stored nor handed out yet."""
@@ -87,7 +92,7 @@ class PointProgress:
         while self.result is None and self._num_offered < len(self._spans):
             span = self._spans[self._num_offered]
             self._num_offered += 1
-            if not (self._of_format_one(span) or self._store.load(self.id, span)):
+            if not self.is_stored(span):
                 return span
         return None
 
@@ -103,7 +108,7 @@ def schedule(
     for state in points:
         by_channel[tuple(state.point[name] for name in (*CHANNEL, *CHANNEL_DETAILS))].append(state)
     for states in by_channel.values():
-        numbers = collections.defaultdict[Any, int](itertools.count().__next__)
+        numbers = collections.defaultdict[tuple[Value, ...], int](itertools.count().__next__)
         systems = [numbers[tuple(system_of(state.point).values())] for state in states]
         queue = [(span, systems[i], i) for i, s in enumerate(states) if (span := s.next_missing())]
         heapq.heapify(queue)

@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 
 import filelock
 import numpy as np
+from numpy.typing import NDArray
 
+from ..compat.format_one_record import upgraded
 from ..files import write_atomically
 from ..results.table import keep_results
+from ..settings import Point
 from ..versions import versions
 from .task import Values
 
@@ -56,7 +59,7 @@ class Store:
         write_atomically(self._path(point_id, span), content.encode())
         self.spans[point_id].add(span)
 
-    def note_points(self, points: dict[str, dict[str, Any]]) -> None:
+    def note_points(self, points: dict[str, Point]) -> None:
         """Record what each id stands for."""
         if not points.keys() <= self.record["points"].keys():
             self.record["points"].update(points)
@@ -80,16 +83,16 @@ class Store:
         write_atomically(self.folder / RECORD, json.dumps(self.record, indent=1).encode())
 
     def _path(self, point_id: str, span: Span) -> Path:
-        parts = point_id, span.start, span.stop, *[span.tag] * bool(span.tag)
-        return self.folder / "chunks" / f"{'-'.join(map(str, parts))}.json"
+        tag = f"-{span.tag}" if span.tag else ""
+        return self.folder / "chunks" / f"{point_id}-{span.start}-{span.stop}{tag}.json"
 
 
-def _encode(x: Any) -> dict[str, Any]:
+def _encode(x: NDArray[np.number]) -> dict[str, Any]:
     data = base64.b64encode(x.tobytes()).decode()
     return {"dtype": x.dtype.str, "shape": x.shape, "base64": data}
 
 
-def _decode(stored: dict[str, Any], num_draws: int) -> Any:
+def _decode(stored: dict[str, Any], num_draws: int) -> NDArray[np.number]:
     data = base64.b64decode(stored["base64"], validate=True)
     return np.frombuffer(data, stored["dtype"]).reshape(num_draws, *stored["shape"][1:])
 
@@ -133,9 +136,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
         version = int(record["format_version"])
-        if version == 1:  # its table has other ids than any new one, so a copy of it is kept
-            old = {"versions": list(record["versions"]), "table": {"format 1": 1}}
-            return {**empty, **old, "format_1": record}
+        record = upgraded(record)
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{folder / RECORD} is damaged: choose another folder.") from None
     if version > FORMAT_VERSION:

@@ -9,25 +9,27 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .. import checks
 from ..channels.files.draws import open_channels
 from ..channels.stored import StoredChannels
-from ..compat.format_one import TAG, OldPoint, old_points
+from ..compat.format_one import OldStudy
 from ..results import statistics
 from ..results.columns import result_columns, with_energy
 from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
-from ..settings import LEVELS, SETTINGS, Point, sends_bits
+from ..settings import Point
 from . import limits
 from .executors import Executor, check_executor, open_executor
-from .grid import expand, read_grid
+from .grid import essentials, expand, read_grid, warn_of_idle_settings
 from .notes import notes_on
 from .own_relays import OwnRelays
 from .progress import CDF_SHARES, PointProgress, schedule
 from .store import Span, Store, open_store, read_record
-from .task import Task, blocks_of, channel_key, seed_of
+from .task import Block, Task
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}, {remaining} left]"
 
@@ -104,6 +106,7 @@ class Sweep:
         self._points = expand(grid, self._relays.adjust)
         chunks = sum(-(-self._num_channels // limits.chunk_size(p)) for p in self._points)
         limits.check_chunks(chunks, self._num_channels)
+        warn_of_idle_settings(grid, self._points)
         self.notes = notes_on(self._points, self._own, self._num_channels)
 
     def run(
@@ -124,7 +127,9 @@ class Sweep:
             progress: Show a progress bar.
         """
         if out is not None:
-            return dict(run_sweeps({Path(out): self}, workers, scheduler, progress))[Path(out)]
+            return dict(self.run_several({Path(out): self}, workers, scheduler, progress))[
+                Path(out)
+            ]
         check_executor(workers, scheduler)
         with (
             tempfile.TemporaryDirectory() as scratch,
@@ -132,6 +137,24 @@ class Sweep:
             open_executor(workers, scheduler) as executor,
         ):
             return self._rows(self._compute(store, executor, "sweep" if progress else None))
+
+    @staticmethod
+    def run_several(
+        sweeps: Mapping[Path, "Sweep"],
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+    ) -> Iterator[tuple[Path, list[Row]]]:
+        """Run sweeps in their folders on one cluster, and yield each folder with its rows.
+
+        Every folder is checked before any work. The other arguments are those of :meth:`run`.
+        """
+        check_executor(workers, scheduler)
+        for folder in sweeps:
+            read_record(folder)
+        with open_executor(workers, scheduler) as executor:
+            for folder, sweep in sweeps.items():
+                yield folder, sweep._run_in(folder, executor, progress)
 
     def _run_in(self, folder: Path, executor: Executor, progress: bool) -> list[Row]:
         with open_store(folder) as store:
@@ -168,33 +191,21 @@ class Sweep:
         return states
 
     def _open_points(self, store: Store) -> list[PointProgress]:
-        old, described, states = self._old_points(store), {}, []
+        old = OldStudy(store, self._seed, self._precision, self._own)
+        described, states = {}, []
         for point, relay in zip(self._points, self._relays.fingerprints(self._points), strict=True):
             own = self._own and self._own.for_pairs(point["num_pairs"])
-            description = {**_essentials(point), "seed": self._seed, "precision": self._precision}
+            description = {**essentials(point), "seed": self._seed, "precision": self._precision}
             description |= {"channels": own and own.identity(), "relay": relay}
             digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
             point_id = digest.hexdigest()[:16]
             described[point_id] = description
             tally = statistics.Tally(self._target_errors, self._outage_rate)
             tag_of = (lambda start, stop: "") if own is None else own.tag
-            before = old.get(json.dumps(_essentials(point)))
-            states.append(
-                PointProgress(point, point_id, store, tally, self._num_channels, tag_of, before)
-            )
+            make = old.progress_type(point)
+            states.append(make(point, point_id, store, tally, self._num_channels, tag_of))
         store.note_points(described)
         return states
-
-    def _old_points(self, store: Store) -> dict[str, OldPoint]:
-        """Those of format 1 that have this sweep's seed, precision and channels."""
-        old, own = store.record.get("format_1"), self._own
-        if old is None or (old["seed"], old["precision"]) != (self._seed, self._precision):
-            return {}
-        if old["channels_sha256"] and (
-            own is None or own.is_endless or own.sha256(0, own.shape[0]) != old["channels_sha256"]
-        ):
-            return {}
-        return {json.dumps(_essentials(p)): found for p, found in old_points(store.folder, old)}
 
     def _most_together(self, point: Point, span: Span) -> int:
         """How many powers one task takes: many where they share work, few where each is slow.
@@ -206,11 +217,9 @@ class Sweep:
         return limits.most_levels(point, span.stop - span.start)
 
     def _task(self, span: Span, group: list[PointProgress]) -> Task:
-        point, old = group[0].point, group[0].old
-        channels: Any = blocks_of(self._seed, point, span.start, span.stop)
-        signal_seed = seed_of(self._seed, "signals", channel_key(point), span.start)
-        if old is not None and span.tag == TAG:
-            channels, signal_seed = old.seeds(self._seed, point, span)
+        point = group[0].point
+        channels: list[Block] | NDArray[np.complex128]
+        channels, signal_seed = group[0].seeds(self._seed, span)
         if self._own is not None:
             channels = self._own.for_pairs(point["num_pairs"]).read(span.start, span.stop)
         relay = self._relays.of(point)  # whose code may need values, which a graph does not have
@@ -218,13 +227,18 @@ class Sweep:
         points = [state.point for state in group]
         return Task(points, channels, signal_seed, self._precision, relay, as_graph)
 
+    def _precision_at(self, point: Point) -> str:
+        """A user's relay keeps its own."""
+        relay = self._relays.of(point)
+        return self._precision if relay is None else str(relay.precision)
+
     def _rows(self, states: list[PointProgress]) -> list[Row]:
         columns = result_columns(self._points, self._outage_rate is not None)
         return [
             {
                 **state.point,
                 "channels": self._own and self._own.name,
-                "precision": getattr(self._relays.of(state.point), "precision", self._precision),
+                "precision": self._precision_at(state.point),
                 "seed": self._seed,
                 "num_channels": None,
                 **dict.fromkeys(columns),
@@ -235,19 +249,9 @@ class Sweep:
         ]
 
 
-def run_sweeps(
-    sweeps: dict[Path, Sweep], workers: int | None, scheduler: str | None, progress: bool = True
-) -> Iterator[tuple[Path, list[Row]]]:
-    """Run sweeps in their folders on one cluster, after checking every folder."""
-    check_executor(workers, scheduler)
-    for folder in sweeps:
-        read_record(folder)
-    with open_executor(workers, scheduler) as executor:
-        for out, sweep in sweeps.items():
-            yield out, sweep._run_in(out, executor, progress)
-
-
-def _own_channels(channels: Any, axes: Any, variable: Any, seed: int) -> StoredChannels | None:
+def _own_channels(
+    channels: Any, axes: str | None, variable: str | None, seed: int
+) -> StoredChannels | None:
     if channels is not None and not callable(channels):
         return open_channels(channels, axes, variable, seed)
     if axes or variable:
@@ -257,12 +261,3 @@ def _own_channels(channels: Any, axes: Any, variable: Any, seed: int) -> StoredC
     from ..channels.function import ChannelFunction
 
     return ChannelFunction(channels, seed)
-
-
-def _essentials(point: Point) -> Point:
-    """What fixes a point's numbers. Defaults are left out, so that a new setting changes no id."""
-    levels = {name: round(point[name], 9) + 0.0 for name in ("snr_db", "relay_power_db")}
-    chosen = {
-        n: x for n, x in point.items() if n not in LEVELS and x not in (None, SETTINGS[n].default)
-    }
-    return {**chosen, **levels, "bits": sends_bits(point)}
