@@ -5,9 +5,11 @@ import numbers
 import sys
 import warnings
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar
 
 from .names import QAM_ORDERS
+
+Chosen = TypeVar("Chosen")
 
 # A warning points at the first caller outside these packages.
 _LIBRARIES = (__package__, "sionna", "keras", "tensorflow")
@@ -26,7 +28,7 @@ def is_ours(x: Any) -> bool:
     return str(getattr(x, "__module__", "")).startswith(f"{__package__}.")
 
 
-def instance(name: str, value: Any, kind: type, optional: bool = False) -> None:
+def instance(name: str, value: object, kind: type, optional: bool = False) -> None:
     """Refuse a value of another type."""
     if not (isinstance(value, kind) or (optional and value is None)):
         shown = repr(value) if len(repr(value)) < 40 else f"<{type(value).__name__}>"
@@ -42,16 +44,17 @@ def same_precision(precision: str | None, of_relay: str) -> None:
         )
 
 
-def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+def integer(name: str, value: object, minimum: int = 1, maximum: float = math.inf) -> int:
     """``value`` as an int within the limits."""
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or not minimum <= value <= maximum:
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Integral) and minimum <= int(value) <= maximum
+    ):
         limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"
         raise ValueError(f"{name}={value!r} is not valid: give a whole number {limits}.")
     return int(value)
 
 
-def number(name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+def number(name: str, value: object, low: float, high: float, ends: str = "[]") -> float:
     """``value`` as a float in an interval whose ``ends`` are one of [], [), (] and ()."""
     if not (
         isinstance(value, numbers.Real)
@@ -64,7 +67,7 @@ def number(name: str, value: Any, low: float, high: float, ends: str = "[]") -> 
     return float(value)
 
 
-def choice(name: str, value: Any, options: Collection[Any]) -> Any:
+def choice(name: str, value: Chosen, options: Collection[object]) -> Chosen:
     """``value``, if it is one of the ``options``."""
     if value not in list(options):
         raise ValueError(
@@ -73,7 +76,7 @@ def choice(name: str, value: Any, options: Collection[Any]) -> Any:
     return value
 
 
-def streams(num_streams: Any, num_user_ant: int) -> int:
+def streams(num_streams: int | None, num_user_ant: int) -> int:
     """M_D, which defaults to N_U and cannot exceed it."""
     if num_streams is None:
         return num_user_ant
@@ -108,7 +111,7 @@ def rf_chains(num_rf_chains: int | None, num_relay_ant: int, num_columns: int) -
     return num_rf_chains
 
 
-def csi(error_variance: Any, pilot_repetitions: Any, correlation: Any) -> None:
+def csi(error_variance: float, pilot_repetitions: int, correlation: float) -> None:
     """The settings of imperfect CSI."""
     number("error_variance", error_variance, 0, 1, "[)")
     integer("pilot_repetitions", pilot_repetitions, 0, 64)
@@ -121,7 +124,7 @@ def csi(error_variance: Any, pilot_repetitions: Any, correlation: Any) -> None:
 
 
 def code(
-    num_symbols: Any, num_bits_per_symbol: Any, coderate: Any, qam: bool = True
+    num_symbols: int, num_bits_per_symbol: int, coderate: float | None, qam: bool = True
 ) -> tuple[int, int, int]:
     """How a stream is cut into codewords: their number, and each one's symbols and data bits."""
     integer("num_symbols", num_symbols)

@@ -6,6 +6,7 @@ import os
 import sys
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import wrapt
@@ -14,7 +15,7 @@ import wrapt
 def announce_to_keras(names: list[str]) -> None:
     """Let Keras open saved layers of these names, whenever it is imported."""
 
-    def register(keras: Any) -> None:
+    def register(keras: ModuleType) -> None:
         for name in names:
             keras.saving.get_custom_objects().setdefault(f"{__package__}>{name}", _Deferred(name))
 

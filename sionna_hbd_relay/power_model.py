@@ -1,10 +1,13 @@
 """What hardware draws. Importing this loads no TensorFlow."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
 
 from . import checks
+
+if TYPE_CHECKING:
+    import tensorflow as tf
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,17 @@ class PowerModel:
     p_static: float = 0.0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            checks.number(field.name, getattr(self, field.name), 0, math.inf, "[)")
+        for name, value in asdict(self).items():
+            checks.number(name, value, 0, math.inf, "[)")
         checks.number("amplifier_efficiency", self.amplifier_efficiency, 0, 1, "(]")
 
-    def drawn(self, radiated: Any, num_chains: Any, num_shifters: Any, num_user_chains: int) -> Any:
+    def drawn(
+        self,
+        radiated: "float | tf.Tensor",
+        num_chains: "float | tf.Tensor",
+        num_shifters: "float | tf.Tensor",
+        num_user_chains: int,
+    ) -> "float | tf.Tensor":
         """The watts that the whole system draws, for a mean ``radiated`` power."""
         relay = num_chains * self.p_rf_chain + num_shifters * self.p_phase_shifter
         rest = num_user_chains * self.p_user_chain + self.p_static

@@ -7,13 +7,12 @@ Where sizes fit in two ways, a draw could meet another draw's design, so that is
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from ..kernels.elementwise import double
-from .inputs import as_tensor
+from .inputs import TensorLike, as_tensor
 
 Sizes = list[int | None]
 
@@ -78,7 +77,9 @@ def align(**arrays: tuple[tf.Tensor, int]) -> list[tf.Tensor]:
     return [insert_axes(x, missing[name]) for name, (x, _) in arrays.items()]
 
 
-def spread_level(name: str, value: Any, h: tf.Tensor, num_users: int | None = None) -> tf.Tensor:
+def spread_level(
+    name: str, value: TensorLike, h: tf.Tensor, num_users: int | None = None
+) -> tf.Tensor:
     """A power or noise level for each entry of h's batch, as float64 [...] or [..., 2K]."""
     x = as_tensor(name, value, h.dtype.real_dtype)
     known = tf.get_static_value(x) if tf.is_tensor(value) or tf.executing_eagerly() else value
@@ -93,7 +94,8 @@ def spread_level(name: str, value: Any, h: tf.Tensor, num_users: int | None = No
     if given.rank == 0 or (num_users is None and (given.rank <= batch.rank or given[-1] != 1)):
         x = x[..., None]
     expected = [*batch, num_users or 1]
-    sizes = [*x.shape[:-1], *[1] * (len(expected) - x.shape.rank), x.shape[-1]]
+    missing = [1] * (len(expected) - x.shape.rank)
+    sizes = [*x.shape[:-1], *missing, x.shape[-1]]
     if len(sizes) != len(expected) or any(
         a not in (1, b, None) and b is not None for a, b in zip(sizes, expected, strict=True)
     ):

@@ -1,13 +1,18 @@
 """Turning what users pass into tensors, the way Sionna's blocks do."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import tensorflow as tf
+from numpy.typing import ArrayLike
 from sionna.phy import config
 
 from .. import checks
 from ..kernels.elementwise import as_complex
+
+# What users pass as a number, a list, an array or a tensor.
+TensorLike: TypeAlias = tf.Tensor | tf.Variable | ArrayLike
 
 
 def read_precision(precision: str | None) -> str:
@@ -15,13 +20,13 @@ def read_precision(precision: str | None) -> str:
     return str(checks.choice("precision", precision or config.precision, ("single", "double")))
 
 
-def dtype_of(value: Any) -> tf.DType:
+def dtype_of(value: TensorLike) -> tf.DType:
     """The complex dtype that keeps all of ``value``'s digits."""
     single = getattr(value, "dtype", None) in ("complex64", "float32")
     return tf.complex64 if single else tf.complex128
 
 
-def is_array_pair(value: Any) -> bool:
+def is_array_pair(value: object) -> TypeGuard[Sequence[tf.Tensor]]:
     """Whether ``value`` is a tuple or list of two arrays, as Sionna returns several things."""
     return (
         isinstance(value, tuple | list)
@@ -30,20 +35,20 @@ def is_array_pair(value: Any) -> bool:
     )
 
 
-def are_real_and_imaginary(value: Any) -> bool:
+def are_real_and_imaginary(value: object) -> bool:
     """Whether ``value`` is two real arrays of one shape, as the ray tracer gives a complex one."""
     return is_array_pair(value) and _are_alike(*value) and not any(map(_is_complex, value))
 
 
-def _are_alike(first: Any, second: Any) -> bool:
+def _are_alike(first: tf.Tensor, second: tf.Tensor) -> bool:
     return tuple(first.shape) == tuple(second.shape)
 
 
-def _is_complex(x: Any) -> bool:
+def _is_complex(x: tf.Tensor) -> bool:
     return "complex" in str(getattr(x, "dtype", ""))
 
 
-def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
+def as_tensor(name: str, value: TensorLike, dtype: tf.DType) -> tf.Tensor:
     """A number, list, array, tensor or variable as a tensor of ``dtype``."""
     if is_array_pair(value) and not _are_alike(*value):
         raise ValueError(
@@ -65,7 +70,9 @@ def as_tensor(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
     return tf.cast(tensor, dtype)
 
 
-def as_matrices(name: str, value: Any, dtype: tf.DType, axes: str = "rows, columns") -> tf.Tensor:
+def as_matrices(
+    name: str, value: TensorLike, dtype: tf.DType, axes: str = "rows, columns"
+) -> tf.Tensor:
     """A batch of matrices of known size. NaN and Inf are refused where the values are at hand."""
     if isinstance(value, tuple) and are_real_and_imaginary(value):
         raise ValueError(

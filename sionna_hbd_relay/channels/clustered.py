@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from numpy.typing import NDArray
 from sionna.phy import config
 from sionna.phy.channel import ChannelModel
 from sionna.phy.utils import complex_normal
 
 from .. import checks
 from ..kernels.blocks import reshape_last
+from .source import BatchSize
 
 _RELAY_SECTOR, _USER_SECTOR = (120.0, 60.0), (360.0, 180.0)  # azimuth and elevation, in degrees
 
@@ -59,8 +60,11 @@ class SalehValenzuela(ChannelModel):
         self._delay_spread = checks.number("delay_spread", delay_spread, 0, 1e-3)
 
     def __call__(
-        self, batch_size: Any, num_time_steps: Any = None, sampling_frequency: Any = None
-    ) -> Any:
+        self,
+        batch_size: BatchSize,
+        num_time_steps: int | None = None,
+        sampling_frequency: float | None = None,
+    ) -> tf.Tensor | tuple[tf.Tensor, tf.Tensor]:
         shape = [batch_size, *self._sizes]
         gains = complex_normal([*shape, 1], 1 / math.prod(self._sizes[1:]), self.precision)
         at_relay = gains * self._steering(shape, self._relay, _RELAY_SECTOR)
@@ -73,7 +77,12 @@ class SalehValenzuela(ChannelModel):
         tau = self._delay_spread * self._exponential([batch_size, 1, users, clusters])
         return tf.repeat(a[:, None, ..., None], num_time_steps, 6), tau
 
-    def _steering(self, shape: list[Any], positions: Any, sector: tuple[float, float]) -> tf.Tensor:
+    def _steering(
+        self,
+        shape: list[int | tf.Tensor],
+        positions: NDArray[np.float64],
+        sector: tuple[float, float],
+    ) -> tf.Tensor:
         """Each ray's array response, [batch, users, clusters, rays, antennas]."""
         centres = config.tf_rng.uniform([*shape[:-1], 1, 2], -0.5, 0.5, self.rdtype)
         laplacian = self._exponential([*shape, 2]) - self._exponential([*shape, 2])
@@ -83,11 +92,11 @@ class SalehValenzuela(ChannelModel):
         angle = math.pi * (tf.sin(elevation) * up + tf.cos(elevation) * tf.sin(azimuth) * across)
         return tf.complex(tf.cos(angle), tf.sin(angle))
 
-    def _exponential(self, shape: list[Any]) -> tf.Tensor:
+    def _exponential(self, shape: list[int | tf.Tensor]) -> tf.Tensor:
         return -tf.math.log1p(-config.tf_rng.uniform(shape, dtype=self.rdtype))
 
 
-def _positions(name: str, array: Any) -> Any:
+def _positions(name: str, array: int | Sequence[int]) -> NDArray[np.float64]:
     """Each antenna's row and column, row after row."""
     sizes = list(array) if isinstance(array, list | tuple) else [1, array]
     if len(sizes) != 2:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from .. import checks
-from ..arguments.inputs import as_matrices, as_tensor, count_pairs, dtype_of
+from ..arguments.inputs import TensorLike, as_matrices, as_tensor, count_pairs, dtype_of
 from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
 from .gains import noise_like, per_column, user_gains
 
@@ -44,7 +43,9 @@ class ImperfectCSI:
         sweeps = math.ceil(num_relay_ant / checks.integer("num_rf_chains", num_rf_chains))
         return self.pilot_repetitions * sweeps * num_user_ant_total
 
-    def estimate(self, h: Any, num_user_ant: int, snr: Any) -> tuple[tf.Tensor, tf.Tensor]:
+    def estimate(
+        self, h: TensorLike, num_user_ant: int, snr: TensorLike
+    ) -> tuple[tf.Tensor, tf.Tensor]:
         """The estimate of ``h`` [batch, ..., N_R, 2·K·N_U], and its error's variance [batch, 2K].
 
         ``snr`` is p_k/N0, a scalar or [batch], which only the pilots depend on. The variance
@@ -58,11 +59,12 @@ class ImperfectCSI:
                 "h is correlated, so this estimate's error is not white, and design(err_var=...) "
                 "will misjudge the gain, no_eff and the relay's power. Pass csi to a link instead."
             )
-        return self._estimate(h, num_user_ant, as_tensor("snr", snr, tf.float64)[..., None])
+        return self.draw_estimate(h, num_user_ant, as_tensor("snr", snr, tf.float64)[..., None])
 
-    def _estimate(
+    def draw_estimate(
         self, h: tf.Tensor, num_user_ant: int, snr: tf.Tensor
     ) -> tuple[tf.Tensor, tf.Tensor]:
+        """:meth:`estimate` without its checks, for tensors. ``snr`` broadcasts to [batch, 2K]."""
         if self.pilot_repetitions:
             return self._from_pilots(h, num_user_ant, tf.cast(snr, h.dtype.real_dtype))
         share, gain = self.error_variance, user_gains(h, num_user_ant)

@@ -3,13 +3,13 @@
 import hashlib
 import random
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sionna.phy import config
 
 from .. import checks
+from ..arguments.inputs import TensorLike
 from .stored import StoredChannels
 
 _BLOCK = 50  # channels per call; it fixes which ones a seed gives
@@ -20,7 +20,7 @@ class ChannelFunction(StoredChannels):
 
     name, is_endless = "function", True
 
-    def __init__(self, function: Callable[[int], Any], seed: int) -> None:
+    def __init__(self, function: Callable[[int], TensorLike], seed: int) -> None:
         self._function, self._seed = function, seed
         self._blocks: dict[int, NDArray[np.complex128]] = {}
         first, again = self._call(0), self._call(0)

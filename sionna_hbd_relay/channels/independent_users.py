@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -10,6 +9,7 @@ from sionna.phy.channel import ChannelModel
 from sionna.phy.channel.tr38901 import CDL, TDL
 
 from .. import checks
+from .source import BatchSize
 
 
 class IndependentUsers(ChannelModel):
@@ -28,7 +28,9 @@ class IndependentUsers(ChannelModel):
             are spread evenly over 120°.
     """
 
-    def __init__(self, model: Any, num_users: int, azimuths: Sequence[float] | None = None) -> None:
+    def __init__(
+        self, model: CDL | TDL, num_users: int, azimuths: Sequence[float] | None = None
+    ) -> None:
         if not isinstance(model, CDL | TDL):
             raise ValueError(f"model is a {type(model).__name__}: give a CDL or a TDL.")
         super().__init__(precision=model.precision)
@@ -40,7 +42,7 @@ class IndependentUsers(ChannelModel):
         self.model = model
 
     def __call__(
-        self, batch_size: Any, num_time_steps: Any, sampling_frequency: Any
+        self, batch_size: BatchSize, num_time_steps: int, sampling_frequency: float
     ) -> tuple[tf.Tensor, tf.Tensor]:
         draw = self._cdl if isinstance(self.model, CDL) else self._tdl
         users = [
@@ -48,16 +50,19 @@ class IndependentUsers(ChannelModel):
         ]
         return tf.concat([a for a, _ in users], 3), tf.concat([tau for _, tau in users], 2)
 
-    def _cdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
+    def _cdl(self, azimuth: float, *arguments: float | tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         # CDL takes an orientation only when it is constructed, so a copy's is set directly.
         model = copy.copy(self.model)
         uplink = model._direction == "uplink"
-        name = "_rx_orientation" if uplink else "_tx_orientation"
-        setattr(model, name, getattr(model, name) - tf.constant([azimuth, 0, 0], self.rdtype))
+        turn = tf.constant([azimuth, 0, 0], self.rdtype)
+        if uplink:
+            model._rx_orientation = model._rx_orientation - turn
+        else:
+            model._tx_orientation = model._tx_orientation - turn
         a, tau = model(*arguments)
         return (a if uplink else tf.transpose(a, [0, 3, 4, 1, 2, 5, 6])), tau
 
-    def _tdl(self, azimuth: float, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor]:
+    def _tdl(self, azimuth: float, *arguments: float | tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         a, tau = self.model(*arguments)
         steering = np.exp(1j * np.pi * np.sin(azimuth) * np.arange(a.shape[2]))
         return a * tf.constant(steering.reshape(-1, 1, 1, 1, 1), a.dtype), tau

@@ -7,14 +7,20 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy import dtypes
 
-from ..arguments.inputs import are_real_and_imaginary, as_tensor, is_array_pair, read_precision
+from ..arguments.inputs import (
+    TensorLike,
+    are_real_and_imaginary,
+    as_tensor,
+    is_array_pair,
+    read_precision,
+)
 from ..kernels.blocks import reshape_last, take
 
 _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
 
 
 def ofdm_to_relay_channel(
-    h_freq: Any, pairs: Sequence[Sequence[int]] | None = None, precision: str | None = None
+    h_freq: TensorLike, pairs: Sequence[Sequence[int]] | None = None, precision: str | None = None
 ) -> tf.Tensor:
     """Rearrange a Sionna frequency response for :meth:`TwoWayRelay.design_wideband`.
 
@@ -59,7 +65,7 @@ def ofdm_to_relay_channel(
     return reshape_last(h, 4, [h.shape[-3], h.shape[-2] * h.shape[-1]])
 
 
-def is_cir(value: Any) -> bool:
+def is_cir(value: object) -> bool:
     """Whether ``value`` is a channel impulse response (a, tau)."""
     if not isinstance(value, tuple | list) or len(value) != 2:
         return False
@@ -69,7 +75,7 @@ def is_cir(value: Any) -> bool:
     return is_array_pair(value) and tuple(a.shape) != tuple(tau.shape)
 
 
-def is_paths(value: Any) -> bool:
+def is_paths(value: object) -> bool:
     """Whether ``value`` is the ray tracer's ``Paths``, without importing the ray tracer."""
     return hasattr(value, "cir") and hasattr(value, "doppler")
 

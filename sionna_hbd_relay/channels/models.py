@@ -1,9 +1,10 @@
 """The channel models that a sweep can name."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sionna.phy.channel import (
     ChannelModel,
     GenerateFlatFadingChannel,
@@ -47,7 +48,11 @@ def csi_of(point: Point) -> ImperfectCSI | None:
 
 
 def draw_channels(
-    point: Point, size: int, precision: str, ageing: bool = False, stored: Any = None
+    point: Point,
+    size: int,
+    precision: str,
+    ageing: bool = False,
+    stored: NDArray[np.complex128] | None = None,
 ) -> Channels:
     """Of shape [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band."""
     source = _source(_Wanted(**values_for(Feeds.CHANNEL, point)), size, precision, stored)
@@ -59,7 +64,9 @@ def draw_channels(
     return Channels(h, h, h, tuple(others))
 
 
-def _source(wanted: _Wanted, size: int, precision: str, stored: Any) -> Source:
+def _source(
+    wanted: _Wanted, size: int, precision: str, stored: NDArray[np.complex128] | None
+) -> Source:
     num_ant, n, name = wanted.num_relay_ant, wanted.num_user_ant, wanted.channel_model
     width = 2 * wanted.num_pairs * n
     if name == "rayleigh":
@@ -67,15 +74,15 @@ def _source(wanted: _Wanted, size: int, precision: str, stored: Any) -> Source:
         if wanted.antenna_correlation:
             matrix = exp_corr_mat(wanted.antenna_correlation, num_ant, precision)
             correlation = KroneckerModel(r_rx=matrix, precision=precision)
-        stored = GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)
+        fading = GenerateFlatFadingChannel(width, num_ant, correlation, precision=precision)
+        return FlatSource(fading, [num_ant, width], n, precision)
     if stored is not None and wanted.num_subcarriers > 1:  # to Sionna's order
         h_freq = np.moveaxis(stored, 1, -1).reshape(size, 1, num_ant, width // n, n, 1, -1)
         return OFDMSource(
             h_freq, resource_grid(wanted._asdict(), 1, precision), n, None, False, precision
         )
     if stored is not None:
-        stored = stored if callable(stored) else stored.reshape(size, num_ant, width)
-        return FlatSource(stored, [num_ant, width], n, precision)
+        return FlatSource(stored.reshape(size, num_ant, width), [num_ant, width], n, precision)
     # The antenna pattern would set these users' gains apart. TDL has none, and a mean gain of 1.
     normalize = name in _SCENARIOS or name.startswith("cdl")
     grid = resource_grid(wanted._asdict(), 1, precision)

@@ -34,7 +34,7 @@ from .layout import (
     read_cir,
     sample_paths,
 )
-from .source import Source
+from .source import BatchSize, Source
 
 
 class OFDMSource(Source):
@@ -82,7 +82,7 @@ class OFDMSource(Source):
             return tf.reduce_any(velocities != 0) if known is None else bool(np.any(known))
         return not isinstance(model, RayleighBlockFading | SalehValenzuela)
 
-    def _call(self, batch_size: Any, moving: bool) -> Any:
+    def _call(self, batch_size: BatchSize, moving: bool) -> Any:
         if isinstance(self._channel, ChannelModel):
             steps = 2 * self._grid.num_ofdm_symbols if moving else 1
             return call_with_autograph(self._channel, batch_size, steps, self._symbol_rate)[:2]
@@ -151,7 +151,7 @@ class OFDMSource(Source):
             )
 
 
-def _delay_span(tau: NDArray[Any], shares: NDArray[Any]) -> float:
+def _delay_span(tau: NDArray[np.floating], shares: NDArray[np.floating]) -> float:
     """The time after each link's first path within which all but 1e-4 of the mean power arrives."""
     first = np.where(shares > 0, tau, tau.max()).min(-1, keepdims=True)
     delays = np.broadcast_to(tau - first, shares.shape).ravel()

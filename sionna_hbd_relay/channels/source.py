@@ -1,7 +1,8 @@
 """Drawing a batch of channels from whatever a user gives as ``channel``."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import tensorflow as tf
@@ -10,8 +11,17 @@ from sionna.phy.channel import ChannelModel, CIRDataset
 from sionna.phy.channel.tr38901 import SystemLevelChannel
 
 from .. import checks
+from ..arguments.inputs import TensorLike
 from ..kernels.runtime import call_with_autograph, require, under_xla
 from .ageing import NUM_OTHER_DRAWS, is_same, other_draw
+
+BatchSize: TypeAlias = int | tf.Tensor
+
+# What links take as ``channel``: one of Sionna's models or generators, a function of the batch
+# size, or what such a function returns: an array, or path gains and delays (a, tau).
+ChannelLike: TypeAlias = (
+    ChannelModel | Callable[..., object] | TensorLike | tuple[TensorLike, TensorLike]
+)
 
 
 class Channels(NamedTuple):
@@ -39,13 +49,16 @@ class Source(ABC):
 
     iid = False
 
-    def __init__(self, channel: Any, num_user_ant: int, precision: str) -> None:
-        self._channel, self._num_user_ant, self._precision = channel, num_user_ant, precision
+    def __init__(self, channel: ChannelLike, num_user_ant: int, precision: str) -> None:
+        self._channel: Any = channel  # Sionna has no types, so mypy cannot tell its classes apart
+        self._num_user_ant, self._precision = num_user_ant, precision
         self._cdtype = dtypes[precision]["tf"]["cdtype"]
         self._gain_db: float | None = None
         self.examine = True
 
-    def __call__(self, batch_size: Any, moving: bool = False, ageing: bool = False) -> Channels:
+    def __call__(
+        self, batch_size: BatchSize, moving: bool = False, ageing: bool = False
+    ) -> Channels:
         """``batch_size`` draws; ``moving`` is from :meth:`moves`."""
         if not tf.is_tensor(batch_size):
             checks.integer("batch_size", batch_size)
@@ -78,7 +91,7 @@ class Source(ABC):
         """Whether the channel must be sampled over time; a tensor if only the graph can tell."""
         return False
 
-    def _call(self, batch_size: Any, moving: bool) -> Any:
+    def _call(self, batch_size: BatchSize, moving: bool) -> Any:
         """What the user's object returns."""
         channel = self._channel
         return call_with_autograph(channel, batch_size) if callable(channel) else channel
@@ -95,7 +108,7 @@ class Source(ABC):
         power = np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2)
         self._gain_db, self.examine = float(10 * np.log10(power + 1e-300)), False
 
-    def _batch(self, batch_size: Any, moving: bool) -> tf.Tensor:
+    def _batch(self, batch_size: BatchSize, moving: bool) -> tf.Tensor:
         returned = self._call(batch_size, moving)
         h = self._convert(returned)
         if self.examine and not self.iid:
@@ -113,14 +126,14 @@ class Source(ABC):
             if callable(self._channel):
                 again = self._convert(self._call(batch_size, moving))
                 h = require(tf.reduce_all(is_same(again, h)) | tf.equal(batch_size, 1), message, h)
-            h = tf.tile(h, [batch_size, *[1] * (h.shape.rank - 1)])
+            h = tf.tile(h, [batch_size, *(1 for _ in h.shape[1:])])
         elif under_xla():  # which refuses to compile this, and shows the name
             h = tf.reshape(h, [batch_size, *h.shape[1:]], "the_channel_must_give_batch_size_draws")
         else:
             h = require(tf.equal(tf.shape(h)[0], tf.cast(batch_size, tf.int32)), message, h)
         return tf.ensure_shape(h, [wanted, *h.shape[1:]])
 
-    def _find_values_to_examine(self, returned: Any, batch_size: Any) -> None:
+    def _find_values_to_examine(self, returned: Any, batch_size: BatchSize) -> None:
         """A graph has no values yet, but a constant shows its own and a model can draw some."""
         if tf.executing_eagerly():
             self._examine(returned)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .. import checks
+from ..settings import Grid
 
 _PART = 2**20  # entries read at a time
 
@@ -88,12 +89,12 @@ class StoredChannels(ABC):
         return (self.read(at, min(at + step, stop)) for at in range(start, stop, step))
 
     def _sizes_in_words(self) -> str:
-        band = f" on {self.shape[1]} subcarriers" * (len(self.shape) == 4)
+        band = f" on {self.shape[1]} subcarriers" if len(self.shape) == 4 else ""
         return (
             f"channels of {self.shape[-2]} relay antennas and {self.shape[-1]} user antennas{band}"
         )
 
-    def settings(self, grid: dict[str, list[Any]], given: dict[str, Any]) -> dict[str, list[Any]]:
+    def settings(self, grid: Grid, given: dict[str, Any]) -> Grid:
         """The settings of a sweep that these channels decide, checked against those ``given``."""
         _, *band, num_ant, width = self.shape
         if (
@@ -109,7 +110,7 @@ class StoredChannels(ABC):
                 f"{self.describe()} These make no whole pairs of users at num_user_ant={n}: give "
                 "the right number, or check axes=ORDER."
             )
-        decided: dict[str, list[Any]] = {
+        decided: Grid = {
             "channel_model": ["file"],
             "num_relay_ant": [num_ant],
             "num_pairs": [width // (2 * n)],

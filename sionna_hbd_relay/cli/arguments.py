@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import __version__
-from ..settings import SETTINGS, settings_of
+from ..settings import SETTINGS, Value, settings_of
 from ..studies.figures import FIGURES
 from ..studies.limits import check_points
 
@@ -123,7 +123,7 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
     _add_layout_options(group)
 
 
-def _add_layout_options(group: Any) -> None:
+def _add_layout_options(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--axes",
         metavar="ORDER",
@@ -146,7 +146,8 @@ def _number(kind: type, word: str) -> Decimal:
         or (kind is int and number != int(number))
     ):
         wanted = "a whole number" if kind is int else "a number with a decimal point"
-        wanted += ", of a size from 1e-30 to 1e30" * (number.is_finite() and kind is not int)
+        if number.is_finite() and kind is not int:
+            wanted += ", of a size from 1e-30 to 1e30"
         raise argparse.ArgumentTypeError(f"{word.strip()!r} is not valid: give {wanted}")
     return number
 
@@ -155,7 +156,7 @@ def _count(word: str) -> int:
     return int(_number(int, word))
 
 
-def _values(kind: type, word: str) -> list[Any]:
+def _values(kind: type, word: str) -> list[Value]:
     """The values that one word stands for."""
     if kind is str:
         return list(word.split(","))

@@ -55,13 +55,12 @@ def _show_contents(channels: list[str], variable: str | None) -> None:
     for name, array in {**arrays, **chosen}.items():
         if array and array.problem and (name in chosen or not chosen):
             print(f"'{name}' cannot be read, as {array.problem}.")
+    stacked = (len(others) + 1,) if others else ()
     lines = [
-        "  " + f"--variable {shlex.quote(name)} " * needs_name + f"--axes {order}"
+        f"  --variable {shlex.quote(name)} --axes {order}" if needs_name else f"  --axes {order}"
         for name, x in chosen.items()
         if x and not x.problem
-        for order in guesses((len(others) + 1,) * bool(others) + x.shape, x.is_complex)[
-            :_MOST_GUESSES
-        ]
+        for order in guesses(stacked + x.shape, x.is_complex)[:_MOST_GUESSES]
     ]
     if lines:
         print("These flags fit the sizes. Only you know which is right:", *lines, sep="\n")

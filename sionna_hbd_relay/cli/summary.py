@@ -1,9 +1,8 @@
 """The table that a sweep prints."""
 
-from typing import Any
-
 from ..results.statistics import STREAM_COLUMN
 from ..results.table import Row, is_approximate, is_predicted, varying
+from ..settings import Value
 
 
 def summary(rows: list[Row]) -> str:
@@ -30,7 +29,8 @@ def summary(rows: list[Row]) -> str:
 
 
 def _result(row: Row, name: str, form: str) -> str:
-    return "~" * (name == "ber" and is_approximate(row)) + _cell(row[name], form)
+    cell = _cell(row[name], form)
+    return f"~{cell}" if name == "ber" and is_approximate(row) else cell
 
 
 def _interval(row: Row, name: str, form: str) -> str:
@@ -38,7 +38,7 @@ def _interval(row: Row, name: str, form: str) -> str:
     return "-" if low is None else f"{low:{form}} to {high:{form}}"
 
 
-def _cell(value: Any, form: str, name: str = "") -> str:
+def _cell(value: Value, form: str, name: str = "") -> str:
     if value is None:
         return "uncoded" if name == "coderate" else "-"
     return format(value, form) if isinstance(value, float) else str(value)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import tensorflow as tf
 
 from .elementwise import is_zero, rsqrt
+from .runtime import Tensors
 from .selection import on_selected
 
 _MEMORY, _MEMORY_DTYPE = 8, tf.float32  # it only steers the steps, and is most of the data
@@ -45,8 +46,8 @@ Objective = Callable[[tf.Tensor], tf.Tensor]
 
 
 def maximize(
-    objective_of: Callable[[Any], Objective],
-    data: Any,
+    objective_of: Callable[[Tensors], Objective],
+    data: Tensors,
     start: tf.Tensor,
     num_steps: int,
     negligible: tf.Tensor,

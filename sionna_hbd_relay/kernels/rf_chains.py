@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import tensorflow as tf
 
 from . import linalg
 from .baseband import Baseband
 from .elementwise import double, scale, sqrt
-from .runtime import product_dtype, under_xla
+from .runtime import Tensors, product_dtype, under_xla
 
 # Single precision serves while each row of F_r has this share of its power outside the span of
 # those before it, and while its rounding would leave at most this tr(I − H_E⁺·H_E).
@@ -34,13 +33,15 @@ class RFChains:
         """H_E = F_r·H, as complex128."""
         return self._accurately(lambda products: double(products.h_e))
 
-    def evaluate(self, function: Callable[..., Any], core: tf.Tensor, *others: tf.Tensor) -> Any:
+    def evaluate(
+        self, function: Callable[..., Tensors], core: tf.Tensor, *others: tf.Tensor
+    ) -> Tensors:
         """``function(relay, channel, *other channels)``, whose results must be in double precision.
 
         Its arguments are in the form of :mod:`.baseband`.
         """
 
-        def compute(products: _Products) -> Any:
+        def compute(products: _Products) -> Tensors:
             relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
             channels = products.h_e, *map(products.behind, others)
             return function(relay, *map(linalg.adjoint, channels))
@@ -57,16 +58,17 @@ class RFChains:
         error = linalg.rounding(gram, gram.shape[-1]) * gain
         return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 
-    def _accurately(self, compute: Callable[["_Products"], Any], *others: tf.Tensor) -> Any:
+    def _accurately(self, compute: Callable[["_Products"], Tensors], *others: tf.Tensor) -> Tensors:
         quick = compute(self._quick)
         if self._quick.f_r.dtype == tf.complex128:
             return quick
         hard, batch_rank = self._hard, max(h.shape.rank for h in (self.h, *others)) - 2
 
         def choose(exact: tf.Tensor, rough: tf.Tensor) -> tf.Tensor:
-            return tf.where(hard[(..., *[None] * (rough.shape.rank - batch_rank))], exact, rough)
+            new_axes = [None] * (rough.shape.rank - batch_rank)
+            return tf.where(hard[(..., *new_axes)], exact, rough)
 
-        def repair() -> Any:
+        def repair() -> Tensors:
             exact = compute(_Products(double(self.f_r), self.h))
             return tf.nest.map_structure(choose, exact, quick)
 

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import tensorflow as tf
 
+Tensors = TypeVar("Tensors")  # a tensor, or any structure of them that tf.nest knows
+Returned = TypeVar("Returned")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -16,14 +18,14 @@ def no_autograph(function: Function) -> Function:
     return cast(Function, tf.autograph.experimental.do_not_convert(function))
 
 
-def call_with_autograph(function: Callable[..., Any], *arguments: Any) -> Any:
+def call_with_autograph(function: Callable[..., Returned], *arguments: object) -> Returned:
     """Call a user's or Sionna's code, which may branch on tensors, from code without AutoGraph."""
     if tf.executing_eagerly():
         return function(*arguments)
     return tf.autograph.to_graph(_call)(function, arguments)
 
 
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _call(function: Callable[..., Returned], arguments: tuple[object, ...]) -> Returned:
     return function(*arguments)
 
 

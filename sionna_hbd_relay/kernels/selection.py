@@ -1,15 +1,14 @@
 """Work on only those entries of a batch that still need it."""
 
 from collections.abc import Callable
-from typing import Any
 
 import tensorflow as tf
 
 from .blocks import reshape_like
-from .runtime import under_xla
+from .runtime import Tensors, under_xla
 
 
-def on_selected(needed: tf.Tensor, function: Callable[..., Any], *inputs: Any) -> Any:
+def on_selected(needed: tf.Tensor, function: Callable[..., Tensors], *inputs: object) -> Tensors:
     """``function(*inputs)`` where ``needed`` [...] is true; other entries hold any value.
 
     All inputs and results lead with the axes of ``needed``, and the function takes any batch.

@@ -1,15 +1,13 @@
 """The step between the precoder and the amplifier."""
 
-from typing import Any
-
 import tensorflow as tf
 
-from ..arguments.inputs import dtype_of
+from ..arguments.inputs import TensorLike, dtype_of
 from ..kernels import precoding
 from .stage import Stage, serializable
 
 
-def pair_channels(b: Any, h_e: Any) -> tf.Tensor:
+def pair_channels(b: TensorLike, h_e: TensorLike) -> tf.Tensor:
     """Each pair's own channel behind its rows of B_r, [G_1, G_2]: the diagonal of (16).
 
     Args:

@@ -18,7 +18,7 @@ _PRECISIONS = {"float32": "single", "complex64": "single"}
 _PRECISIONS |= {"float64": "double", "complex128": "double"}
 
 
-def _precision_of(dtype: Any, precision: str | None) -> str:
+def _precision_of(dtype: object, precision: str | None) -> str:
     """Keras's ``dtype`` and Sionna's ``precision`` are two names for one setting."""
     if dtype is None or isinstance(dtype, dict):  # a saved policy comes with its precision
         return read_precision(precision)
@@ -86,7 +86,7 @@ class Stage(PrecisionLayer):
                 )
         return super().__call__(*inputs, **kwargs)
 
-    def build(self, *shapes: Any) -> None:
+    def build(self, *shapes: tf.TensorShape) -> None:
         """Stages have no weights."""
 
     def _cdtype_for(self, precision: str | None) -> tf.DType:

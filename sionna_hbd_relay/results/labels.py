@@ -1,10 +1,8 @@
 """Settings as the words of a legend or a title."""
 
-from typing import Any
-
 from matplotlib import font_manager
 
-from ..settings import BOUND, SETTINGS
+from ..settings import BOUND, SETTINGS, Value
 from .table import Row, is_approximate
 
 _LETTERS_PER_INCH = 14
@@ -16,8 +14,8 @@ def curve_label(curve: list[Row], names: list[str]) -> str:
     row = curve[0]
     shown = [n for n in names if row[n] is not None or (n == "coderate" and row["scheme"] != BOUND)]
     label = ", ".join(setting_text(name, row[name]) for name in shown)
-    approximate = any(map(is_approximate, curve))
-    return (label or setting_text("scheme", row["scheme"])) + " (approximate)" * approximate
+    label = label or setting_text("scheme", row["scheme"])
+    return f"{label} (approximate)" if any(map(is_approximate, curve)) else label
 
 
 def _printable(text: str) -> str:
@@ -27,12 +25,12 @@ def _printable(text: str) -> str:
     return "".join(shown).replace("$", r"\$")
 
 
-def setting_text(name: str, value: Any) -> str:
+def setting_text(name: str, value: Value) -> str:
     """A setting as a label. What a user typed stays text, whatever dollar signs it has."""
     shown = f"{value:g}" if isinstance(value, float) else _printable(str(value))
     if (name, value) == ("coderate", None):
         return "uncoded"
-    label = SETTINGS[name].label if name in SETTINGS else "seed" * (name == "seed")
+    label = SETTINGS[name].label if name in SETTINGS else {"seed": "seed"}.get(name, "")
     label, _, unit = label.rstrip("]").partition(" [")
     return f"{label} = {shown} {unit}".strip() if label else shown
 

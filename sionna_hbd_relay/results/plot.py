@@ -2,18 +2,21 @@
 
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from ..files import write_atomically
-from ..settings import BOUND, SETTINGS
+from ..settings import BOUND, SETTINGS, Value
 from .labels import curve_label, setting_text, title
 from .statistics import STREAM_COLUMN
 from .table import Row, is_predicted, load_results, results_file, varying
@@ -50,7 +53,12 @@ def save_plot(folder: Path, rows: list[Row], x: str | None = None) -> Figure:
         return save_figure(_draw(rows, x), folder / "plot")
 
 
-def save_cdf(folder: Path, rows: list[Row], quantiles: list[Any], shares: Any) -> None:
+def save_cdf(
+    folder: Path,
+    rows: list[Row],
+    quantiles: list[NDArray[np.float64] | None],
+    shares: NDArray[np.float64],
+) -> None:
     """cdf.png and cdf.pdf: the SE of one user on one draw. Of many points, those in mid-axis."""
     chosen = [(row, q) for row, q in zip(rows, quantiles, strict=True) if q is not None]
     if len(chosen) > _MOST_CDFS and (x := _horizontal_axis(rows, None)):
@@ -117,7 +125,7 @@ def _panels(rows: list[Row]) -> dict[str, str]:
 def _draw(rows: list[Row], x: str | None) -> Figure:
     names, x = varying(rows), _horizontal_axis(rows, x)
     others = [name for name in names if name != x]
-    grouped: dict[tuple[Any, ...], list[Row]] = {}
+    grouped: dict[tuple[Value, ...], list[Row]] = {}
     for row in rows:
         # A row without the setting on the axis, such as frr's without phase bits, is a level line.
         key = (*(row[name] for name in others), x is not None and row[x] is None)
@@ -199,7 +207,7 @@ def _mark_zeros(axes: Axes, extras: dict[str, Any]) -> None:
         extras["none seen"] = Line2D([], [], color="black", linestyle="", marker=r"$\downarrow$")
 
 
-def _add_legend(figure: Figure, axes: Axes, handles: list[Any], labels: list[str]) -> None:
+def _add_legend(figure: Figure, axes: Axes, handles: Sequence[Artist], labels: list[str]) -> None:
     """Beside the axes, with the figure widened by as much as it takes."""
     handles, labels = handles[:_MOST_LABELS], labels[:_MOST_LABELS]
     columns = -(-len(labels) // 16)

@@ -85,7 +85,7 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
                 "repair it, or repeat the study's command to write the file again."
             )
         row = {}
-        for name, cell in zip(header, [*line, *[""] * len(header)], strict=False):
+        for name, cell in itertools.zip_longest(header, line[: len(header)], fillvalue=""):
             try:
                 row[name] = _parse(cell, _KINDS.get(name, str), comma)
             except ValueError:

@@ -9,13 +9,18 @@ import queue
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import checks
 from ..versions import versions
 from .packing import pack
 from .task import Outcome, Task
 from .worker import run_task
+
+if TYPE_CHECKING:
+    import distributed
+
+Key = TypeVar("Key")
 
 # From tasks, each with a key of the caller's, to their outcomes with those keys.
 Executor = Callable[[Iterator[tuple[Any, Task]]], Iterator[tuple[Any, Outcome]]]
@@ -45,7 +50,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
         ) from None
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        address: Any = scheduler or stack.enter_context(
+        address = scheduler or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -83,7 +88,9 @@ def _quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _on_dask(client: Any, tasks: Iterator[tuple[Any, Task]]) -> Iterator[tuple[Any, Outcome]]:
+def _on_dask(
+    client: "distributed.Client", tasks: Iterator[tuple[Key, Task]]
+) -> Iterator[tuple[Key, Outcome]]:
     import distributed
 
     def _versions() -> dict[str, str]:  # nested, so that it is sent by value and runs anywhere
@@ -93,9 +100,9 @@ def _on_dask(client: Any, tasks: Iterator[tuple[Any, Task]]) -> Iterator[tuple[A
             return {}
         return versions()
 
-    keys: dict[Any, Any] = {}
+    keys: dict[distributed.Future, Key] = {}
     known: set[str] | None = None
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     try:
         while True:
             workers = set(client.nthreads()) if client.status == "running" else None
@@ -107,7 +114,7 @@ def _on_dask(client: Any, tasks: Iterator[tuple[Any, Task]]) -> Iterator[tuple[A
                 ).items():
                     _check_worker(address, found)
             for key, task in itertools.islice(tasks, max(0, 2 * max(1, len(workers)) - len(keys))):
-                task = task._replace(relay=task.relay and pack(task.relay))
+                task = task._replace(relay=None if task.relay is None else pack(task.relay))
                 # Wrapped, or Dask would look through the task's fields for keys of its own.
                 future = client.submit(functools.partial(run_task, task), pure=False)
                 future.add_done_callback(finished.put)

@@ -2,14 +2,19 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .. import checks
 from ..settings import RELAY_OPTIONS, SETTINGS, Point
 from .grid import levels_of
 from .worker import load_evaluator
+
+if TYPE_CHECKING:
+    from ..relays.two_way import TwoWayRelay
+
+OwnRelay: TypeAlias = "TwoWayRelay | str | os.PathLike[str] | Callable[[Point], TwoWayRelay]"
 
 # How Keras says that it does not know a class or a function that a file names.
 _UNREGISTERED = re.compile(r"Could not (locate|deserialize) (class |function )?'[^']+'")
@@ -18,18 +23,19 @@ _UNREGISTERED = re.compile(r"Could not (locate|deserialize) (class |function )?'
 class OwnRelays:
     """By name: a relay, the path of a saved one, or a function from a point's settings to one."""
 
-    def __init__(self, relays: Mapping[str, Any] | None, given: dict[str, Any]) -> None:
+    def __init__(self, relays: Mapping[str, OwnRelay] | None, given: dict[str, Any]) -> None:
         if relays is not None and not isinstance(relays, Mapping):
             raise ValueError("relays is not a dict: name each one, as in relays={'mine': relay}.")
-        self._relays, self._given = dict(relays or {}), given
-        self._made: dict[Any, Any] = {}
+        self._relays: dict[str, Any] = dict(relays or {})  # checked as each is used
+        self._given = given
+        self._made: dict[tuple[object, ...], TwoWayRelay] = {}
         for name, relay in self._relays.items():
             if not isinstance(name, str) or name in SETTINGS["scheme"].choices:
                 raise ValueError(f"relays has the name {name!r}: give a text that no scheme has.")
             if isinstance(relay, str | os.PathLike):
                 self._relays[name] = _load(Path(relay))
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._relays)
 
     def adjust(self, point: Point) -> Point:
@@ -39,18 +45,17 @@ class OwnRelays:
         if not self._is_function(point):
             point = {**point, **dict.fromkeys(RELAY_OPTIONS)}
         relay = self.of({**point, "num_streams": point["num_streams"] or point["num_user_ant"]})
-        for name in ("num_user_ant", "num_streams"):
-            if self._given.get(name) is not None and point[name] not in (
-                None,
-                getattr(relay, name),
-            ):
+        assert relay is not None
+        sizes = {"num_user_ant": relay.num_user_ant, "num_streams": relay.num_streams}
+        for name, size in sizes.items():
+            if self._given.get(name) is not None and point[name] not in (None, size):
                 raise ValueError(
                     f"{name}={point[name]} does not fit the relay {point['scheme']!r}, which has "
-                    f"{getattr(relay, name)}: leave it out, or give a function of the settings."
+                    f"{size}: leave it out, or give a function of the settings."
                 )
-        return {**point, "num_user_ant": relay.num_user_ant, "num_streams": relay.num_streams}
+        return {**point, **sizes}
 
-    def of(self, point: Point) -> Any:
+    def of(self, point: Point) -> "TwoWayRelay | None":
         """The point's relay, or None if its scheme is built in."""
         if point["scheme"] not in self._relays:
             return None
@@ -65,8 +70,10 @@ class OwnRelays:
         return relay
 
     def _is_function(self, point: Point) -> bool:
+        from ..relays.two_way import TwoWayRelay
+
         relay = self._relays[point["scheme"]]
-        return callable(relay) and not hasattr(relay, "design")
+        return callable(relay) and not isinstance(relay, TwoWayRelay)
 
     def fingerprints(self, points: list[Point]) -> list[str | None]:
         """Of each point's relay as it is now, with the weights that its first use creates."""
@@ -83,7 +90,7 @@ class OwnRelays:
         return [found.get(id(relay)) for relay in relays]
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path) -> "TwoWayRelay":
     if not path.is_file():
         raise ValueError(f"The relay '{path}' is not a file: check the path.")
     load_evaluator()

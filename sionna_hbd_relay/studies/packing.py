@@ -2,10 +2,13 @@
 
 import io
 import pickle
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..relays.two_way import TwoWayRelay
 
 
-def pack(relay: Any) -> bytes:
+def pack(relay: object) -> bytes:
     """Layers are pickled by their attributes. Keras would go through ``get_config``, which a stage
     that was written for one study mostly lacks.
     """
@@ -13,7 +16,7 @@ def pack(relay: Any) -> bytes:
     import keras
 
     class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, x: Any) -> Any:
+        def reducer_override(self, x: object) -> Any:
             if isinstance(x, keras.layers.Layer):
                 return object.__new__, (type(x),), vars(x), None, None, _set_attributes
             for plain in (list, dict, set):  # in place of Keras's tracking ones
@@ -31,10 +34,10 @@ def pack(relay: Any) -> bytes:
     return content.getvalue()
 
 
-def unpack(relay: Any) -> Any:
+def unpack(relay: "TwoWayRelay | bytes") -> "TwoWayRelay":
     """The way back, if ``relay`` is packed."""
     return pickle.loads(relay) if isinstance(relay, bytes) else relay
 
 
-def _set_attributes(x: Any, attributes: dict[str, Any]) -> None:
+def _set_attributes(x: object, attributes: dict[str, object]) -> None:
     x.__dict__.update(attributes)

@@ -26,7 +26,7 @@ from . import limits
 from .executors import Executor, check_executor, open_executor
 from .grid import essentials, expand, read_grid, warn_of_idle_settings
 from .notes import notes_on
-from .own_relays import OwnRelays
+from .own_relays import OwnRelay, OwnRelays
 from .progress import CDF_SHARES, PointProgress, schedule
 from .store import Span, Store, open_store, read_record
 from .task import Block, Task
@@ -77,7 +77,7 @@ class Sweep:
         channels: Any = None,
         axes: str | None = None,
         variable: str | None = None,
-        relays: Mapping[str, Any] | None = None,
+        relays: Mapping[str, OwnRelay] | None = None,
         outage_rate: float | None = None,
         **settings: Any,
     ) -> None:

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..settings import CHANNEL, Point
+from ..settings import CHANNEL, Point, Value
 from .limits import block_size
 
-Values = dict[str, NDArray[Any]]  # each quantity, with the draws as its first axis
+if TYPE_CHECKING:
+    from ..relays.two_way import TwoWayRelay
+
+Values = dict[str, NDArray[np.number]]  # each quantity, with the draws as its first axis
 
 
 class Block(NamedTuple):
@@ -29,7 +32,7 @@ class Task(NamedTuple):
     channels: list[Block] | NDArray[np.complex128]  # the latter if they are the user's own
     signal_seed: int
     precision: str
-    relay: Any  # a user's own, or None
+    relay: "TwoWayRelay | bytes | None"  # a user's own, which is packed for a worker
     as_graph: bool
 
 
@@ -38,11 +41,11 @@ class Outcome(NamedTuple):
     versions: dict[str, str]  # of the process that computed them
 
 
-def seed_of(*parts: Any) -> int:
+def seed_of(*parts: object) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:7], "big")
 
 
-def channel_key(point: Point) -> list[Any]:
+def channel_key(point: Point) -> list[Value]:
     return [point[name] for name in CHANNEL]
 
 

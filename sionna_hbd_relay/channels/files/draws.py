@@ -2,12 +2,15 @@
 
 import functools
 import math
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
+from ...settings import Grid
 from ..stored import StoredChannels
 from .formats import MAX_BYTES
 from .table import Table
@@ -17,7 +20,7 @@ _CACHED_ENTRIES = 2**22
 
 
 def load_channels(
-    path: Any,
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     axes: str | None = None,
     variable: str | None = None,
     *,
@@ -61,7 +64,7 @@ def load_channels(
     return h
 
 
-def open_channels(channels: Any, axes: str | None, variable: str | None, seed: int) -> "Samples":
+def open_channels(channels: object, axes: str | None, variable: str | None, seed: int) -> "Samples":
     table = Table(channels, axes, variable)
     return PoolDraws(table, 1, seed) if "pool" in table.axes.names else Samples(table)
 
@@ -107,13 +110,13 @@ class PoolDraws(Samples):
             self._others[num_pairs] = PoolDraws(self.table, num_pairs, self._seed)
         return self._others[num_pairs]
 
-    def settings(self, grid: dict[str, list[Any]], given: dict[str, Any]) -> dict[str, list[Any]]:
+    def settings(self, grid: Grid, given: dict[str, Any]) -> Grid:
         decided = super().settings(grid, {**given, "num_pairs": None})
         return {**decided, "num_pairs": grid["num_pairs"]}
 
     def describe(self) -> str:
         axes = self.table.axes
-        band = f" on {axes.size('subcarrier')} subcarriers" * ("subcarrier" in axes.names)
+        band = f" on {axes.size('subcarrier')} subcarriers" if "subcarrier" in axes.names else ""
         return (
             f"{self.table.subject} is read as {axes}: a pool of {axes.size('pool')} users at "
             f"num_user_ant={self.num_user_ant}, and {self.shape[-2]} relay antennas{band}."

@@ -3,8 +3,9 @@
 import functools
 import math
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -51,7 +52,7 @@ def open_file(path: Path, as_stored: bool = False) -> Record:
     raise ValueError("it is not a .npy, .npz, .h5 or .mat file")
 
 
-def _header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     formats = np.lib.format
     old = formats.read_magic(file) == (1, 0)
     read = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
@@ -67,7 +68,9 @@ def _check_size(name: str, shape: tuple[int, ...], itemsize: int) -> None:
         )
 
 
-def _numpy_array(shape: tuple[int, ...], dtype: np.dtype[Any], read: Any) -> Node:
+def _numpy_array(
+    shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[tree.Index], NDArray[Any]]
+) -> Node:
     if not dtype.hasobject:
         return tree.numbers(shape, dtype, read)
     advice = "it holds Python objects, and nothing is ever unpickled: save numpy.stack of them"

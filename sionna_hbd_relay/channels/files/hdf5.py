@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
 
 from . import tree
 from .tree import Node, Record
+
+Found = TypeVar("Found")
 
 
 def open_hdf5(path: Path, matlab: bool, as_stored: bool = False) -> Record:
@@ -19,7 +21,7 @@ def open_hdf5(path: Path, matlab: bool, as_stored: bool = False) -> Record:
     return root
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
 
 
@@ -31,14 +33,14 @@ class _Reader(NamedTuple):
     octave: bool
     parents: tuple[int, ...] = ()  # their addresses: links may lead in a circle
 
-    def _with(self, key: Any, use: Callable[[Any], Any]) -> Any:
+    def _with(self, key: str | h5py.Reference, use: Callable[[h5py.HLObject], Found]) -> Found:
         with h5py.File(self.path, "r") as file:
             return use(file[key])
 
-    def node(self, key: Any) -> Node:
+    def node(self, key: str | h5py.Reference) -> Node:
         return self._with(key, self._convert)
 
-    def _convert(self, item: Any) -> Node:
+    def _convert(self, item: h5py.HLObject) -> Node:
         if (address := h5py.h5o.get_info(item.id).addr) in self.parents:
             return None
         inner = self._replace(parents=(*self.parents, address))
@@ -52,17 +54,17 @@ class _Reader(NamedTuple):
             return inner._octave_variable(_text(item["type"][()]), item["value"])
         return inner._matlab_group(item) if self.matlab else inner._group(item, "/")
 
-    def _group(self, group: Any, separator: str) -> Record:
+    def _group(self, group: h5py.Group, separator: str) -> Record:
         reference = group.ref
 
-        def member(name: str, group: Any) -> Node:
+        def member(name: str, group: h5py.Group) -> Node:
             is_here = isinstance(group.get(name, getlink=True), h5py.HardLink)
             return self._convert(group[name]) if is_here else None
 
         names = [name for name in group if not name.startswith("#")]
         return Record(names, lambda name: self._with(reference, partial(member, name)), separator)
 
-    def _dataset(self, item: Any, reverse: bool) -> Node:
+    def _dataset(self, item: h5py.Dataset, reverse: bool) -> Node:
         if not item.shape:
             return None
         reference, step = item.ref, -1 if reverse else 1
@@ -73,7 +75,7 @@ class _Reader(NamedTuple):
 
         return tree.numbers(item.shape[::step], item.dtype, read)
 
-    def _matlab_dataset(self, item: Any) -> Node:
+    def _matlab_dataset(self, item: h5py.Dataset) -> Node:
         if _text(item.attrs.get("MATLAB_class")) in ("char", "logical"):
             return None
         if item.attrs.get("MATLAB_empty"):
@@ -84,14 +86,14 @@ class _Reader(NamedTuple):
         return self._dataset(item, True)
 
     def _referred(self, references: Any, position: int) -> Node:
-        def element(item: Any) -> Node:
+        def element(item: h5py.Dataset) -> Node:
             reference = item[np.unravel_index(position, item.shape[::-1])[::-1]]
             return self._convert(item.file[reference]) if reference else None
 
         node: Node = self._with(references, element)
         return node
 
-    def _matlab_group(self, group: Any) -> Node:
+    def _matlab_group(self, group: h5py.Group) -> Node:
         if "MATLAB_sparse" in group.attrs:
             shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
             return tree.sparse(shape, "data" in group and bool(group["data"].dtype.names))
@@ -108,7 +110,7 @@ class _Reader(NamedTuple):
             return tree.structs(shape, list(fields), lambda i, f: self._referred(references[f], i))
         return self._group(group, ".")
 
-    def _octave_variable(self, kind: str, value: Any) -> Node:
+    def _octave_variable(self, kind: str, value: h5py.HLObject) -> Node:
         if kind.startswith("sparse"):
             return tree.sparse((int(value["nr"][()]), int(value["nc"][()])), "complex" in kind)
         if kind == "cell":
@@ -122,7 +124,7 @@ class _Reader(NamedTuple):
         is_numeric = kind.endswith("matrix") and not kind.startswith("bool")
         return self._dataset(value, True) if is_numeric and hasattr(value, "dtype") else None
 
-    def _octave_cells(self, group: Any) -> tuple[tuple[int, ...], Callable[[int], Node]]:
+    def _octave_cells(self, group: h5py.Group) -> tuple[tuple[int, ...], Callable[[int], Node]]:
         shape = tuple(int(size) for size in group["dims"][()][::-1])
         keys = [f"{group.name}/{name}" for name in sorted(group) if name != "dims"]
         by_row = np.reshape(keys, shape, order="F").ravel().tolist()

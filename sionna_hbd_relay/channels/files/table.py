@@ -33,7 +33,7 @@ def paths_of(channels: Any) -> list[Path]:
 
 
 @contextlib.contextmanager
-def reading(name: Any) -> Iterator[None]:
+def reading(name: object) -> Iterator[None]:
     """Whatever goes wrong in here is told as one sentence."""
     try:
         yield
@@ -51,10 +51,12 @@ def reading(name: Any) -> Iterator[None]:
 class Table:
     """Reads any part of the array as [samples or users, subcarriers, N_R, antennas]."""
 
-    def __init__(self, channels: Any, axes: str | None, variable: str | None) -> None:
+    def __init__(self, channels: object, axes: str | None, variable: str | None) -> None:
         self._variable, self._root = variable, Record([], lambda _: None)
         if paths := paths_of(channels):
-            self.name = paths[0].name + f" and {len(paths) - 1} more" * (len(paths) > 1)
+            self.name = paths[0].name
+            if len(paths) > 1:
+                self.name += f" and {len(paths) - 1} more"
             self._array = self._from_files(paths)
         else:
             self.name, self._variable = "array", "channels"
