@@ -4,9 +4,10 @@ import scipy.linalg
 from reference import literal_relay
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.schemes import TABLE
 
 SEARCHED = ("optimized", "df")
-AMPLIFYING = [scheme for scheme in hbd.SCHEMES if scheme not in ("one-way", "df")]  # two-way
+AMPLIFYING = [name for name, row in TABLE.items() if row.relay == "TwoWayRelay"]
 
 
 def rayleigh(*shape, seed=0):

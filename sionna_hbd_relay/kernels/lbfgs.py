@@ -28,7 +28,7 @@ def _dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
     return tf.reduce_sum(a * b, -1, keepdims=True)
 
 
-def _direction(state: _State) -> tf.Tensor:
+def _step_direction(state: _State) -> tf.Tensor:
     """The two-loop recursion."""
     direction, weights = tf.cast(state.slope, _MEMORY_DTYPE), []
     for move, change in zip(state.moves, state.changes, strict=True):
@@ -98,7 +98,7 @@ def _climb(objective: Objective, state: _State, first: tf.Tensor, stop: tf.Tenso
     """
 
     def step(i: tf.Tensor, state: _State) -> tuple[tf.Tensor, _State]:
-        move = state.length * _direction(state)
+        move = state.length * _step_direction(state)
         x = state.x + move
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(x)

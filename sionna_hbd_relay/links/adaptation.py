@@ -57,7 +57,7 @@ class AdaptiveModem:
     def __init__(self, settings: LinkAdaptation, num_symbols: int, precision: str) -> None:
         from sionna.sys import EESM  # only here, as it slows the import down
 
-        modems = {}
+        modems: dict[int, Modem] = {}
         for index in sorted(set(settings.mcs_indices), reverse=True):
             order, rate = decode_mcs_index(index, TABLE, is_pusch=False)
             rate = min(float(rate), 948 / 1024)

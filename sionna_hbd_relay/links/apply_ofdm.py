@@ -125,7 +125,7 @@ class ApplyOFDMRelay(ApplyRelay):
         """
 
         def detect(
-            y: tf.Tensor, h_hat: tf.Tensor, prior: TensorLike, err_var: TensorLike, no: TensorLike
+            y: tf.Tensor, h_hat: tf.Tensor, prior: tf.Tensor, err_var: TensorLike, no: TensorLike
         ) -> tf.Tensor:
             err_var = tf.broadcast_to(as_tensor("err_var", err_var, self.rdtype), tf.shape(h_hat))
             no = expand_to_rank(as_tensor("no", no, self.rdtype), 2, -1)

@@ -47,11 +47,12 @@ class PilotExchange:
                 "channel_estimator needs pilots: give the resource_grid a pilot_pattern, such as "
                 '"kronecker" with pilot_ofdm_symbol_indices.'
             )
-        if not callable(estimator):
+        if isinstance(estimator, str) or not callable(estimator):
             checks.choice("channel_estimator", estimator, ("nn", "lin", "lin_time_avg"))
             estimator = LSChannelEstimator(grid, estimator, **own)
         self._relay, self._framing, self._modem = as_linear(relay), framing, modem
-        self._csi, self._estimator = csi, estimator
+        self._csi = csi
+        self._estimator: Callable[..., tuple[tf.Tensor, tf.Tensor]] = estimator
         senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
         self._equalizer = LMMSEEqualizer(grid, StreamManagement(senders, relay.num_streams), **own)
         self._from_partner = senders[:, None, :, None, None, None]

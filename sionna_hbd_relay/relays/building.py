@@ -6,13 +6,8 @@ from typing import Any
 from .. import checks
 from ..schemes import BEAMFORMERS, PART_OPTIONS, TABLE
 
-_ROLE_OPTIONS = {
-    "beamformer": PART_OPTIONS["EGCBeamformer"],
-    "amplifier": PART_OPTIONS["ANOMAXAmplifier"],
-    "optimizer": PART_OPTIONS["RelayOptimizer"],
-    "power_amplifier": PART_OPTIONS["SoftLimiter"],
-}
-STAGE_SETTINGS = {"power_allocation", "adc_bits"}.union(*PART_OPTIONS.values())
+_PART_SETTINGS = set[str]().union(*PART_OPTIONS.values())
+STAGE_SETTINGS = {"power_allocation", "adc_bits", *_PART_SETTINGS}
 
 
 def public_class(name: str) -> Any:
@@ -31,17 +26,18 @@ def scheme_arguments(scheme: str, num_user_ant: int, options: dict[str, Any]) ->
         parts["power_amplifier"] = "SoftLimiter"
     parts = {role: part for role, part in parts.items() if role not in given}
 
-    settings: dict[str, dict[str, Any]] = {"precoder": {"num_user_ant": num_user_ant}}
-    for role, names in _ROLE_OPTIONS.items():
-        values = {name: given.pop(name, None) for name in names}
-        settings[role] = {name: value for name, value in values.items() if value is not None}
-        for name, value in settings[role].items():
-            if name not in PART_OPTIONS.get(parts.get(role, ""), ()):
-                fix = f"set it on the {role} that you pass" if role in given else "leave it out"
-                raise ValueError(
-                    f"{name}={value!r} does not apply to scheme {scheme!r} here: {fix}."
-                )
-    built = {role: public_class(part)(**settings[role]) for role, part in parts.items()}
+    settings = {name: given.pop(name) for name in options if name in _PART_SETTINGS}
+    settings = {name: value for name, value in settings.items() if value is not None}
+    built = {}
+    for role, part in parts.items():
+        own = {name: settings.pop(name) for name in PART_OPTIONS.get(part, ()) if name in settings}
+        sizes = [num_user_ant] if role == "precoder" else []
+        built[role] = public_class(part)(*sizes, **own)
+    for name, value in settings.items():
+        raise ValueError(
+            f"{name}={value!r} does not apply to scheme {scheme!r} here: leave it out, or set it "
+            "on the stage that you pass."
+        )
     return {**dict.fromkeys(row.switches, True), **built, **given}
 
 

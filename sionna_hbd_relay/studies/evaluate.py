@@ -10,7 +10,7 @@ import tensorflow as tf
 from sionna.phy import config
 
 from ..channels.csi import ImperfectCSI
-from ..channels.models import draw_channels, resource_grid
+from ..channels.models import csi_of, draw_channels, resource_grid
 from ..channels.source import Channels
 from ..designs.band import Band
 from ..designs.base import BaseDesign
@@ -32,7 +32,6 @@ from ..settings import (
     CHANNEL_DETAILS,
     RELAY_OPTIONS,
     Point,
-    has_imperfect_csi,
     sends_bits,
     system_of,
 )
@@ -117,13 +116,9 @@ class _System:
 
     def __init__(self, p: Point, precision: str, relay: Any) -> None:
         self._p, self._precision, self._relay = p, precision, relay
-        self._csi, self._band = None, Band()
+        self._csi, self._band = csi_of(p), Band()
         if p["num_subcarriers"] > 1:
             self._band = Band(p["num_subcarriers"], p["group_size"] or 1)
-        if has_imperfect_csi(p):
-            self._csi = ImperfectCSI(
-                p["error_variance"], p["pilot_repetitions"], p["time_correlation"]
-            )
         self._exchange = self._make_exchange() if sends_bits(p) else None
         self.graph: Callable[..., Tensors] = tf.function(self.at_one_level, autograph=False)
 
