@@ -29,15 +29,19 @@ def subspace_basis(h: tf.Tensor) -> tf.Tensor:
     return tf.cast(linalg.polar(linalg.normalize_columns(double(h))), h.dtype)
 
 
-def rotate_toward_phases(basis: tf.Tensor, num_iterations: int) -> tf.Tensor:
+def rotate_toward_phases(
+    basis: tf.Tensor, num_iterations: int, served: tf.Tensor | None = None
+) -> tf.Tensor:
     """Rotate an orthonormal ``basis`` within its span, toward entries of equal modulus.
 
     The Procrustes rotation toward the phases P is, to first order, I plus the skew part of
     basisᴴ·P. Twice that step goes as far in half the iterations and needs no decomposition
-    beyond a Cholesky factor.
+    beyond a Cholesky factor. Columns that are not ``served`` [..., columns] are zero and stay so.
     """
     for _ in range(num_iterations):
         overlap = tf.matmul(basis, phase(basis, basis.shape[-2] ** -0.5), adjoint_a=True)
+        if served is not None:
+            overlap = scale(overlap, served[..., None, :])
         step = linalg.add_diagonal(overlap - linalg.adjoint(overlap), 1.0)
         basis @= linalg.orthonormal_rows(step)
     return basis
@@ -77,11 +81,21 @@ def add_chains(f_r: tf.Tensor, target: tf.Tensor, num_chains: int, bits: int | N
     return f_r
 
 
-def summarize_band(h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+def refill(f_r: tf.Tensor, served: tf.Tensor, target: tf.Tensor, bits: int | None) -> tf.Tensor:
+    """Give the last rows, those not ``served``, what the others miss of ``target``."""
+    rows, target = linalg.orthonormal_rows(scale(double(f_r), served[..., None])), double(target)
+    missed = target - tf.matmul(rows, rows @ target, adjoint_a=True)
+    directions = missed @ linalg.eigh(linalg.gram(missed))[1][..., : f_r.shape[-2]]
+    new = quantize(phases_of(linalg.fix_phases(directions)), bits)
+    return tf.where(served[..., None] > 0, f_r, tf.reverse(tf.cast(new, f_r.dtype), [-2]))
+
+
+def summarize_band(h: tf.Tensor, served: tf.Tensor | None = None) -> tuple[tf.Tensor, tf.Tensor]:
     """What one analog matrix should see of a whole band [..., F, N_R, U].
 
     The mean of the subcarriers' projectors weighs near and far users alike, and its top U
-    eigenvectors span the subspace that is closest to every subcarrier's.
+    eigenvectors span the subspace that is closest to every subcarrier's. With ``served``
+    [..., 1, U], only the first columns count, and as many eigenvectors.
 
     Returns:
         The strongest subcarrier's channel projected on that subspace, [..., N_R, U], and a
@@ -95,6 +109,6 @@ def summarize_band(h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     values, vectors = linalg.eigh(projector / num_subcarriers)
     strongest = tf.argmax(linalg.squared_norm(wide), -1, tf.int32)
     choice = tf.one_hot(strongest, num_subcarriers, dtype=tf.float64)[..., None, None]
-    top = vectors[..., :width]
+    top = vectors[..., :width] if served is None else scale(vectors[..., :width], served)
     channel = top @ tf.matmul(top, tf.reduce_sum(scale(wide, choice), -3), adjoint_a=True)
     return tf.cast(channel, h.dtype), scale(vectors, sqrt(tf.nn.relu(values))[..., None, :])

@@ -26,7 +26,9 @@ class RFChains:
     def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
         self.f_r, self.h = f_r, h
         # XLA would compile both branches, and fails on their gradient for a batch of unknown size.
-        dtype = tf.complex128 if under_xla() else product_dtype(f_r.dtype)
+        # And a channel with more columns than there are RF chains has dependent ones for certain.
+        is_hard = under_xla() or f_r.shape[-2] < h.shape[-1]
+        dtype = tf.complex128 if is_hard else product_dtype(f_r.dtype)
         self._quick = _Products(tf.cast(f_r, dtype), h)
 
     def channel(self) -> tf.Tensor:

@@ -31,17 +31,31 @@ class AnalogBeamformer(Stage):
         """The columns [..., N_R, 2·K·N_U] whose phases the first RF chains take."""
         raise NotImplementedError
 
+    def aim_at_served(self, h: tf.Tensor, served: tf.Tensor) -> tf.Tensor:
+        """:meth:`aim` for a channel whose other columns are zero."""
+        return self.aim(h)
+
     def call(
-        self, h: tf.Tensor, band: tf.Tensor | None = None, precision: str | None = None
+        self,
+        h: tf.Tensor,
+        band: tf.Tensor | None = None,
+        precision: str | None = None,
+        served: tf.Tensor | None = None,
     ) -> tf.Tensor:
-        """``band`` is what extra RF chains should capture, if not the subspace of ``h``."""
+        """``band`` is what extra RF chains should capture, if not the subspace of ``h``.
+
+        ``served`` [..., columns] is 0 for the last columns if they are empty, which frees a chain.
+        """
         check_tall("h", h, "N_R")
         num_chains = checks.rf_chains(self.num_rf_chains, *h.shape[-2:])
         h = self._round(h, precision)
-        f_r = analog.quantize(analog.phases_of(self.aim(h)), self.phase_bits)
-        if num_chains == h.shape[-1]:
+        aim = self.aim(h) if served is None else self.aim_at_served(h, served)
+        f_r = analog.quantize(analog.phases_of(aim), self.phase_bits)
+        if num_chains == h.shape[-1] and served is None:
             return f_r
         target = analog.subspace_basis(h) if band is None else double(band)
+        if served is not None:
+            f_r = analog.refill(f_r, served, target, self.phase_bits)
         return analog.add_chains(f_r, target, num_chains, self.phase_bits)
 
     def get_config(self) -> dict[str, Any]:

@@ -21,8 +21,12 @@ class Precoder(Stage):
     def rows(self, h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
         raise NotImplementedError
 
-    def call(self, h_e: tf.Tensor, precision: str | None = None) -> tf.Tensor:
-        check_tall("h_e", h_e, "M_R")
+    def call(
+        self, h_e: tf.Tensor, precision: str | None = None, served: tf.Tensor | None = None
+    ) -> tf.Tensor:
+        """With ``served`` [..., 2·K·N_U], only the columns where that is 1 need an RF chain."""
+        if served is None:
+            check_tall("h_e", h_e, "M_R")
         count_pairs("h_e", h_e, self.num_user_ant)
         return self._round(self.rows(self._round(h_e, "double"), 2 * self.num_user_ant), precision)
 

@@ -34,7 +34,11 @@ class SubarrayBeamformer(AnalogBeamformer):
         self.num_iterations = checks.integer("num_iterations", num_iterations, 0)
 
     def call(
-        self, h: tf.Tensor, band: tf.Tensor | None = None, precision: str | None = None
+        self,
+        h: tf.Tensor,
+        band: tf.Tensor | None = None,
+        precision: str | None = None,
+        served: tf.Tensor | None = None,
     ) -> tf.Tensor:
         check_tall("h", h, "N_R")
         num_chains = checks.rf_chains(self.num_rf_chains, *h.shape[-2:])

@@ -34,5 +34,8 @@ class SubspaceBeamformer(AnalogBeamformer):
     def aim(self, h: tf.Tensor) -> tf.Tensor:
         return analog.rotate_toward_phases(analog.subspace_basis(h), self.num_iterations)
 
+    def aim_at_served(self, h: tf.Tensor, served: tf.Tensor) -> tf.Tensor:
+        return analog.rotate_toward_phases(analog.subspace_basis(h), self.num_iterations, served)
+
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "num_iterations": self.num_iterations}
