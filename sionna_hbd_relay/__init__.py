@@ -52,6 +52,7 @@ __all__ = [
     "Sweep",
     "TwoWayRelay",
     "Uplink",
+    "UserBeams",
     "WhiteningSVD",
     "ZFPrecoder",
     "bit_error_rate",

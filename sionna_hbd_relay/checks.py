@@ -14,6 +14,12 @@ Chosen = TypeVar("Chosen")
 # A warning points at the first caller outside these packages.
 _LIBRARIES = (__package__, "sionna", "keras", "tensorflow")
 
+FEWER_CHAINS = "With user_beams or stream_selection, a relay needs fewer antennas and RF chains."
+SELECTION_FLOOR = (
+    "stream_selection leaves streams off, and the bits on them are lost, which gives an error "
+    "floor. To avoid it, leave it out."
+)
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however deep the call."""
@@ -83,15 +89,43 @@ def streams(num_streams: int | None, num_user_ant: int) -> int:
     return int(num_streams)
 
 
-def relay_size(num_relay_ant: int, num_pairs: int, num_user_ant: int) -> None:
-    """The relay needs an antenna for every antenna of every user."""
-    needed = 2 * num_pairs * num_user_ant
+def streams_and_beams(
+    num_streams: int | None, num_user_beams: int | None, num_user_ant: int, has_beams: bool
+) -> tuple[int, int | None]:
+    """M_D and L, each of which defaults to the other. L is None for users without beams."""
+    if not has_beams:
+        if num_user_beams is not None:
+            raise ValueError(f"num_user_beams={num_user_beams} needs user_beams: give that too.")
+        return streams(num_streams, num_user_ant), None
+    if num_user_beams is not None:
+        integer("num_user_beams", num_user_beams, 1, num_user_ant)
+    m = streams(num_user_beams if num_streams is None else num_streams, num_user_ant)
+    if m > (num_user_beams or m):
+        raise ValueError(
+            f"num_streams={m} exceeds num_user_beams={num_user_beams}: give a beam for each stream."
+        )
+    return m, int(num_user_beams or m)
+
+
+def relay_size(
+    num_relay_ant: int,
+    num_pairs: int,
+    num_ports: int,
+    num_rf_chains: int | None = None,
+    selects: bool = False,
+) -> int:
+    """M_R. Unless it ``selects`` streams, a relay needs one for each user antenna or beam."""
+    needed = 2 * num_pairs * num_ports
+    if selects:
+        chains = min(needed, num_relay_ant) if num_rf_chains is None else num_rf_chains
+        return integer("num_rf_chains", chains, 2, num_relay_ant)
     if num_relay_ant < needed:
         raise ValueError(
-            f"num_relay_ant={num_relay_ant} is too few for num_pairs={num_pairs} with "
-            f"num_user_ant={num_user_ant}: the relay needs N_R >= 2·K·N_U = {needed} antennas. "
-            "Use more relay antennas or fewer users."
+            f"num_relay_ant={num_relay_ant} is too few for num_pairs={num_pairs} with {num_ports} "
+            f"antennas or beams a user: the relay needs {needed}. Use more relay antennas or fewer "
+            f"users. {FEWER_CHAINS}"
         )
+    return rf_chains(num_rf_chains, num_relay_ant, needed)
 
 
 def rf_chains(num_rf_chains: int | None, num_relay_ant: int, num_columns: int) -> int:
@@ -101,7 +135,7 @@ def rf_chains(num_rf_chains: int | None, num_relay_ant: int, num_columns: int) -
     if not num_columns <= num_rf_chains <= num_relay_ant:
         raise ValueError(
             f"num_rf_chains={num_rf_chains} does not fit: give at least 2·K·N_U = {num_columns} "
-            f"and at most N_R = {num_relay_ant}."
+            f"and at most N_R = {num_relay_ant}. {FEWER_CHAINS}"
         )
     return num_rf_chains
 

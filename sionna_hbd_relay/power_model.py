@@ -16,9 +16,10 @@ class PowerModel:
 
     Attributes:
         p_rf_chain: Each of the relay's RF chains, with its converters.
-        p_phase_shifter: Each phase shifter: M_R·N_R if fully connected, N_R with sub-arrays.
+        p_phase_shifter: Each phase shifter: M_R·N_R if fully connected, N_R with sub-arrays, and
+            N_U·L for each user with phase-only beams.
         amplifier_efficiency: Of every power amplifier, in (0, 1].
-        p_user_chain: Each user antenna's RF chain.
+        p_user_chain: Each of the users' RF chains: one for an antenna, or for a phase-only beam.
         p_static: All else.
     """
 

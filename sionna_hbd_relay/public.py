@@ -22,6 +22,7 @@ from .layers.quantizer import Quantizer
 from .layers.subarray import SubarrayBeamformer
 from .layers.subspace import SubspaceBeamformer
 from .layers.swap import SwapAmplifier
+from .layers.user_beams import UserBeams
 from .layers.whitener import NoiseWhitener
 from .layers.whitening_svd import WhiteningSVD
 from .layers.zf import ZFPrecoder

@@ -12,6 +12,8 @@ PART_OPTIONS = {
     "RelayOptimizer": ("num_steps", "objective", "weights"),
     "SoftLimiter": ("backoff_db",),
 }
+USER_BEAMS = ("eigen", "phases", "dft")
+SELECTIONS = ("greedy",)
 BEAMFORMERS = {
     "egc": "EGCBeamformer",
     "subspace": "SubspaceBeamformer",
@@ -39,7 +41,7 @@ class Scheme(NamedTuple):
     @property
     def options(self) -> set[str]:
         """The options of ``from_scheme`` that have an effect on this scheme."""
-        found = {"adc_bits", "backoff_db"}
+        found = {"adc_bits", "backoff_db", "user_beams", "num_user_beams", "stream_selection"}
         for part in self.parts.values():
             found.update(PART_OPTIONS.get(part, ()))
         if self.beamformer in BEAMFORMERS.values():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .arguments.ranges import DECIBELS, OneOf, Range, Real, Whole
 from .names import OBJECTIVES, POWER_ALLOCATIONS
-from .schemes import BEAMFORMERS, SCHEMES, TABLE
+from .schemes import BEAMFORMERS, SCHEMES, SELECTIONS, TABLE, USER_BEAMS
 
 BOUND = "bound"
 SCENARIOS = ("umi", "uma", "rma")
@@ -161,6 +161,31 @@ SETTINGS = {
         "streams per user (default: its antennas)",
         optional=True,
         matters=lambda p: _has_relay(p) or _has_ebno(p),
+    ),
+    "user_beams": Setting(
+        Feeds.RELAY,
+        OneOf(USER_BEAMS),
+        None,
+        "",
+        "beams that each user forms first, so that the relay needs fewer RF chains",
+        optional=True,
+    ),
+    "num_user_beams": Setting(
+        Feeds.RELAY,
+        Whole(),
+        None,
+        "$L$",
+        "beams per user (default: its streams)",
+        optional=True,
+        applies=lambda p: p["user_beams"] is not None,
+    ),
+    "stream_selection": Setting(
+        Feeds.RELAY,
+        OneOf(SELECTIONS),
+        None,
+        "",
+        "pick the pairs and streams that the RF chains serve",
+        optional=True,
     ),
     "beamformer": Setting(
         Feeds.RELAY,
@@ -396,7 +421,8 @@ def applies_to(name: str, point: Point) -> bool:
     setting, scheme = SETTINGS[name], point["scheme"]
     if setting.feeds is Feeds.RELAY:
         taken = name in TABLE[scheme].options if scheme in TABLE else scheme != BOUND
-        return taken and setting.applies(point)
+        has_shifters = name == "phase_bits" and point["user_beams"] == "phases" and scheme != BOUND
+        return (taken or has_shifters) and setting.applies(point)
     return setting.applies(point)
 
 

@@ -103,7 +103,8 @@ def check_tall(name: str, h: tf.Tensor, rows: str) -> None:
             f"{name} has shape {h.shape}, but [..., {rows}, 2·K·N_U] with {rows} >= 2·K·N_U is "
             f"expected: {h.shape[-2]} relay antennas or RF chains are too few for {h.shape[-1]} "
             f"user antennas. If {name} is transposed, swap its last two axes; if not, use a "
-            "larger relay or fewer users. Sionna's OFDM layout needs ofdm_to_relay_channel."
+            "larger relay or fewer users. Sionna's OFDM layout needs ofdm_to_relay_channel. "
+            + checks.FEWER_CHAINS
         )
 
 

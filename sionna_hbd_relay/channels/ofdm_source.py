@@ -111,11 +111,10 @@ class OFDMSource(Source):
             h.shape.rank != 5
             or h.shape[1] not in steps
             or (h.shape[2], h.shape[4], user_ant) != (grid.fft_size, grid.num_tx * n, n)
-            or h.shape[3] < h.shape[4]
         ):
             raise ValueError(
-                f"The channel has shape {given}, but this link expects [batch_size, 1, N_R >= "
-                f"{grid.num_tx * n}, {grid.num_tx} users, {n} antennas, "
+                f"The channel has shape {given}, but this link expects [batch_size, 1, N_R, "
+                f"{grid.num_tx} users, {n} antennas, "
                 f"{' or '.join(map(str, steps))} time steps, {grid.fft_size} subcarriers], or the "
                 "downlink's order. Match the arrays to the relay, and the users to num_tx."
             )

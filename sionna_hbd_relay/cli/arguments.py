@@ -159,7 +159,7 @@ def _count(word: str) -> int:
 def _values(kind: type, word: str) -> list[Value]:
     """The values that one word stands for."""
     if kind is str:
-        return list(word.split(","))
+        return [None if name == "none" else name for name in word.split(",")]
     if word.lower() == "none":
         return [None]
     if "," in word:  # it could be a list or a decimal comma

@@ -42,6 +42,8 @@ class Design(BaseDesign):
             or None if ``h`` was taken as exact.
         b_r, t, alpha: [..., K, 2·N_U, M_R], [..., K, 2·N_U, 2·N_U] and [...], in double precision:
             the paper's factors, core = alpha·b_rᵀ·blkdiag(t)·b_r. None where a design has none.
+        user_beams: [..., 2K, N_U, L], the users' beams as their stage gives them, if they have any.
+            D and Q lie in their span.
         band, hardware, slots: Static: the band that the last batch axis holds, if any, the relay's
             converters and amplifiers, and its protocol's time slots.
     """
@@ -62,6 +64,7 @@ class Design(BaseDesign):
     t: tf.Tensor | None = None
     alpha: tf.Tensor | None = None
     _: KW_ONLY
+    user_beams: tf.Tensor | None = None
     band: Band = Band()
     hardware: Hardware = Hardware()
     slots: Slots = TWO_WAY

@@ -47,6 +47,7 @@ class BaseDesign(TupleBehaviour, ABC):
     no_relay: tf.Tensor
     no_user: tf.Tensor
     err_var: tf.Tensor | None
+    user_beams: tf.Tensor | None
     band: Band
     hardware: Hardware
     slots: Slots

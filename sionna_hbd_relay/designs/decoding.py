@@ -43,6 +43,7 @@ class DecodeForwardDesign(BaseDesign, DesignWithoutCore):
     no_user: tf.Tensor
     err_var: tf.Tensor | None = None
     _: KW_ONLY
+    user_beams: tf.Tensor | None = None
     band: Band = Band()
     hardware: Hardware = Hardware()
     slots: Slots = NETWORK_CODED

@@ -68,6 +68,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
             tf.gather(scale(z, sqrt(no)[..., None, None]), np.argsort(order), axis=1)
             for z in relayed[:2]
         )
+        n = self.relay.num_ports
         if x.shape.rank < 4:
             y = reshape_last(y, 3, [num_users, n] if x.shape.rank == 3 else [num_users * n])
         if not self.return_channel:

@@ -67,7 +67,7 @@ class RelayLink(Link):
     def _set_up_channel(self) -> tuple[FlatSource, Framing]:
         n, num_pairs = self.relay.num_user_ant, checks.integer("num_pairs", self.num_pairs)
         shape = [checks.integer("num_relay_ant", self.num_relay_ant), 2 * num_pairs * n]
-        checks.relay_size(self.num_relay_ant, num_pairs, n)
+        self.relay.count_rf_chains(self.num_relay_ant, num_pairs)
         channel = self.channel
         if channel is None:
             if not (self.spatial_corr is None or callable(self.spatial_corr)):

@@ -13,6 +13,7 @@ from ..kernels import linalg
 from ..kernels.elementwise import double, scale
 from ..relays.amplifying import AmplifyingRelay
 from ..relays.base import Relay
+from ..relays.ports import Ports
 from .frame import Frame
 from .history import History
 
@@ -54,7 +55,12 @@ def _forecast_whitener(history: History) -> tuple[Frame[Design], tf.Tensor]:
 
 
 def _whitener(design: Design) -> tf.Tensor:
-    return linalg.invert(linalg.cholesky(design.expected_reception(False).disturbance))
+    """[..., 2K, N_U, N_U], or with L rows for a user who hears only through its beams."""
+    expected = design.expected_reception(False).disturbance
+    if design.user_beams is None:
+        return linalg.invert(linalg.cholesky(expected))
+    beams = linalg.transpose(Ports.behind(design.h, design.user_beams, design.band.smooth).beams)
+    return linalg.solve(linalg.cholesky(tf.matmul(beams @ expected, beams, adjoint_b=True)), beams)
 
 
 def _observe_noise(frame: Frame[Design]) -> tf.Tensor:

@@ -5,7 +5,7 @@ import tensorflow as tf
 from sionna.phy import dtypes
 
 from .. import checks
-from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs, read_precision
+from ..arguments.inputs import TensorLike, as_matrices, count_pairs, read_precision
 from ..designs.levels import read_levels
 from ..kernels import linalg
 from ..kernels.blocks import merge_rows, of_partner, split_rows
@@ -52,7 +52,6 @@ def cut_set_bound(
     precision = read_precision(precision)
     axes = "num_subcarriers, N_R, 2·K·N_U" if wideband else "N_R, 2·K·N_U"
     h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], axes)
-    check_tall("h", h, "N_R")
     n = checks.integer("num_user_ant", num_user_ant)
     levels = read_levels(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
     if not wideband:  # a band of one subcarrier
@@ -62,10 +61,7 @@ def cut_set_bound(
     up, down = (1 / (no + floor * is_zero(no)) for no in (at_relay, levels.no_user))
     p_relay = levels.p_relay[..., None]
 
-    # A square root of Hᴴ·H is as good as H, and has no axis of size N_R.
-    gram = linalg.gram(double(h))
-    heard = 1 - is_zero(linalg.diagonal(gram))
-    users = split_rows(scale(linalg.cholesky(gram), heard[..., None]), n)
+    users = split_rows(_square_root(double(h)), n)
     side_power = tf.stack([tf.reduce_sum(levels.p_user[..., i::2], -1) for i in (0, 1)], -1)
     uplink = tf.reduce_sum(_capacity(_sides(users), side_power * up), -1)
     hops = _capacity(users, levels.p_user * up), of_partner(_capacity(users, p_relay * down), -1)
@@ -74,6 +70,14 @@ def cut_set_bound(
     sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
     bound = _with_broadcast_cut(sides, least, _GAP[precision])
     return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
+
+
+def _square_root(h: tf.Tensor) -> tf.Tensor:
+    """Any X with X·Xᴴ = Hᴴ·H is as good as Hᴴ, so take one with the fewest columns."""
+    if h.shape[-2] < h.shape[-1]:
+        return linalg.adjoint(h)
+    gram = linalg.gram(h)
+    return scale(linalg.cholesky(gram), 1 - is_zero(linalg.diagonal(gram))[..., None])
 
 
 def _sides(users: tf.Tensor) -> tf.Tensor:
@@ -102,7 +106,9 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, gap: float) -> tf.Te
         shapes = cov.shape, least.shape, least.shape
         return [tf.ensure_shape(x, s) for x, s in zip((new, bound, open_), shapes, strict=True)]
 
-    even = linalg.add_diagonal(tf.zeros_like(merge_rows(sides)), 1 / sides.shape[-1])
+    even = linalg.add_diagonal(
+        tf.zeros_like(linalg.gram(sides[..., 0, :1, :])), 1 / sides.shape[-1]
+    )
     return tf.while_loop(
         lambda *state: tf.reduce_any(state[-1]),
         step,

@@ -24,6 +24,9 @@ class Relay(Protocol):
     @property
     def is_hybrid(self) -> bool: ...
 
+    @property
+    def has_analog_users(self) -> bool: ...
+
 
 def energy_efficiency(
     h: TensorLike,
@@ -56,19 +59,20 @@ def energy_efficiency(
     if not tf.is_tensor(bandwidth):
         checks.number("bandwidth", bandwidth, 0, math.inf, "()")
     se = tf.reduce_sum(double(spectral_efficiency(h, design)), -1)
-    radiated, num_chains, num_shifters = consumption(h, design, relay)
+    radiated, *counts = consumption(h, design, relay)
     if wideband:
         se, radiated = tf.reduce_sum(se, -1), tf.reduce_sum(radiated, -1)
-        num_chains, num_shifters = (tf.reduce_max(x, -1) for x in (num_chains, num_shifters))
-    drawn = power_model.drawn(radiated, num_chains, num_shifters, design.h.shape[-1])
+        counts = [tf.reduce_max(x, -1) for x in counts]
+    drawn = power_model.drawn(radiated, *counts)
     bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
     return tf.cast(bandwidth * se / drawn, design.h.dtype.real_dtype)
 
 
 def consumption(h: tf.Tensor, design: BaseDesign, relay: Relay) -> list[tf.Tensor]:
-    """The power that is radiated on average over all slots, the RF chains and the phase shifters.
+    """The power that is radiated on average over all slots, the relay's RF chains, all phase
+    shifters, and the users' RF chains.
 
-    Each entry of F_r that is not zero is a phase shifter.
+    Each entry of F_r, and of phase-only beams, that is not zero is a phase shifter.
     """
     users = tf.reduce_sum(linalg.squared_norm(design.precoders), -1)
     num_downlinks = sum(isinstance(slot, Downlink) for slot in design.slots)
@@ -76,7 +80,12 @@ def consumption(h: tf.Tensor, design: BaseDesign, relay: Relay) -> list[tf.Tenso
     hybrid = tf.cast(_has_phase_shifters(design, relay), tf.float64) + tf.zeros_like(radiated)
     num_shifters = tf.reduce_sum(tf.cast(design.f_r != 0, tf.float64), [-2, -1])
     num_chains, num_ant = design.f_r.shape[-2:]
-    return [radiated, hybrid * num_chains + (1 - hybrid) * num_ant, hybrid * num_shifters]
+    user_chains, num_shifters = design.h.shape[-1], hybrid * num_shifters
+    if design.user_beams is not None and relay.has_analog_users:
+        user_chains = design.user_beams.shape[-3] * design.user_beams.shape[-1]
+        num_shifters += tf.reduce_sum(tf.cast(design.user_beams != 0, tf.float64), [-3, -2, -1])
+    relay_chains = hybrid * num_chains + (1 - hybrid) * num_ant
+    return [radiated, relay_chains, num_shifters, user_chains + 0 * radiated]
 
 
 def _has_phase_shifters(design: BaseDesign, relay: Relay) -> tf.Tensor | bool:

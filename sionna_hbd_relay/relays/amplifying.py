@@ -79,7 +79,9 @@ class AmplifyingRelay(Relay[Design]):
 
     @property
     def error_floor(self) -> str | None:
-        return checks.error_floor(self.num_streams, self.power_allocation_in_use, None, False)
+        return self.selection_floor or checks.error_floor(
+            self.num_streams, self.power_allocation_in_use, None, False
+        )
 
     @property
     def power_allocation_in_use(self) -> str | None:

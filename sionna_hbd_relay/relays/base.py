@@ -1,12 +1,15 @@
 """The base class of all relays."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Generic
 
+import numpy as np
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
 from .. import checks
+from ..arguments.batch_axes import spread_level
 from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs
 from ..compat import overrides
 from ..designs.band import Band
@@ -21,9 +24,13 @@ from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import no_autograph, product_dtype
 from ..layers.quantizer import Quantizer
 from ..layers.subspace import SubspaceBeamformer
+from ..layers.user_beams import UserBeams
+from ..schemes import SELECTIONS
 from .building import STAGE_SETTINGS, relay_class, scheme_arguments
 from .calling import Layer, check_stage
+from .ports import Ports
 from .saving import SavedWithStages
+from .selection import better_of, served_beams
 from .stages import Stages
 from .task import DesignTask
 
@@ -50,6 +57,13 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         num_user_ant: N_U.
         num_streams: M_D; N_U by default.
         beamformer: h → F_r; :class:`SubspaceBeamformer` by default.
+        user_beams: "eigen", "phases" or "dft" for a :class:`UserBeams` of that kind, or a layer
+            like it. The relay then needs 2·K·L antennas and RF chains in place of 2·K·N_U.
+        num_user_beams: L; ``num_streams`` by default.
+        stream_selection: "greedy" to pick, on each draw, the pairs and streams that the RF chains
+            serve. The others are off, and K may exceed what the chains can carry.
+        selection_weights: [2K] by receiving user, for the weighted sum SE that the selection is
+            after; all 1 by default.
         adc_bits: Short for ``adc=Quantizer(adc_bits)``.
         adc, power_amplifier: Blocks on the RF chains' inputs and on the antennas' outputs, such as
             :class:`Quantizer` and :class:`SoftLimiter`; ideal by default.
@@ -57,8 +71,14 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             the built-in stages of this relay too.
     """
 
-    SAVED_PARTS: tuple[str, ...] = ("beamformer", "adc", "power_amplifier")
-    SAVED_SETTINGS: tuple[str, ...] = ("num_user_ant", "num_streams")
+    SAVED_PARTS: tuple[str, ...] = ("beamformer", "user_beams", "adc", "power_amplifier")
+    SAVED_SETTINGS: tuple[str, ...] = (
+        "num_user_ant",
+        "num_streams",
+        "num_user_beams",
+        "stream_selection",
+        "selection_weights",
+    )
     _built_in = False
 
     def __init_subclass__(cls, built_in: bool = False, **kwargs: Any) -> None:
@@ -71,6 +91,10 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         num_streams: int | None = None,
         *,
         beamformer: Layer | None = None,
+        user_beams: str | Layer | None = None,
+        num_user_beams: int | None = None,
+        stream_selection: str | None = None,
+        selection_weights: Sequence[float] | None = None,
         adc_bits: int | None = None,
         adc: Block | None = None,
         power_amplifier: Block | None = None,
@@ -78,7 +102,25 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     ) -> None:
         super().__init__(**kwargs)
         self.num_user_ant = checks.integer("num_user_ant", num_user_ant)
-        self.num_streams = checks.streams(num_streams, self.num_user_ant)
+        if num_user_beams is None and isinstance(user_beams, UserBeams):
+            num_user_beams = user_beams.num_beams
+        self.num_streams, self.num_user_beams = checks.streams_and_beams(
+            num_streams, num_user_beams, self.num_user_ant, user_beams is not None
+        )
+        if isinstance(user_beams, str):
+            user_beams = UserBeams(self.num_ports, user_beams, precision=self.precision)
+        elif user_beams is not None:
+            check_stage("user_beams", user_beams)
+        self.user_beams: Layer | None = user_beams
+        self.stream_selection = checks.choice(
+            "stream_selection", stream_selection, (None, *SELECTIONS)
+        )
+        self.selection_weights = None
+        if selection_weights is not None:
+            self._need_selection("selection_weights")
+            self.selection_weights = [
+                checks.number("weights", w, 0, np.inf, "[)") for w in selection_weights
+            ]
         if adc_bits is not None and adc is not None:
             raise ValueError(f"adc_bits={adc_bits} and adc both set the converters: give one.")
         self.beamformer = beamformer or self.default_beamformer()
@@ -103,7 +145,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
 
         ``options`` are its class's arguments, which replace the scheme's, and its stages':
         ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective``, ``weights`` and
-        ``backoff_db``. ``beamformer`` may be "egc", "subspace" or "subarray".
+        ``backoff_db``. ``beamformer`` may be "egc", "subspace" or "subarray". ``phase_bits``
+        holds for ``user_beams="phases"`` too, and ``weights`` for ``stream_selection``.
         """
         arguments = scheme_arguments(scheme, num_user_ant, options)
         return relay_class(scheme, cls)(num_user_ant, **arguments)
@@ -143,7 +186,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     @property
     def error_floor(self) -> str | None:
         """Why a fixed modulation may meet streams with no power, and the fix; or None."""
-        return None
+        return self.selection_floor
 
     # What follows
 
@@ -151,6 +194,27 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     def is_hybrid(self) -> bool:
         """Whether the relay has phase shifters, rather than one RF chain per antenna."""
         return bool(getattr(self.beamformer, "is_analog", True))
+
+    @property
+    def num_ports(self) -> int:
+        """What a user has for the protocol to use: L beams, or else N_U antennas."""
+        return self.num_user_beams or self.num_user_ant
+
+    @property
+    def has_analog_users(self) -> bool:
+        """Whether phase shifters form the users' beams, so that each has L RF chains."""
+        return self.user_beams is not None and bool(getattr(self.user_beams, "is_analog", True))
+
+    @property
+    def selection_floor(self) -> str | None:
+        return None if self.stream_selection is None else checks.SELECTION_FLOOR
+
+    def count_rf_chains(self, num_relay_ant: int, num_pairs: int) -> int:
+        """M_R, or N_R for a full-RF relay. This also checks that the relay is large enough."""
+        given = getattr(self.beamformer, "num_rf_chains", None)
+        selects = self.stream_selection is not None
+        chains = checks.relay_size(num_relay_ant, num_pairs, self.num_ports, given, selects)
+        return chains if self.is_hybrid else num_relay_ant
 
     @property
     def decodes(self) -> bool:
@@ -179,6 +243,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         no_user: TensorLike | None = None,
         *,
         err_var: TensorLike | None = None,
+        weights: TensorLike | None = None,
         training: bool | None = None,
     ) -> AnyDesign:
         """Design the relay and the users' filters for each channel of a batch.
@@ -191,10 +256,12 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             no_user: The same at the users, shaped like ``p_user``; ``no_relay`` by default.
             err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``.
                 With it, α, the filters and ``no_eff`` allow for the error.
+            weights: For ``stream_selection``: by receiving user, shaped like ``p_user``. They
+                replace the relay's ``selection_weights``.
             training: Passed on to the stages.
         """
         h, levels = self.read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
-        return self.design_checked(h, levels, overrides.pending_band(h), training)
+        return self.design_checked(h, levels, overrides.pending_band(h), training, weights)
 
     @no_autograph
     def design_wideband(
@@ -206,6 +273,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         no_user: TensorLike | None = None,
         *,
         err_var: TensorLike | None = None,
+        weights: TensorLike | None = None,
         group_size: int = 1,
         smooth: bool = False,
         training: bool | None = None,
@@ -214,8 +282,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
 
         Args:
             h: [..., num_subcarriers, N_R, 2·K·N_U], as from :func:`ofdm_to_relay_channel`.
-            p_user, p_relay, no_relay, no_user, err_var, training: As for :meth:`design`. The
-                levels hold on each subcarrier.
+            p_user, p_relay, no_relay, no_user, err_var, weights, training: As for :meth:`design`.
+                The levels hold on each subcarrier.
             group_size: This many neighbouring subcarriers share the B_r and T of their middle
                 one. α, D and Q are always by subcarrier.
             smooth: Let T, D and Q vary smoothly over the band, as a receiver that interpolates
@@ -224,38 +292,81 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         h = as_matrices("h", h, self.cdtype, "num_subcarriers, N_R, 2·K·N_U")
         band = Band(h.shape[-3], checks.integer("group_size", group_size), bool(smooth))
         if overrides.overrides_design_alone(type(self), Relay):
-            options: Any = overrides.optional_arguments(err_var=err_var, training=training)
+            options: Any = overrides.optional_arguments(
+                err_var=err_var, weights=weights, training=training
+            )
             with overrides.designing_for(band):
                 design = self.design(h, p_user, p_relay, no_relay, no_user, **options)
             design = read_design(design.replace(band=band))
         else:
             h, levels = self.read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
-            design = self.design_checked(h, levels, band, training)
+            design = self.design_checked(h, levels, band, training, weights)
         return design.smoothed() if smooth else design
 
     def read_inputs(self, h: TensorLike, *levels: TensorLike | None) -> tuple[tf.Tensor, Levels]:
         """The arguments of :meth:`design`, checked and as tensors."""
         h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")
-        check_tall("h", h, "N_R")
+        if self.user_beams is None and self.stream_selection is None:
+            check_tall("h", h, "N_R")
         self.note_channel_shape(h)
         return h, read_levels(h, 2 * count_pairs("h", h, self.num_user_ant), *levels)
 
     def design_checked(
-        self, h: tf.Tensor, levels: Levels, band: Band, training: bool | None = None
+        self,
+        h: tf.Tensor,
+        levels: Levels,
+        band: Band,
+        training: bool | None = None,
+        weights: TensorLike | None = None,
     ) -> AnyDesign:
-        """The analog stage, the protocol's own design, and last the hardware.
+        """The users' beams, the choice of streams, the analog stage, the protocol, the hardware.
 
         Unless the relay :attr:`reads_levels`, the levels may vary along a batch axis on which ``h``
         has length 1.
         """
-        stages = self.stages(levels, band, training)
+        stages, num_users = self.stages(levels, band, training), levels.p_user.shape[-1]
+        num_chains = self.count_rf_chains(h.shape[-2], num_users // 2)
+        width = min(num_chains, num_users * self.num_ports)
+
+        def design_for(ports: Ports) -> AnyDesign:
+            own = stages._replace(levels=ports.levels(levels), served=ports.served)
+            seen = ports.channel()
+            f_r = own.beamformer(self.beamformer, seen, self.is_hybrid, width)
+            design = ports.on_antennas(self.make_design(DesignTask(RFChains(f_r, seen), own)))
+            return self.with_hardware(design.replace(**given))
+
         with overrides.designing_for(None):  # a stage may use a relay of its own
-            f_r = stages.beamformer(self.beamformer, h, self.is_hybrid)
-            design = self.make_design(DesignTask(RFChains(f_r, h), stages))
-        return self.with_hardware(design)
+            beams = self.form_user_beams(h, stages)
+            given = {"user_beams": beams, "p_user": tf.cast(levels.p_user, self.rdtype)}
+            ports = Ports.behind(h, beams, band.smooth)
+            if self.stream_selection is None:
+                if weights is not None:
+                    self._need_selection("weights")
+                return design_for(ports)
+
+            weights = (self.selection_weights or 1.0) if weights is None else weights
+            weights = spread_level("weights", weights, h, num_users)
+            modes, m = ports.by_strength(self.num_ports), self.num_streams
+            served = served_beams(modes.channel(), levels, weights, band, m, num_chains)
+            selected = design_for(modes.serving(served, band.smooth))
+            if num_chains < num_users * m:
+                return selected
+            if num_chains < num_users * self.num_ports:  # all streams fit, but not all ports
+                all_streams = tf.zeros_like(served) + (np.arange(self.num_ports) < m).astype(float)
+                ports = modes.serving(all_streams, band.smooth)
+            return better_of(design_for(ports), selected, weights)
+
+    def form_user_beams(self, h: tf.Tensor, stages: Stages) -> tf.Tensor | None:
+        if self.user_beams is None:
+            return None
+        return tf.cast(stages.user_beams(self.user_beams, h, self.has_analog_users), self.cdtype)
+
+    def _need_selection(self, name: str) -> None:
+        if self.stream_selection is None:
+            raise ValueError(f'{name} are for a choice of streams: give stream_selection="greedy".')
 
     def stages(self, levels: Levels, band: Band, training: bool | None) -> Stages:
-        return Stages(self.num_user_ant, self.num_streams, self.precision, levels, band, training)
+        return Stages(self.num_ports, self.num_streams, self.precision, levels, band, training)
 
     def with_hardware(self, design: AnyDesign) -> AnyDesign:
         """The converters change the power that reaches the amplifiers, so the gain is set again."""

@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 from .. import checks
+from ..layers.user_beams import UserBeams
 from ..schemes import BEAMFORMERS, PART_OPTIONS, TABLE
 
 _PART_SETTINGS = set[str]().union(*PART_OPTIONS.values())
@@ -28,17 +29,38 @@ def scheme_arguments(scheme: str, num_user_ant: int, options: dict[str, Any]) ->
 
     settings = {name: given.pop(name) for name in options if name in _PART_SETTINGS}
     settings = {name: value for name, value in settings.items() if value is not None}
-    built = {}
+    built, used = _for_users(num_user_ant, given, settings)
     for role, part in parts.items():
-        own = {name: settings.pop(name) for name in PART_OPTIONS.get(part, ()) if name in settings}
-        sizes = [num_user_ant] if role == "precoder" else []
+        own = {name: settings[name] for name in PART_OPTIONS.get(part, ()) if name in settings}
+        sizes = [built["num_user_beams"] or num_user_ant] if role == "precoder" else []
         built[role] = public_class(part)(*sizes, **own)
-    for name, value in settings.items():
+        used.update(own)
+    for name in settings.keys() - used:
         raise ValueError(
-            f"{name}={value!r} does not apply to scheme {scheme!r} here: leave it out, or set it "
-            "on the stage that you pass."
+            f"{name}={settings[name]!r} does not apply to scheme {scheme!r} here: leave it out, "
+            "or set it on the stage that you pass."
         )
-    return {**dict.fromkeys(row.switches, True), **built, **given}
+    return {**dict.fromkeys(row.switches, True), **given, **built}
+
+
+def _for_users(
+    num_user_ant: int, given: dict[str, Any], settings: dict[str, Any]
+) -> tuple[dict[str, Any], set[str]]:
+    """The arguments for the users' beams and their selection, and the settings that they use."""
+    beams, num_beams = given.get("user_beams"), given.get("num_user_beams")
+    if num_beams is None and isinstance(beams, UserBeams):
+        num_beams = beams.num_beams
+    sizes = given.get("num_streams"), num_beams, num_user_ant, beams is not None
+    num_beams = checks.streams_and_beams(*sizes)[1]
+    built: dict[str, Any] = {"num_user_beams": num_beams}
+    used = set()
+    if beams == "phases" and "phase_bits" in settings:
+        built["user_beams"] = UserBeams(built["num_user_beams"], beams, settings["phase_bits"])
+        used.add("phase_bits")
+    if given.get("stream_selection") is not None and "weights" in settings:
+        built["selection_weights"] = settings["weights"]
+        used.add("weights")
+    return built, used
 
 
 def relay_class(scheme: str, asked: type) -> Any:

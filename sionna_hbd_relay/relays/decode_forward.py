@@ -57,7 +57,8 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         self.optimizer = optimizer or RelayOptimizer()
 
     def make_design(self, task: DesignTask) -> DecodeForwardDesign:
-        design = Hops(task.f_r, task.h, task.levels, task.band).closed_form(self.num_streams)
+        hops = Hops(task.f_r, task.h, task.levels, task.band)
+        design = hops.closed_form(self.num_streams, task.stages.served)
         if self.optimizer is None:
             return design
         return refine(self.optimizer, design, [Leg(DecodeSpace, (_SHARPNESS,))])
@@ -67,7 +68,7 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         objective = (
             self.optimizer.objective if self.optimizer and self.optimizer.num_steps else None
         )
-        return checks.error_floor(self.num_streams, None, objective, False)
+        return self.selection_floor or checks.error_floor(self.num_streams, None, objective, False)
 
     @no_autograph
     def uplink(

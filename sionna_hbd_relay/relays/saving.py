@@ -43,8 +43,10 @@ class SavedWithStages(PrecisionLayer):
     def _create_weights(self, channel_shape: Sequence[int | None], blocks: Sequence[str]) -> None:
         """Run the stages, and those of the ``blocks`` that need it."""
         shape = [size or 1 for size in channel_shape]
-        if len(shape) < 2 or shape[-2] < shape[-1] or shape[-1] % (2 * self.num_user_ant):
+        if len(shape) < 2 or shape[-1] % (2 * self.num_user_ant):
             return
+        if shape[-2] < shape[-1] and self.user_beams is None and self.stream_selection is None:
+            return  # it is the shape of symbols
         design = self.design(tf.eye(*shape[-2:], shape[:-2], self.cdtype), 1.0, 1.0)
         for role, size in zip(_BLOCKS, design.f_r.shape[-2:], strict=True):
             if role in blocks and lacks_weights(block := getattr(self, role)):

@@ -10,8 +10,10 @@ from ..arguments.inputs import as_tensor, dtype_of
 from ..designs.band import Band
 from ..designs.levels import Levels
 from ..kernels import analog, linalg
-from ..kernels.elementwise import double
+from ..kernels.blocks import merge_rows, reshape_last
+from ..kernels.elementwise import as_complex, double
 from ..kernels.transport import with_smooth_phase
+from ..kernels.user_beams import by_user, keep_streams
 from .calling import Layer, asks_for, call_stage
 
 Shape = list[int | None]
@@ -26,22 +28,51 @@ class Stages(NamedTuple):
     levels: Levels
     band: Band
     training: bool | None
+    served: tf.Tensor | None = None  # [..., 2K, N_U], 1 for the columns of h that are not empty
 
-    def beamformer(self, layer: Layer, h: tf.Tensor, is_hybrid: bool) -> tf.Tensor:
-        """F_r, rounded to the relay's precision once and exact from there on."""
+    def user_beams(self, layer: Layer, h: tf.Tensor, is_analog: bool) -> tf.Tensor:
+        """V [..., 2K, N_U, L], where L is this design's ``num_user_ant``."""
+        users, levels = by_user(h, h.shape[-1] // self.levels.p_user.shape[-1]), self.levels
+        shapes: list[Shape] = [[users.shape[-1], self.num_user_ant]]
+        if (
+            self.band.is_wide and is_analog
+        ):  # it sees the rows of all subcarriers, one below another
+            users = by_user(merge_rows(h), users.shape[-1])
+            levels = levels.over_subcarriers(tf.reduce_mean)
+            return self._call("user_beams", layer, [users], shapes, levels)[0][..., None, :, :, :]
+        middles = [self.band.middles(users, -4)]
+        return self.band.spread(
+            self._call("user_beams", layer, middles, shapes, self._of_groups())[0], -4
+        )
+
+    def beamformer(self, layer: Layer, h: tf.Tensor, is_hybrid: bool, width: int) -> tf.Tensor:
+        """F_r, rounded to the relay's precision once and exact from there on.
+
+        Where streams are selected, the stage gets ``width`` columns, with the served ones first.
+        """
         shapes: list[Shape] = [[None, h.shape[-2]]]
+        served = self._served_columns()
+        if served is not None:
+            place = tf.cast(tf.cumsum(served, -1) * served, tf.int32) - 1
+            first_ones = tf.one_hot(place, width, dtype=tf.float64)
+            h = tf.cast(double(h) @ as_complex(first_ones), h.dtype)
+            served = tf.reduce_sum(first_ones, -2)
         if self.band.is_wide and is_hybrid:  # phase shifters cannot vary with frequency
-            summary, subspace = analog.summarize_band(h)
+            summary, subspace = analog.summarize_band(h, served)
             levels = self.levels.over_subcarriers(tf.reduce_mean)
-            (f_r,) = self._call("beamformer", layer, [summary], shapes, levels, band=subspace)
+            extras = {"band": subspace, "served": None if served is None else served[..., 0, :]}
+            (f_r,) = self._call("beamformer", layer, [summary], shapes, levels, None, **extras)
             return tf.cast(f_r[..., None, :, :], h.dtype)
-        (f_r,) = self._call("beamformer", layer, [self.band.middles(h)], shapes, self._of_groups())
+        middles = [self.band.middles(h)]
+        (f_r,) = self._call("beamformer", layer, middles, shapes, self._of_groups(), served=served)
         return tf.cast(self.band.spread(f_r), h.dtype)
 
     def precoder(self, layer: Layer, h_e: tf.Tensor) -> tf.Tensor:
-        size = 2 * self.num_user_ant
+        size, levels, served = 2 * self.num_user_ant, self._of_groups(), self._served_columns()
         shapes: list[Shape] = [[h_e.shape[-1] // size, size, h_e.shape[-2]]]
-        return double(self._call("precoder", layer, [h_e], shapes, self._of_groups(), "double")[0])
+        return double(
+            self._call("precoder", layer, [h_e], shapes, levels, "double", served=served)[0]
+        )
 
     def amplifier(self, layer: Layer, g: tf.Tensor) -> tf.Tensor:
         """T, from pair channels of unit norm, which no path loss takes out of single precision."""
@@ -55,7 +86,14 @@ class Stages(NamedTuple):
         n, m = self.num_user_ant, self.num_streams
         shapes: list[Shape] = [[n, m], [m, n]]
         d, q = self._call("user_filter", layer, [h_eff, noise_cov], shapes, self.levels, "double")
+        if self.served is not None:
+            d = keep_streams(double(d), self.served)
         return double(d), double(q)
+
+    def _served_columns(self) -> tf.Tensor | None:
+        if self.served is None:
+            return None
+        return reshape_last(self.served, 2, [self.served.shape[-2] * self.served.shape[-1]])
 
     def _of_groups(self) -> Levels:
         return self.levels.over_subcarriers(self.band.middles)

@@ -23,7 +23,8 @@ class DesignTask:
         levels: Has ``p_user``, ``no_user`` and ``err_var``, [..., 2K], and ``p_relay`` and
             ``no_relay``, [...], as float64.
         band: Has ``is_wide``, true if the last batch axis holds subcarriers, and ``smooth``.
-        num_user_ant: N_U.
+        num_user_ant: N_U. If the users form beams, it is their number L, and ``h`` is the channel
+            behind them. If streams are selected, ``h`` has columns of zeros for the others.
     """
 
     chains: RFChains

@@ -28,7 +28,8 @@ from ..search.amplify_space import AmplifySpace
 from ..search.optimizer import RelayOptimizer, refine
 from .amplifying import AmplifyingRelay
 from .calling import Layer, check_stage
-from .stages import reads_levels
+from .ports import Ports
+from .stages import Stages, reads_levels
 from .task import DesignTask
 
 
@@ -80,7 +81,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         super().__init__(num_user_ant, num_streams, **options)
         if printed_alpha and optimizer is not None:
             raise ValueError("printed_alpha=True does not go with an optimizer, which meets P_R.")
-        self.precoder = precoder or BDPrecoder(num_user_ant, precision=self.precision)
+        self.precoder = precoder or BDPrecoder(self.num_ports, precision=self.precision)
         self.amplifier = amplifier or ANOMAXAmplifier(precision=self.precision)
         self.optimizer = optimizer
         self.whiten, self.balance_pairs = bool(whiten), bool(balance_pairs)
@@ -148,8 +149,19 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         largest = tf.stop_gradient(tf.reduce_max(tf.abs(w), [-2, -1], keepdims=True))
         core = scale(w, 1 / (largest + is_zero(largest)))
         stages = self.stages(levels, overrides.pending_band(h), training)
-        task = DesignTask(RFChains(identity_like(h), h), stages)
-        return self.with_hardware(self.with_gain_and_filters(task, [core], self.printed_alpha)[0])
+        if self.stream_selection is not None:
+            raise ValueError("w fixes who is served: use a relay without stream_selection for it.")
+        beams = self.form_user_beams(h, stages)
+        return self.with_hardware(self._around(core, identity_like(h), h, beams, stages)[0])
+
+    def _around(
+        self, core: tf.Tensor, f_r: tf.Tensor, h: tf.Tensor, beams: tf.Tensor | None, stages: Stages
+    ) -> tuple[Design, tf.Tensor]:
+        """Algorithm 1 alone, for matrices that are given."""
+        ports = Ports.behind(h, beams, smooth=False)
+        task = DesignTask(RFChains(f_r, ports.channel()), stages)
+        design, alpha = self.with_gain_and_filters(task, [core], self.printed_alpha)
+        return ports.on_antennas(design).replace(user_beams=beams), alpha
 
     @no_autograph
     def adapt(
@@ -177,8 +189,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         ):
             checks.warn("no_relay alone replaces the design's own no_user too: give both.")
         h, levels = self.read_inputs(design.h, p_user, p_relay, no_relay, no_user, design.err_var)
-        task = DesignTask(RFChains(design.f_r, h), self.stages(levels, design.band, None))
-        new, factor = self.with_gain_and_filters(task, [design.core], self.printed_alpha)
+        stages = self.stages(levels, design.band, None)
+        new, factor = self._around(design.core, design.f_r, h, design.user_beams, stages)
         alpha = None if design.alpha is None else design.alpha * factor
         new = new.replace(b_r=design.b_r, t=design.t, alpha=alpha, hardware=design.hardware)
         return new.smoothed() if design.band.smooth else new
@@ -188,9 +200,10 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         return bool(self._parts_that_read_levels())
 
     def _parts_that_read_levels(self) -> list[str]:
-        parts = [x for x in ("optimizer", "adc", "power_amplifier") if getattr(self, x) is not None]
-        stages = "beamformer", "precoder", "amplifier"
-        return parts + [role for role in stages if reads_levels(getattr(self, role))]
+        parts = "optimizer", "adc", "power_amplifier", "stream_selection"
+        stages = "user_beams", "beamformer", "precoder", "amplifier"
+        present = [name for name in (*parts, *stages) if getattr(self, name) is not None]
+        return [name for name in present if name in parts or reads_levels(getattr(self, name))]
 
     @property
     def error_floor(self) -> str | None:
@@ -198,7 +211,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             self.optimizer.objective if self.optimizer and self.optimizer.num_steps else None
         )
         is_anomax = isinstance(self.amplifier, ANOMAXAmplifier)
-        return checks.error_floor(
+        return self.selection_floor or checks.error_floor(
             self.num_streams, self.power_allocation_in_use, objective, is_anomax
         )
 

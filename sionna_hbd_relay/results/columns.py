@@ -34,11 +34,13 @@ def _with_energy(
     bandwidth_mhz: float,
 ) -> statistics.Result:
     """The mean rate over the mean power, in bit/J. The radiated power comes in units of noise."""
-    radiated, chains, shifters = (result.pop(name) for name in statistics.CONSUMPTION)
+    # Chunks of release 0.2 do not count the users' chains, since each antenna had one.
+    result.setdefault("user_chains", 2 * p["num_pairs"] * p["num_user_ant"])
+    radiated, chains, shifters, user_chains = (result.pop(name) for name in statistics.CONSUMPTION)
     chain, shifter = p_rf_chain_mw / 1e3, p_phase_shifter_mw / 1e3
     model = PowerModel(chain, shifter, amplifier_efficiency, p_user_chain=chain)
     radiated *= 10 ** (p["noise_dbm"] / 10 - 3) * p["num_subcarriers"]
-    drawn = model.drawn(radiated, chains, shifters, 2 * p["num_pairs"] * p["num_user_ant"])
+    drawn = model.drawn(radiated, chains, shifters, user_chains)
     result["energy_efficiency"] = 1e6 * bandwidth_mhz * result["se"] / drawn
     result["power_drawn_w"] = drawn
     return result

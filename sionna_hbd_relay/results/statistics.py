@@ -24,7 +24,7 @@ BER_COLUMNS = (
     "ber_interference",
 )
 ENERGY_COLUMNS = ("energy_efficiency", "power_drawn_w")
-CONSUMPTION = ("radiated", "chains", "shifters")  # what they are computed from
+CONSUMPTION = ("radiated", "chains", "shifters", "user_chains")  # what they are computed from
 STREAM_COLUMN = "ber_stream_"
 
 # No draw counts for more than 1/50 of a target of errors, so none decides when a point stops.

@@ -13,6 +13,7 @@ from ..kernels import linalg
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import is_zero, rsqrt, scale, sqrt
+from ..kernels.user_beams import keep_streams
 from .coordinates import Coordinates, mmse_rows, whitened
 
 _X_UNIT = 0.4  # how far a unit step moves the relay's precoders
@@ -36,7 +37,7 @@ class Hops:
         # Regularized zero-forcing beams, one for each antenna of each user.
         self.z = mmse_rows(self.channel, self.levels.no_user * tf.square(rsqrt(share)), band)
 
-    def closed_form(self, m: int) -> DecodeForwardDesign:
+    def closed_form(self, m: int, served: tf.Tensor | None) -> DecodeForwardDesign:
         """Equal powers on each user's strongest modes, and the sum of both users' beams."""
         users = split_rows(self.channel, self.n)
         modes = linalg.fix_phases(linalg.eigh(linalg.outer(users))[1][..., :m])
@@ -46,7 +47,10 @@ class Hops:
         # Turned so that the two beams cancel where they overlap, which saves power.
         overlap = tf.matmul(first, second, adjoint_b=True)
         turn = linalg.polar(linalg.add_diagonal(-overlap, 1e-4))
-        return self.design(modes * math.sqrt(self.n / m), merge_rows(first + turn @ second))
+        d = modes * math.sqrt(self.n / m)
+        return self.design(
+            d if served is None else keep_streams(d, served), merge_rows(first + turn @ second)
+        )
 
     def _sent(self, rows: tf.Tensor) -> tf.Tensor:
         return scale(

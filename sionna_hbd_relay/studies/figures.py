@@ -61,4 +61,13 @@ FIGURES: dict[str, dict[str, Any]] = {
         "amplifier_efficiency": 0.3,
         "bandwidth_mhz": 20,
     },
+    "fig10-user-antennas": {
+        "scheme": ["hpr", "aligned"],
+        "user_beams": ["eigen", "phases", "dft"],
+        "num_user_ant": [2, 4, 8, 16],
+        "num_streams": 2,
+        "num_rf_chains": 16,
+        "channel_model": "sv-ula",
+        "num_channels": 100,
+    },
 }

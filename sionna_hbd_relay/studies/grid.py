@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arguments.ranges import OneOf
+from ..schemes import TABLE
 from ..settings import (
     ENERGY,
     LEVELS,
@@ -84,7 +85,6 @@ def expand(grid: Grid, adjust: Callable[[Point], Point] = dict) -> list[Point]:
     for combination in itertools.product(*grid.values()):
         point = adjust(dict(zip(grid, combination, strict=True)))
         _check_together(point)
-        point["num_streams"] = checks.streams(point["num_streams"], point["num_user_ant"])
         point = {name: x if applies_to(name, point) else None for name, x in point.items()}
         points[tuple(point.values())] = {**point, **levels_of(point)}
     for name, values in grid.items():
@@ -110,9 +110,13 @@ def warn_of_idle_settings(grid: Grid, points: list[Point]) -> None:
 
 def _check_together(p: Point) -> None:
     """What a setting's own range cannot tell."""
-    width = 2 * p["num_pairs"] * p["num_user_ant"]
-    checks.relay_size(p["num_relay_ant"], p["num_pairs"], p["num_user_ant"])
-    checks.rf_chains(p["num_rf_chains"], p["num_relay_ant"], width)
+    has_beams = p["user_beams"] is not None
+    p["num_streams"], num_beams = checks.streams_and_beams(
+        p["num_streams"], p["num_user_beams"] if has_beams else None, p["num_user_ant"], has_beams
+    )
+    if p["scheme"] in TABLE:  # a user's own relay checks its size itself
+        sizes = p["num_relay_ant"], p["num_pairs"], num_beams or p["num_user_ant"]
+        checks.relay_size(*sizes, p["num_rf_chains"], p["stream_selection"] is not None)
     checks.csi(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
     if p["num_subcarriers"] > 1 and p["channel_model"] == "rayleigh":
         raise ValueError(

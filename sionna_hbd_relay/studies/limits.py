@@ -72,6 +72,8 @@ def _bytes_per_draw(p: Point) -> int:
     n, band = p["num_relay_ant"], p["num_subcarriers"]
     width = 2 * p["num_pairs"] * p["num_user_ant"]
     chains = p["num_rf_chains"] or width
+    if p["user_beams"] or p["stream_selection"]:  # the digital stages still have all users' columns
+        chains = max(chains, width) if p["stream_selection"] else min(chains, n)
     count = band * (12 * n * chains + 30 * chains**2)
     if band > 1 or p["pilot_repetitions"] or p["antenna_correlation"]:
         count += 6 * n**2 + 4 * band * n * width * (p["pilot_repetitions"] or 0)

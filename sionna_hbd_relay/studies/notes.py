@@ -26,4 +26,6 @@ def notes_on(points: list[Point], own: StoredChannels | None, num_channels: int)
             )
             anomax = TABLE[p["scheme"]].amplifier == "ANOMAXAmplifier"
             notes.append(checks.error_floor(*settings, anomax))
+            if p["stream_selection"] is not None:
+                notes.append(checks.SELECTION_FLOOR)
     return [note for note in dict.fromkeys(notes) if note]

@@ -53,6 +53,7 @@ class OwnRelays:
                     f"{name}={point[name]} does not fit the relay {point['scheme']!r}, which has "
                     f"{size}: leave it out, or give a function of the settings."
                 )
+        relay.count_rf_chains(point["num_relay_ant"], point["num_pairs"])
         return {**point, **sizes}
 
     def of(self, point: Point) -> "Relay | None":

@@ -94,7 +94,8 @@ class Sweep:
         grid = read_grid(kind, settings, list(self._relays))
         if unused := [name for name in self._relays if name not in grid["scheme"]]:
             raise ValueError(f"relays has {unused[0]!r}, but scheme does not: add it there.")
-        self._own = _own_channels(channels, axes, variable, self._seed)
+        allow_wide = any([*grid["user_beams"], *grid["stream_selection"], *self._relays])
+        self._own = _own_channels(channels, axes, variable, self._seed, allow_wide)
         if self._own is not None:
             num_channels = self._own.count(num_channels)
         self._num_channels = checks.integer(
@@ -250,10 +251,10 @@ class Sweep:
 
 
 def _own_channels(
-    channels: Any, axes: str | None, variable: str | None, seed: int
+    channels: Any, axes: str | None, variable: str | None, seed: int, allow_wide: bool
 ) -> StoredChannels | None:
     if channels is not None and not callable(channels):
-        return open_channels(channels, axes, variable, seed)
+        return open_channels(channels, axes, variable, seed, allow_wide)
     if axes or variable:
         raise ValueError("axes and variable describe a file: give it with channels.")
     if channels is None:

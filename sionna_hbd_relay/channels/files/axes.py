@@ -24,6 +24,7 @@ class Axes(NamedTuple):
     names: tuple[str, ...]
     shape: tuple[int, ...]
     doubt: str = ""  # what the user should check
+    may_be_wide: bool = False  # the relay needs no antenna for each of the users'
 
     def __str__(self) -> str:
         return ",".join(self.names)
@@ -42,15 +43,18 @@ class Axes(NamedTuple):
             return "an axis that is named 1 is longer"
         if "complex" in self.names and self.size("complex") != 2:
             return f"the complex axis has length {self.size('complex')}, not 2"
-        if self.size("relay") < width or width % 2:
+        if (self.size("relay") < width and not self.may_be_wide) or width % 2:
             return (
                 f"it has {self.size('relay')} relay antennas and {width} user antennas, but a "
-                "relay needs an even number of user antennas and at least as many of its own"
+                "relay needs an even number of user antennas and at least as many of its own, "
+                "unless it has user_beams or stream_selection (for load_channels, allow_wide=True)"
             )
         return ""
 
 
-def name_axes(text: str | None, shape: tuple[int, ...], is_complex: bool) -> Axes:
+def name_axes(
+    text: str | None, shape: tuple[int, ...], is_complex: bool, allow_wide: bool = False
+) -> Axes:
     """The one reading of ``shape`` that these names allow. An error's subject is the array."""
     names = _parse(_DEFAULT if text is None else text)
     if is_complex and "complex" in names:
@@ -67,6 +71,8 @@ def name_axes(text: str | None, shape: tuple[int, ...], is_complex: bool) -> Axe
     misfits = []
     for attempt in (names, [name for name in names if name != "sample"]):
         readings = _readings(attempt, shape)
+        if allow_wide and all(axes.misfit for axes in readings):
+            readings = [axes._replace(may_be_wide=True) for axes in readings]
         if len(fitting := [axes for axes in readings if not axes.misfit]) > 1:
             raise ValueError(
                 f"fits axes={','.join(names)} in several ways: write 1 for each unnamed axis, as "

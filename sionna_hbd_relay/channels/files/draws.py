@@ -27,6 +27,7 @@ def load_channels(
     num_channels: int | None = None,
     num_pairs: int | None = None,
     seed: int = 0,
+    allow_wide: bool = False,
 ) -> NDArray[np.complex128]:
     """Read channels from .npy, .npz, .h5 or MATLAB .mat files, v7.3 included.
 
@@ -40,11 +41,15 @@ def load_channels(
         num_channels: Read only the first so many. A pool gives 1000 by default.
         num_pairs: K, for a pool.
         seed: Picks each draw's users from a pool, as in a sweep with this seed.
+        allow_wide: Accept more user antennas than relay antennas, for a relay with ``user_beams``
+            or ``stream_selection``. Without it, that is taken for a wrong order of axes.
 
     Returns:
         [num_channels, N_R, 2·K·N_U], or [num_channels, subcarriers, N_R, 2·K·N_U].
     """
-    channels: StoredChannels = open_channels(path, axes, variable, checks.integer("seed", seed, 0))
+    channels: StoredChannels = open_channels(
+        path, axes, variable, checks.integer("seed", seed, 0), allow_wide
+    )
     if isinstance(channels, PoolDraws) != (num_pairs is not None):
         raise ValueError(
             f"axes={axes!r} has a pool: give num_pairs, the pairs to pick from it."
@@ -64,8 +69,10 @@ def load_channels(
     return h
 
 
-def open_channels(channels: object, axes: str | None, variable: str | None, seed: int) -> "Samples":
-    table = Table(channels, axes, variable)
+def open_channels(
+    channels: object, axes: str | None, variable: str | None, seed: int, allow_wide: bool = False
+) -> "Samples":
+    table = Table(channels, axes, variable, allow_wide)
     return PoolDraws(table, 1, seed) if "pool" in table.axes.names else Samples(table)
 
 
@@ -106,7 +113,8 @@ class PoolDraws(Samples):
 
     def for_pairs(self, num_pairs: int) -> "PoolDraws":
         if num_pairs not in self._others:
-            checks.relay_size(self.shape[-2], num_pairs, self.table.axes.size("ant"))
+            if not self.table.allow_wide:
+                checks.relay_size(self.shape[-2], num_pairs, self.table.axes.size("ant"))
             self._others[num_pairs] = PoolDraws(self.table, num_pairs, self._seed)
         return self._others[num_pairs]
 

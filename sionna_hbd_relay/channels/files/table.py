@@ -51,7 +51,10 @@ def reading(name: object) -> Iterator[None]:
 class Table:
     """Reads any part of the array as [samples or users, subcarriers, N_R, antennas]."""
 
-    def __init__(self, channels: object, axes: str | None, variable: str | None) -> None:
+    def __init__(
+        self, channels: object, axes: str | None, variable: str | None, allow_wide: bool
+    ) -> None:
+        self.allow_wide = allow_wide
         self._variable, self._root = variable, Record([], lambda _: None)
         if paths := paths_of(channels):
             self.name = paths[0].name
@@ -70,7 +73,7 @@ class Table:
                 f"'{self._variable}' in {self.name} cannot be read, as {array.problem}."
             )
         try:
-            self.axes = name_axes(axes, array.shape, array.is_complex)
+            self.axes = name_axes(axes, array.shape, array.is_complex, allow_wide)
         except ValueError as error:
             hint = "" if "complex" in str(axes).lower() else self._sign_of_parts()
             raise ValueError(f"{hint}{self.subject} {error}") from None

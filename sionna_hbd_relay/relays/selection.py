@@ -1,0 +1,60 @@
+"""Which pairs the relay serves on each draw, and with how many streams."""
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy.utils import expand_to_rank
+
+from ..designs.band import Band
+from ..designs.levels import Levels
+from ..designs.reading import AnyDesign
+from ..kernels.blocks import take
+from ..kernels.elementwise import is_zero
+from ..kernels.greedy import Budget, greedy_ranks
+from ..metrics.rates import rates
+
+_MOST_SUBCARRIERS = 4  # that stand for a band in the search
+
+
+def served_beams(
+    h: tf.Tensor, levels: Levels, weights: tf.Tensor, band: Band, most_rank: int, num_chains: int
+) -> tf.Tensor:
+    """1 for each beam that carries a stream, else 0: [..., 2K, L], the same over a band.
+
+    Args:
+        h: [..., N_R, 2·K·L], behind each user's beams, of which the strongest comes first.
+        weights: [..., 2K], by receiving user.
+    """
+    h, weights, levels = tf.nest.map_structure(
+        lambda x: x if x is None else tf.stop_gradient(x),
+        (h, weights, levels.with_error_as_noise()),
+    )
+    at_relay = levels.no_relay[..., None]
+    least = 1e-12 * (at_relay + levels.no_user)  # stands in for no noise
+    up = levels.p_user / (at_relay + least * is_zero(at_relay))
+    down = levels.p_relay[..., None] / (levels.no_user + least * is_zero(levels.no_user))
+    if band.is_wide:
+        count = min(band.num_subcarriers, _MOST_SUBCARRIERS)
+        some = (2 * np.arange(count) + 1) * band.num_subcarriers // (2 * count)
+        budget = Budget(take(up, some, -2), take(down, some, -2), tf.reduce_mean(weights, -2))
+        ranks = greedy_ranks(take(h, some, -3), budget, most_rank, num_chains)[..., None, :]
+    else:
+        budget = Budget(up[..., None, :], down[..., None, :], weights)
+        ranks = greedy_ranks(h[..., None, :, :], budget, most_rank, num_chains)
+    by_user = tf.repeat(ranks, 2, ranks.shape.rank - 1)[..., None]
+    return tf.cast(by_user > tf.range(h.shape[-1] // weights.shape[-1]), tf.float64)
+
+
+def better_of(first: AnyDesign, second: AnyDesign, weights: tf.Tensor) -> AnyDesign:
+    """For each draw, the design that expects the larger weighted sum SE."""
+
+    def merit(design: AnyDesign) -> tf.Tensor:
+        total = tf.reduce_sum(weights * rates(design, design.expected_hops()), -1)
+        return tf.reduce_mean(total, -1, keepdims=True) if design.band.is_wide else total
+
+    keep_first, others = merit(first) >= merit(second), second.tensors()
+    chosen = {
+        name: tf.where(expand_to_rank(keep_first, x.shape.rank, -1), x, others[name])
+        for name, x in first.tensors().items()
+        if x is not others[name]
+    }
+    return first.replace(**chosen)
