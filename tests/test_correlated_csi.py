@@ -6,7 +6,7 @@ import tensorflow as tf
 from helpers import rayleigh, relay_of
 from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel, exp_corr_mat
 from sionna.phy.ofdm import ResourceGrid
-from sionna_channels import block_error_rate, correlated_link, gain_error_and_power, spy, tdl
+from sionna_channels import correlated_link, gain_error_and_power, spy, tdl
 
 import sionna_hbd_relay as hbd
 
@@ -32,7 +32,9 @@ def test_gain_noise_and_power_are_as_the_link_expects(name, case):
 def test_link_adaptation_meets_its_target():
     adaptation = hbd.LinkAdaptation(0.1, [2, 4, 6, 8])
     link = correlated_link("kronecker", 0, symbols=20, csi=STATED[0], link_adaptation=adaptation)
-    assert 0.01 < block_error_rate(link, 60, 20.0) < 0.15
+    result = link.simulate(60, snr_db=20.0)
+    assert np.any(result.b != result.b_hat, -1)[result.num_bits > 0].mean() < 0.15
+    assert np.sum(result.goodput) > 0.42 * np.sum(result.se)  # so the margin is not needlessly wide
 
 
 def test_ageing_equals_an_explicit_gauss_markov_step_between_draws_of_the_model():

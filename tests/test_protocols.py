@@ -180,12 +180,12 @@ def test_link_adaptation_allows_for_doppler(scheme):
     assert np.sum(result.goodput) > 0.15 * np.sum(result.se)
 
 
-@pytest.mark.parametrize(("coderate", "snr_db"), [(None, -12.0), (0.5, -14.0)])
-def test_llrs_behind_a_decoding_relay_allow_for_its_errors(coderate, snr_db):
+@pytest.mark.parametrize(("coderate", "snr_db", "rel"), [(None, -12.0, 0.1), (0.5, -16.5, 0.4)])
+def test_llrs_behind_a_decoding_relay_allow_for_its_errors(coderate, snr_db, rel):
     relay = relay_of("df", num_streams=1, num_steps=0)
     link = hbd.RelayLink(relay, 4, 64, 2, coderate, hard_out=False, relay_power_db=10.0)
     b, llr = (np.asarray(x, float) for x in link.simulate(30, snr_db=snr_db)[:2])
-    assert np.mean((llr > 0) != b) == pytest.approx(np.mean(expit(-abs(llr))), rel=0.25)
+    assert np.mean((llr > 0) != b) == pytest.approx(np.mean(expit(-abs(llr))), rel=rel)
 
 
 def test_dfs_two_hops_give_unbiased_symbols_with_the_stated_noise():

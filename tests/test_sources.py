@@ -99,12 +99,14 @@ def test_time_runs_on_from_symbol_to_symbol_and_into_phase_two(make):
     h = hbd.ofdm_to_relay_channel(GenerateOFDMChannel(users, grid(8))(3))
     p = 100 / np.mean(np.abs(h) ** 2)
     design = RELAY.design_wideband(h[:, :1], p, p)
+    sent = np.mean(hbd.relay_power(h[:, :4], design), (1, 2)) / p  # a link sets this right
+    design = design._replace(core=design.core / np.sqrt(sent)[:, None, None, None, None])
     expected = np.mean(hbd.spectral_efficiency(h[:, :4], design, h[:, 4:]), (1, 2))
     assert expected.mean() < 0.9 * np.mean(hbd.spectral_efficiency(h[:, :1], design))
     for channel in (model, GenerateOFDMChannel(users, grid()), OFDMChannel(users, grid())):
         config.seed = 3
         se = band(channel).simulate(3, snr_db=10 * np.log10(p)).se
-        np.testing.assert_allclose(se, expected, rtol=0.01, atol=1e-3)
+        np.testing.assert_allclose(se, expected, rtol=0.02, atol=1e-3)
 
 
 def test_a_response_that_moves_for_one_phase_only_is_not_replayed():

@@ -67,6 +67,8 @@ class AdaptiveModem:
         # On short blocks an MCS may need more than a faster one, and is then of no use.
         indices = [i for i in sorted(needed) if all(needed[i] < needed[j] for j in needed if j > i)]
         self._modems, thresholds = [modems[i] for i in indices], [needed[i] for i in indices]
+        medians = required_sinrs({i: modems[i] for i in indices}, 0.5)
+        self._reserves = np.maximum(np.log(np.divide(thresholds, medians)), 0.0)
         self._bler_target = settings.bler_target
         self._thresholds = tf.constant(thresholds, tf.float64)
         self._betas = tf.constant(EESM().beta_tensor.numpy()[TABLE - 1, indices], tf.float64)
@@ -83,7 +85,9 @@ class AdaptiveModem:
         One channel error holds for a whole codeword, so its SINR scatters around the expected one.
         ``past`` has the expected and the true SINRs of R earlier frames, [R, ..., resources]. With
         m and s the mean and the deviation of their log ratio, a new frame falls short by more than
-        m + t·s·√(1 + 1/R) only as often as the target allows, where t is Student's quantile.
+        m + t·s·√(1 + 1/R) only as often as the target allows, where t is Student's quantile. A
+        threshold already lies a reserve above the SINR at which half the codewords fail, and the
+        two independent spreads add in power.
         """
         if past is None:
             return self._effective(sinr)
@@ -92,7 +96,10 @@ class AdaptiveModem:
         width = (
             special.stdtrit(count - 1, 1 - self._bler_target) * ((count + 1) / (count - 1)) ** 0.5
         )
-        margin = tf.reduce_mean(shortfall, 0) + width * tf.math.reduce_std(shortfall, 0)
+        spread = tf.sqrt(
+            max(width, 0) ** 2 * tf.math.reduce_variance(shortfall, 0) + self._reserves**2
+        )
+        margin = tf.reduce_mean(shortfall, 0) + spread - self._reserves
         return self._effective(sinr) * tf.exp(-tf.nn.relu(margin))
 
     def _effective(self, sinr: tf.Tensor) -> tf.Tensor:

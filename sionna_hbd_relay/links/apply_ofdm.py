@@ -58,6 +58,7 @@ class ApplyOFDMRelay(ApplyRelay):
         h_eff: [batch, 2K, N_U, 2K, M_D, num_ofdm_symbols, fft_size], the true effective channel.
             It is zero but from a user's partner.
 
+    >>> from sionna_hbd_relay import TwoWayRelay
     >>> x, h_freq = tf.ones([3, 2, 1, 14, 8]), tf.random.normal([3, 1, 16, 2, 1, 1, 8])
     >>> ApplyOFDMRelay(TwoWayRelay(num_user_ant=1))(x, h_freq, 0.1).shape
     TensorShape([3, 2, 1, 14, 8])

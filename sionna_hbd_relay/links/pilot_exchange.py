@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import numpy as np
 import tensorflow as tf
@@ -52,7 +53,7 @@ class PilotExchange:
             estimator = LSChannelEstimator(grid, estimator, **own)
         self._relay, self._framing, self._modem = as_linear(relay), framing, modem
         self._csi = csi
-        self._estimator: Callable[..., tuple[tf.Tensor, tf.Tensor]] = estimator
+        self._estimator = cast(Callable[..., tuple[tf.Tensor, tf.Tensor]], estimator)
         senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
         self._equalizer = LMMSEEqualizer(grid, StreamManagement(senders, relay.num_streams), **own)
         self._from_partner = senders[:, None, :, None, None, None]

@@ -41,6 +41,7 @@ class RelayLink(Link):
     Output:
         b, b_hat: [batch_size, 2K, M_D, k], by sending user. :meth:`simulate` adds SE and goodput.
 
+    >>> from sionna_hbd_relay import TwoWayRelay
     >>> b, b_hat = RelayLink(TwoWayRelay(2, num_streams=1), 4, 64)(10, 5.0)
     >>> b_hat.shape
     TensorShape([10, 8, 1, 200])
