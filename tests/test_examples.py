@@ -120,6 +120,7 @@ def test_the_tutorial_runs_and_is_stored_with_small_outputs(tmp_path):
 PAGES = {
     "README.md": lambda v: v["y"].shape == (8, 4, 2, 14, 16),
     "docs/csi.md": lambda v: 5 < v["se"] < 20,
+    "docs/few-chains.md": lambda v: np.max(np.sum(v["se"] > 0, -1)) <= 16,
     "docs/api.md": lambda v: len(v["rows"]) == 4,
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
     "docs/guides/your-link.md": lambda v: all(np.less(*list(v["ber"].values())[::-1])),
