@@ -31,6 +31,7 @@ class Scheme(NamedTuple):
     optimizer: str | None = None
     switches: tuple[str, ...] = ()  # the arguments that are True
     has_user_filter: bool = True
+    arguments: tuple[str, ...] = ()  # of the relay's own class, that a sweep may set
 
     @property
     def parts(self) -> dict[str, str]:
@@ -42,6 +43,7 @@ class Scheme(NamedTuple):
     def options(self) -> set[str]:
         """The options of ``from_scheme`` that have an effect on this scheme."""
         found = {"adc_bits", "backoff_db", "user_beams", "num_user_beams", "stream_selection"}
+        found.update(self.arguments)
         for part in self.parts.values():
             found.update(PART_OPTIONS.get(part, ()))
         if self.beamformer in BEAMFORMERS.values():

@@ -44,7 +44,7 @@ def audit(h, design):
         return audit_df(np.asarray(h, complex), design)
     if hasattr(design, "turns"):
         se, relay, users = zip(*(audit(h, turn) for turn in design.turns()), strict=True)
-        return sum(se) / 2, np.maximum(*relay), sum(users)
+        return sum(se) * 2 / len(design.slots), np.maximum(*relay), sum(users)
     w, d, q = (np.asarray(x, complex) for x in (design.relay_matrix(), design.d, design.q))
     p, no_relay, no = (
         np.asarray(x, float) for x in (design.p_user, design.no_relay, design.no_user)

@@ -81,6 +81,16 @@ def test_it_runs_on_a_band_with_imperfect_csi_and_in_the_blocks():
     assert np.mean(np.abs(noise) ** 2) == pytest.approx(0.1, rel=0.03)
 
 
+def test_an_argument_that_would_not_be_saved_is_announced(tmp_path):
+    class Tuned(ThreeSlotRelay):
+        def __init__(self, num_user_ant, ridge=0.1, **options):
+            super().__init__(num_user_ant, **options)
+            self.ridge = ridge
+
+    with pytest.warns(UserWarning, match="ridge is not saved"):
+        keras.saving.save_model(Tuned(2, 5.0), tmp_path / "a.keras")
+
+
 def test_mistakes_in_a_protocol_are_named():
     def relay(**members):
         return type("Mine", (hbd.AmplifyingRelay,), members)(2)

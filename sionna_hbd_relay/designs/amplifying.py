@@ -12,6 +12,7 @@ from ..compat.tuples import as_in_earlier_releases
 from ..kernels.baseband import Reception
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.rf_chains import RFChains
 from ..kernels.transport import parallel_transport
 from .band import Band
 from .base import BaseDesign, Hardware, identity_like
@@ -85,10 +86,10 @@ class Design(BaseDesign):
 
     def rounds(self) -> list[Round]:
         """One for each downlink slot."""
-        cores, rounds = iter(self.cores), []
+        cores, chains, rounds = iter(self.cores), RFChains(self.f_r, self.h), []
         for senders, listeners in schedules(self.slots, self.d.shape[-3]):
             turns = [self._turn(next(cores), mask.astype(float)) for mask in senders]
-            rounds.append(Round([Turn(turn, turn.core) for turn in turns], listeners))
+            rounds.append(Round([Turn(turn, turn.core) for turn in turns], listeners, chains))
         return rounds
 
     def _turn(self, core: tf.Tensor, sends: NDArray[np.float64]) -> "Design":
@@ -120,11 +121,7 @@ class Design(BaseDesign):
         return [self.reception(h, h_down)]
 
     def expected_hops(self) -> list[Reception]:
-        expected, q = self.expected_reception(), double(self.q)
-        if self.err_var is None:
-            return [expected]
-        coherent = tf.matmul(q @ self.for_listeners(Round.echo_error), q, adjoint_b=True)
-        return [expected._replace(disturbance=expected.disturbance + coherent)]
+        return [self.for_listeners(Round.expected_hop)]
 
     def sent_power(self, h: tf.Tensor) -> tf.Tensor:
         return tf.reduce_mean([x.sent_power(h) for x in self.rounds()], 0)

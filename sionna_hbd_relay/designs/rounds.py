@@ -26,6 +26,7 @@ class Round(NamedTuple):
 
     turns: list[Turn]
     listeners: Mask
+    chains: RFChains  # all methods share its products with F_r
 
     @property
     def _design(self) -> BaseDesign:
@@ -34,9 +35,9 @@ class Round(NamedTuple):
     def reception(self, h: tf.Tensor, h_down: tf.Tensor | None, decode: bool) -> Reception:
         """What each user's decoder, or else its antennas, give on the true channels."""
         design, true = self._design, linearize(self.turns, h, h_down)
-        chains, q = RFChains(design.f_r, design.h), double(design.q) if decode else None
+        q = double(design.q) if decode else None
         is_as_designed = h is design.h and h_down is None  # so that the echo cancels exactly
-        echoes = [None for _ in self.turns] if is_as_designed else self._echoes(chains)
+        echoes = [None for _ in self.turns] if is_as_designed else self._echoes()
 
         def follow(index: int, relay: Baseband, up: tf.Tensor, down: tf.Tensor) -> Reception:
             turn = self.turns[index].design
@@ -46,7 +47,7 @@ class Round(NamedTuple):
 
         down = h if true.h_down is None else true.h_down
         parts = [
-            chains.evaluate(functools.partial(follow, index), core, h, down)
+            self.chains.evaluate(functools.partial(follow, index), core, h, down)
             for index, core in enumerate(true.cores)
         ]
         return Reception(*map(_total, zip(*parts, strict=True))).with_distortion(true.distortion, q)
@@ -58,8 +59,9 @@ class Round(NamedTuple):
         def power(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
             return relay.power(beams(channel, turn.precoders), double(turn.no_relay))
 
-        chains = RFChains(self._design.f_r, self._design.h)
-        return _total([chains.evaluate(functools.partial(power, x), c, h) for x, c in self.turns])
+        return _total(
+            [self.chains.evaluate(functools.partial(power, x), c, h) for x, c in self.turns]
+        )
 
     def expected_power(self) -> tf.Tensor:
         return self._with_relay_error().sent_power(self._design.h)
@@ -70,14 +72,22 @@ class Round(NamedTuple):
         if self._design.err_var is not None:
             power = self.expected_power()
             turns = [Turn(x.with_error_as_noise(power), core) for x, core in self.turns]
-            expected = Round(turns, self.listeners)
+            expected = self._replace(turns=turns)
         return expected.reception(self._design.h, None, decode)
 
     def expected_echo(self) -> tf.Tensor:
         """From a user's own symbols to its antennas, [..., 2K, N_U, M_D]."""
-        return _total(self._echoes(RFChains(self._design.f_r, self._design.h)))
+        return _total(self._echoes())
 
-    def echo_error(self) -> tf.Tensor:
+    def expected_hop(self) -> Reception:
+        """What the users' decoders expect, with all of the leftover echo."""
+        expected, q = self.expected_reception(True), double(self._design.q)
+        if self._design.err_var is None:
+            return expected
+        coherent = tf.matmul(q @ self._echo_error(), q, adjoint_b=True)
+        return expected._replace(disturbance=expected.disturbance + coherent)
+
+    def _echo_error(self) -> tf.Tensor:
         """The covariance [..., 2K, N_U, N_U] that white noise misses of the leftover echo.
 
         A user's own signal meets the same error Δ twice, and the terms of
@@ -94,20 +104,24 @@ class Round(NamedTuple):
             twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
             return cross + linalg.adjoint(cross) + twice
 
-        chains = RFChains(design.f_r, design.h)
         return _total(
-            [chains.evaluate(functools.partial(covariance, x), c, design.h) for x, c in self.turns]
+            [
+                self.chains.evaluate(functools.partial(covariance, x), c, design.h)
+                for x, c in self.turns
+            ]
         )
 
     def _with_relay_error(self) -> "Round":
-        return Round([Turn(x.with_relay_error(), core) for x, core in self.turns], self.listeners)
+        return self._replace(turns=[Turn(x.with_relay_error(), core) for x, core in self.turns])
 
-    def _echoes(self, chains: RFChains) -> list[tf.Tensor]:
+    def _echoes(self) -> list[tf.Tensor]:
         h = self._design.h
         expected = linearize(self._with_relay_error().turns, h)
         down = h if expected.h_down is None else expected.h_down
         return [
-            chains.evaluate(functools.partial(Baseband.echo, precoders=x.precoders), core, h, down)
+            self.chains.evaluate(
+                functools.partial(Baseband.echo, precoders=x.precoders), core, h, down
+            )
             for (x, _), core in zip(self.turns, expected.cores, strict=True)
         ]
 

@@ -16,9 +16,9 @@ def block_diagonalize(h_e: tf.Tensor, pair_size: int) -> tf.Tensor:
     to zero and does not blow rounding noise up into leakage.
     """
     adjoint = linalg.adjoint(h_e)
-    inverse = linalg.invert(linalg.cholesky(linalg.outer(adjoint)))
-    rows = linalg.orthonormal_rows(split_rows(linalg.adjoint(inverse), pair_size))
-    return split_rows(linalg.matmul(merge_rows(rows), linalg.matmul(inverse, adjoint)), pair_size)
+    lower = linalg.cholesky(linalg.outer(adjoint))
+    rows = linalg.orthonormal_rows(split_rows(linalg.invert(lower, adjoint=True), pair_size))
+    return split_rows(linalg.matmul(merge_rows(rows), linalg.solve(lower, adjoint)), pair_size)
 
 
 def pseudo_inverse(h_e: tf.Tensor) -> tf.Tensor:

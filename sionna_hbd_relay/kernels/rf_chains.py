@@ -47,7 +47,7 @@ class RFChains:
             relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
             distinct = {id(h): h for h in channels}  # each is multiplied only once
             adjoints = {
-                key: linalg.adjoint(products.h_e if h is self.h else products.behind(h))
+                key: products.channel if h is self.h else linalg.adjoint(products.behind(h))
                 for key, h in distinct.items()
             }
             return function(relay, *(adjoints[id(h)] for h in channels))
@@ -58,7 +58,7 @@ class RFChains:
     def _hard(self) -> tf.Tensor:
         quick = self._quick
         new, whole = tf.square(linalg.diagonal(quick.lower)), linalg.diagonal(quick.gram)
-        gram = linalg.outer(linalg.adjoint(quick.h_e))
+        gram = linalg.outer(quick.channel)
         inverse = linalg.invert(linalg.cholesky(gram))
         gain = linalg.squared_norm(scale(inverse, sqrt(linalg.diagonal(gram))[..., None, :]))
         error = linalg.rounding(gram, gram.shape[-1]) * gain
@@ -93,6 +93,10 @@ class _Products:
     @cached_property
     def h_e(self) -> tf.Tensor:
         return self.behind(self._h)
+
+    @cached_property
+    def channel(self) -> tf.Tensor:
+        return linalg.adjoint(self.h_e)
 
     @cached_property
     def gram(self) -> tf.Tensor:

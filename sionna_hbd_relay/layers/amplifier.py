@@ -11,6 +11,7 @@ class Amplifier(Stage):
     _inputs = {"g": 2}
 
     def matrix(self, g: tf.Tensor) -> tf.Tensor:
+        """T at any scale and in either precision; the kernels return complex128."""
         raise NotImplementedError
 
     def call(self, g: tf.Tensor, precision: str | None = None) -> tf.Tensor:

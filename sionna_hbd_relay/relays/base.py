@@ -51,7 +51,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
        protocol whose downlinks carry signals, so derive such a protocol from that class.
 
     The analog stage, converters and amplifiers, bands, saving, all metrics, both links and sweeps
-    then follow. ``examples/own_protocol.py`` is a whole protocol.
+    then follow; a protocol with arguments of its own names them in ``SAVED_SETTINGS``.
+    ``examples/own_protocol.py`` is a whole protocol.
 
     Args:
         num_user_ant: N_U.

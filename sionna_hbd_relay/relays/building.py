@@ -27,7 +27,9 @@ def scheme_arguments(scheme: str, num_user_ant: int, options: dict[str, Any]) ->
         parts["power_amplifier"] = "SoftLimiter"
     parts = {role: part for role, part in parts.items() if role not in given}
 
-    settings = {name: given.pop(name) for name in options if name in _PART_SETTINGS}
+    settings = {
+        name: given.pop(name) for name in options if name in _PART_SETTINGS - {*row.arguments}
+    }
     settings = {name: value for name, value in settings.items() if value is not None}
     built, used = _for_users(num_user_ant, given, settings)
     for role, part in parts.items():

@@ -1,5 +1,6 @@
 """What Keras needs to save and load a relay."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -53,15 +54,10 @@ class SavedWithStages(PrecisionLayer):
                 block(tf.ones([*shape[:-2], size, 1], self.cdtype))
 
     def get_config(self) -> dict[str, Any]:
-        parts = {
-            name: keras.saving.serialize_keras_object(getattr(self, name))
-            for name in self.SAVED_PARTS
-        }
-        return {
-            **super().get_config(),
-            **parts,
-            **{x: getattr(self, x) for x in self.SAVED_SETTINGS},
-        }
+        serialize = keras.saving.serialize_keras_object
+        parts = {name: serialize(getattr(self, name)) for name in self.SAVED_PARTS}
+        settings = {name: getattr(self, name) for name in self.SAVED_SETTINGS}
+        return {**super().get_config(), **parts, **settings}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
@@ -73,6 +69,9 @@ class SavedWithStages(PrecisionLayer):
 
     def save_own_variables(self, store: Any) -> None:
         super().save_own_variables(store)
+        for layer in self._flatten_layers():
+            if isinstance(layer, PrecisionLayer):  # Keras makes the config of other layers itself
+                _warn_of_unsaved_arguments(layer)
         if self._channel_shape.size:
             store["channel_shape"] = self._channel_shape
         for role in _BLOCKS:
@@ -93,6 +92,17 @@ class SavedWithStages(PrecisionLayer):
             checks.warn(
                 f"The relay's {unbuilt[0]} is not built, so no weights are loaded into it: call "
                 "relay.build(h.shape) or relay.design first."
+            )
+
+
+def _warn_of_unsaved_arguments(layer: keras.layers.Layer) -> None:
+    """An argument that a layer keeps, and its config lacks, would load as its default."""
+    kept = inspect.signature(type(layer).__init__).parameters.keys() & vars(layer).keys()
+    for name in sorted(kept - layer.get_config().keys()):
+        if isinstance(vars(layer)[name], int | float | str):
+            checks.warn(
+                f"{type(layer).__name__}'s argument {name} is not saved, and will load as its "
+                "default: add it to SAVED_SETTINGS of a relay, or to get_config of a stage."
             )
 
 
