@@ -73,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_layout_options(inspect)
     inspect.add_argument("--num-user-ant", type=_count, metavar="N", help="if no axis tells it")
     inspect.add_argument("--num-pairs", type=_count, metavar="N", help="to pick from a pool")
+    command("check", "test this installation and its GPU against reference values")
     return parser
 
 
@@ -87,7 +88,12 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> N
     add("--num-channels", type=_count, metavar="N", help=f"draws per point (default: {draws})")
     add("--seed", type=int, help="default: 0")
     add("--precision", choices=("single", "double"), help="default: single")
-    add("--workers", type=int, metavar="N", help="start a local Dask cluster")
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="processes to compute in; 1 starts none (default: as many as pay, or one per GPU)",
+    )
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")
 
 

@@ -1,6 +1,5 @@
 """The entry point. The work is imported only after the arguments are read."""
 
-import runpy
 import sys
 import warnings
 from pathlib import Path
@@ -16,6 +15,7 @@ def main(argv: list[str] | None = None) -> int:
     """Run ``hbd-relay`` and return its exit status."""
     options = parse(sys.argv[1:] if argv is None else argv)
     command = options.pop("command")
+    resume = "" if command in ("plot", "inspect", "check") else _RESUME
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -25,14 +25,21 @@ def main(argv: list[str] | None = None) -> int:
                 from .inspect import inspect
 
                 inspect(**options)
+            elif command == "check":
+                from ..studies.worker import load_evaluator
+
+                load_evaluator()
+                from .check import check
+
+                return 0 if check() else 1
             else:
                 _sweep(command, options)
     except KeyboardInterrupt:
-        return _fail(f"interrupted. {_RESUME}", 130)
+        return _fail(f"interrupted. {resume}", 130)
     except (ValueError, ImportError) as error:
         return _fail(f"error: {with_flags(str(error))}", 2)
     except OSError as error:
-        return _fail(f"error: {error}. {'' if command in ('plot', 'inspect') else _RESUME}", 1)
+        return _fail(f"error: {error}. {resume}", 1)
     return 0
 
 
@@ -47,12 +54,11 @@ def _show_warning(message: Warning | str, *where: object, **more: object) -> Non
 
 
 def _import(path: Path) -> None:
-    from ..studies.worker import load_evaluator
+    from ..studies.worker import import_file
 
     if not path.is_file():
         raise ValueError(f"--import '{path}' is not a file: check the path.")
-    load_evaluator()
-    runpy.run_path(str(path), run_name=path.stem)
+    import_file(path)
 
 
 def _plot(path: str, x: str | None = None) -> None:
@@ -68,7 +74,7 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
     from .summary import summary
 
     out = Path(options.pop("out"))
-    workers, scheduler = options.pop("workers", None), options.pop("scheduler", None)
+    workers, scheduler = options.pop("workers", "auto"), options.pop("scheduler", None)
     if command == "reproduce":
         numbers = options.pop("figures", range(1, len(FIGURES) + 1))
         sweeps = {

@@ -35,6 +35,7 @@ from ..settings import (
     sends_bits,
     system_of,
 )
+from .batches import in_batches
 from .limits import is_random
 from .packing import unpack
 from .task import Task, Values
@@ -44,6 +45,10 @@ Tensors = dict[str, tf.Tensor]
 
 def evaluate(task: Task) -> list[Values]:
     """Run a task, and leave Sionna's random generator as it was."""
+    return in_batches(_run, task)
+
+
+def _run(task: Task) -> list[Values]:
     point, state = task.points[0], config.tf_rng.state.numpy()
     snrs = 10 ** (
         np.array([[p["snr_db"], p["snr_db"] + p["relay_power_db"]] for p in task.points]) / 10
@@ -62,7 +67,8 @@ def evaluate(task: Task) -> list[Values]:
                 results.append(run(channels, *map(tf.constant, levels)))
         else:
             config.tf_rng.reset_from_seed(task.signal_seed)  # for an SE that must be measured
-            results = system.at_all_levels(channels, snrs)
+            run = system.graph_of_all if task.as_graph else system.at_all_levels
+            results = run(channels, tf.constant(snrs))
     finally:
         config.tf_rng.reset(state)
     values = [{name: x.numpy() for name, x in result.items()} for result in results]
@@ -121,6 +127,7 @@ class _System:
             self._band = Band(p["num_subcarriers"], p["group_size"] or 1)
         self._exchange = self._make_exchange() if sends_bits(p) else None
         self.graph: Callable[..., Tensors] = tf.function(self.at_one_level, autograph=False)
+        self.graph_of_all = tf.function(self.at_all_levels, autograph=False)
 
     def at_one_level(self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor) -> Tensors:
         channels = _cast(channels, self._relay.cdtype)
@@ -139,11 +146,11 @@ class _System:
             "goodput": tf.reduce_sum(result.goodput, -1),
         }
 
-    def at_all_levels(self, channels: Channels, snrs: Any) -> list[Tensors]:
+    def at_all_levels(self, channels: Channels, snrs: tf.Tensor) -> list[Tensors]:
         """For SNRs [levels, 2] of the users and the relay. A user's own relay comes with one."""
         relay, h = self._relay, channels.sounded
         if relay is not None and len(snrs) == 1:
-            return [self.at_one_level(channels, *map(tf.constant, snrs[0]))]
+            return [self.at_one_level(channels, *tf.unstack(snrs[0]))]
         h = h if relay is None else tf.cast(h, relay.cdtype)
         each = tf.repeat(h[None], len(snrs), 0)
         p_user, p_relay = snrs[:, :1], snrs[:, 1]

@@ -1,4 +1,4 @@
-"""Where chunks run: in this process, or on Dask."""
+"""Where chunks run: in this process, in workers on this machine, or on Dask."""
 
 import asyncio
 import contextlib
@@ -9,69 +9,84 @@ import queue
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from .. import checks
 from ..versions import versions
+from . import machine
 from .packing import pack
-from .task import Outcome, Task
-from .worker import run_task
+from .pool import Pool
+from .task import Job, Outcome
+from .worker import devices, run_task
 
 if TYPE_CHECKING:
     import distributed
 
-Key = TypeVar("Key")
-
-# From tasks, each with a key of the caller's, to their outcomes with those keys.
-Executor = Callable[[Iterator[tuple[Any, Task]]], Iterator[tuple[Any, Outcome]]]
+Workers = int | Literal["auto"] | None
 
 _MAX_WORKERS = 256
 
+# A worker takes about this long to load TensorFlow, so each needs as much work.
+_START_SECONDS = 4
 
-def check_executor(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None:
+
+class Executor(NamedTuple):
+    """``run`` draws jobs only as it has room, and yields their outcomes in any order."""
+
+    run: Callable[[Iterator[Job]], Iterator[tuple[Job, Outcome]]]
+    on_gpu: Callable[[], bool]
+
+
+def check_executor(workers: Workers, scheduler: str | None) -> None:
+    if workers not in (None, "auto"):
         checks.integer("workers", workers, 1, _MAX_WORKERS)
         if scheduler is not None:
-            raise ValueError("workers starts a cluster and scheduler joins one: give one of them.")
+            raise ValueError(
+                "workers starts processes here and scheduler joins a cluster: give one of them."
+            )
 
 
 @contextlib.contextmanager
-def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
-    """An executor draws tasks only as it has room, and yields their results in any order."""
-    if workers is None and scheduler is None:
-        yield lambda tasks: ((key, run_task(task)) for key, task in tasks)
-        return
+def open_executor(workers: Workers, scheduler: str | None, seconds: float) -> Iterator[Executor]:
+    """For work that would take one core about so many ``seconds``."""
+    size = workers or 1
+    if isinstance(size, str):
+        size = min(machine.most_workers(), _MAX_WORKERS, int(seconds / _START_SECONDS))
+    if scheduler is not None:
+        with _dask_client(scheduler) as client:
+            yield Executor(functools.partial(_on_dask, client), lambda: False)
+    elif size > 1 and seconds > 0:
+        with contextlib.closing(Pool(size, one_per_gpu=workers == "auto")) as pool:
+            yield Executor(pool.run, pool.on_gpu)
+    else:
+        yield Executor(_here, lambda: devices().on_gpu)
+
+
+def _here(jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
+    return ((job, run_task(job.task)) for job in jobs)
+
+
+@contextlib.contextmanager
+def _dask_client(scheduler: str) -> Iterator["distributed.Client"]:
     try:
         import distributed
     except ImportError:
         raise ValueError(
-            "workers and scheduler need Dask: install this package with its dask extra, or run "
+            "scheduler needs Dask: install this package with its dask extra, or run "
             "pip install 'dask[distributed]'."
         ) from None
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        address = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,  # chunks are small, and TensorFlow's memory cannot be spilled
-                silence_logs=logging.CRITICAL,
-            )
-        )
         try:
             client = stack.enter_context(
-                distributed.Client(address, timeout=15, set_as_default=False)
+                distributed.Client(scheduler, timeout=15, set_as_default=False)
             )
         except (OSError, ValueError) as error:
             raise ValueError(
                 f"scheduler={scheduler!r} does not answer ({error}): give the address that the "
                 "Dask scheduler printed, such as tcp://host:8786."
             ) from None
-        yield lambda tasks: _on_dask(client, tasks)
+        yield client
 
 
 @contextlib.contextmanager
@@ -88,9 +103,7 @@ def _quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _on_dask(
-    client: "distributed.Client", tasks: Iterator[tuple[Key, Task]]
-) -> Iterator[tuple[Key, Outcome]]:
+def _on_dask(client: "distributed.Client", jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
     import distributed
 
     def _versions() -> dict[str, str]:  # nested, so that it is sent by value and runs anywhere
@@ -100,7 +113,7 @@ def _on_dask(
             return {}
         return versions()
 
-    keys: dict[distributed.Future, Key] = {}
+    sent: dict[distributed.Future, Job] = {}
     known: set[str] | None = None
     finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     try:
@@ -113,20 +126,21 @@ def _on_dask(
                     _versions, workers=list(new), on_error="ignore"
                 ).items():
                     _check_worker(address, found)
-            for key, task in itertools.islice(tasks, max(0, 2 * max(1, len(workers)) - len(keys))):
+            for job in itertools.islice(jobs, max(0, 2 * max(1, len(workers)) - len(sent))):
+                task = job.task
                 task = task._replace(relay=None if task.relay is None else pack(task.relay))
                 # Wrapped, or Dask would look through the task's fields for keys of its own.
                 future = client.submit(functools.partial(run_task, task), pure=False)
                 future.add_done_callback(finished.put)
-                keys[future] = key
-            if not keys:
+                sent[future] = job
+            if not sent:
                 return
             if not workers and known != workers:
                 print("\nThe scheduler has no workers: waiting for one to join.", file=sys.stderr)
             known = workers
             with contextlib.suppress(queue.Empty):
                 future = finished.get(timeout=2)
-                yield keys.pop(future), future.result()
+                yield sent.pop(future), future.result()
     except (distributed.KilledWorker, CancelledError, asyncio.CancelledError, OSError) as error:
         raise OSError(f"The cluster could not finish a chunk ({str(error)[:120]})") from None
 

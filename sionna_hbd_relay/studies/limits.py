@@ -1,11 +1,12 @@
 """How large a chunk may be, and how large a study."""
 
-from ..settings import Point, has_imperfect_csi, sends_bits
+from ..settings import BOUND, Point, has_imperfect_csi, sends_bits
 
 _MAX_POINTS = 100_000
 _MAX_CHUNKS = 1_000_000
 _MAX_DRAW_BYTES = 8e9
 _CHUNK_BYTES = 1.3e9
+_GPU_CHUNKS = 8  # in one batch, which is halved if it does not fit
 
 
 def check_points(count: int) -> None:
@@ -28,6 +29,11 @@ def is_random(point: Point) -> bool:
     return sends_bits(point) or has_imperfect_csi(point)
 
 
+def has_slow_channels(point: Point) -> bool:
+    """Whether its channels come from a model with rays."""
+    return point["channel_model"] not in ("rayleigh", "file")
+
+
 def block_size(p: Point) -> int:
     """The channels that are drawn at once. It is part of format 2: it fixes which ones they are."""
     entries = 2 * p["num_relay_ant"] * p["num_pairs"] * p["num_user_ant"]
@@ -44,7 +50,7 @@ def _round_down(count: int) -> int:
 def chunk_size(point: Point) -> int:
     """The draws in one chunk. For a point that :func:`is_random`, it is part of format 2."""
     needed = _bytes_per_draw(point)
-    rays = 0 if point["channel_model"] in ("rayleigh", "file") else 32_000  # bytes per antenna pair
+    rays = 32_000 if has_slow_channels(point) else 0  # bytes per antenna pair
     if (
         most := needed + rays * point["num_relay_ant"] * point["num_pairs"] * point["num_user_ant"]
     ) > _MAX_DRAW_BYTES:
@@ -65,6 +71,19 @@ def most_levels(point: Point, num_draws: int) -> int:
     """How many powers go into one batch. They share the large stages, unless there is a search."""
     room = min(1000, int(_CHUNK_BYTES // _bytes_per_draw(point)))
     return max(1, room * (10 if point["num_steps"] is None else 1) // num_draws)
+
+
+def most_draws_on_gpu(point: Point) -> int:
+    """How many draws go into one batch there. Chunks with noise of their own cannot be joined."""
+    return chunk_size(point) * (1 if is_random(point) else _GPU_CHUNKS)
+
+
+def seconds_per_draw(point: Point) -> float:
+    """On one core, to within a factor of a few. It only decides how many workers are started."""
+    searches = point["num_steps"] is not None or point["scheme"] == BOUND
+    seconds = _bytes_per_draw(point) * 1e-9 * (20 if searches else 1)
+    rays = point["num_relay_ant"] * point["num_pairs"] * point["num_user_ant"]
+    return float(seconds + (5e-5 * rays if has_slow_channels(point) else 0))
 
 
 def _bytes_per_draw(p: Point) -> int:

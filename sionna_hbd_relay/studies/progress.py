@@ -12,7 +12,7 @@ from ..results.statistics import Result, Tally
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from . import limits
 from .store import Span, Store
-from .task import Block, blocks_of, channel_key, seed_of
+from .task import Block, Outcome, blocks_of, channel_key, seed_of
 
 CDF_SHARES = np.linspace(0, 1, 201)
 
@@ -75,6 +75,11 @@ class PointProgress:
         """The draws that need no more work."""
         return self.tally.size if self.result is None else self.num_channels
 
+    @property
+    def seconds_left(self) -> float:
+        """A rough guess for one core, if no target of errors ends the point early."""
+        return (self.num_channels - self.settled) * limits.seconds_per_draw(self.point)
+
     def count_stored(self) -> None:
         while self.result is None:
             span = self._spans[self._num_counted]
@@ -97,12 +102,34 @@ class PointProgress:
         return None
 
 
+def is_unfinished(group: list[PointProgress]) -> bool:
+    return any(state.result is None for state in group)
+
+
+def record(spans: list[Span], group: list[PointProgress], outcome: Outcome) -> int:
+    """Store an outcome chunk by chunk, and return how many more draws need no work."""
+    before, first = sum(state.settled for state in group), spans[0].start
+    for state, values in zip(group, outcome.values, strict=True):
+        state.store.note_versions(outcome.versions)
+        for span in spans:
+            own = slice(span.start - first, span.stop - first)
+            state.store.save(state.id, span, {name: x[own] for name, x in values.items()})
+        state.count_stored()
+    return sum(state.settled for state in group) - before
+
+
 def schedule(
-    points: list[PointProgress], most_together: Callable[[Point, Span], int]
-) -> Iterator[tuple[Span, list[PointProgress]]]:
-    """Missing spans, each with points that differ only in their powers.
+    points: list[PointProgress],
+    most_together: Callable[[Point, Span], int],
+    most_draws: Callable[[Point], int],
+) -> Iterator[tuple[list[Span], list[PointProgress]]]:
+    """Runs of missing spans, each with points that differ only in their powers.
 
     All that needs the same channels comes in a row, so that those are drawn once.
+
+    Args:
+        most_together: The most points that go with a span.
+        most_draws: Up to this many draws, the spans that follow it are joined to it.
     """
     by_channel = collections.defaultdict(list)
     for state in points:
@@ -117,8 +144,17 @@ def schedule(
             taken, most = list[int](), most_together(states[first].point, span)
             while queue and queue[0][:2] == (span, system) and len(taken) < most:
                 taken.append(heapq.heappop(queue)[2])
+            spans, limit = [span], span.start + most_draws(states[first].point)
+            while True:
+                later = {i: states[i].next_missing() for i in taken}
+                after = later[first]
+                if after is None or set(later.values()) != {after}:
+                    break
+                if after.start != spans[-1].stop or after.stop > limit:
+                    break
+                spans.append(after)
             if unfinished := [states[i] for i in taken if states[i].result is None]:
-                yield span, unfinished
-            for i in taken:
-                if later := states[i].next_missing():
-                    heapq.heappush(queue, (later, system, i))
+                yield spans, unfinished
+            for i, missing in later.items():
+                if missing is not None:
+                    heapq.heappush(queue, (missing, system, i))

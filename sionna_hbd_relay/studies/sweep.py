@@ -1,11 +1,15 @@
 """A declared study."""
 
+import collections
+import contextlib
+import functools
 import hashlib
+import itertools
 import json
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +25,23 @@ from ..results import statistics
 from ..results.columns import result_columns, with_energy
 from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
-from ..settings import Point
+from ..settings import Point, system_of
 from . import limits
-from .executors import Executor, check_executor, open_executor
+from .executors import Workers, check_executor, open_executor
 from .grid import essentials, expand, read_grid, warn_of_idle_settings
 from .notes import notes_on
 from .own_relays import OwnRelay, OwnRelays
-from .progress import CDF_SHARES, PointProgress, schedule
+from .progress import CDF_SHARES, PointProgress, is_unfinished, record, schedule
 from .store import Span, Store, open_store, read_record
-from .task import Block, Task
+from .task import Block, Job, Task
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}, {remaining} left]"
 
 # Tracing takes seconds, so a point runs this many chunks eagerly before it gets a graph.
 _EAGER_CHUNKS = 4
+
+# On a GPU, which waits for each eager op, all batches get one if their system has this many.
+_GPU_GRAPH_BATCHES = 4
 
 
 class Sweep:
@@ -114,7 +121,7 @@ class Sweep:
         self,
         out: str | os.PathLike[str] | None = None,
         *,
-        workers: int | None = None,
+        workers: Workers = None,
         scheduler: str | None = None,
         progress: bool = True,
     ) -> list[Row]:
@@ -123,7 +130,8 @@ class Sweep:
         Args:
             out: The folder for chunks, results and plots. What it holds already, from this sweep
                 or any other, is not computed again. With None, nothing is kept.
-            workers: Start a local Dask cluster of this many processes.
+            workers: Compute in this many processes on this machine. "auto" takes as many as pay,
+                or one for each GPU, as the command does. By default all runs in this process.
             scheduler: Or use the Dask scheduler at this address.
             progress: Show a progress bar.
         """
@@ -132,64 +140,91 @@ class Sweep:
                 Path(out)
             ]
         check_executor(workers, scheduler)
-        with (
-            tempfile.TemporaryDirectory() as scratch,
-            open_store(Path(scratch)) as store,
-            open_executor(workers, scheduler) as executor,
-        ):
-            return self._rows(self._compute(store, executor, "sweep" if progress else None))
+        with tempfile.TemporaryDirectory() as scratch, open_store(Path(scratch)) as store:
+            (states,) = self._compute([(self, store, "sweep")], workers, scheduler, progress)
+            return self._rows(states)
 
     @staticmethod
     def run_several(
         sweeps: Mapping[Path, "Sweep"],
-        workers: int | None = None,
+        workers: Workers = None,
         scheduler: str | None = None,
         progress: bool = True,
     ) -> Iterator[tuple[Path, list[Row]]]:
-        """Run sweeps in their folders on one cluster, and yield each folder with its rows.
+        """Run sweeps in their folders on the same workers, and yield each folder with its rows.
 
         Every folder is checked before any work. The other arguments are those of :meth:`run`.
         """
         check_executor(workers, scheduler)
         for folder in sweeps:
             read_record(folder)
-        with open_executor(workers, scheduler) as executor:
-            for folder, sweep in sweeps.items():
-                yield folder, sweep._run_in(folder, executor, progress)
+        with contextlib.ExitStack() as stack:
+            studies = [
+                (sweep, stack.enter_context(open_store(folder)), folder.name)
+                for folder, sweep in sweeps.items()
+            ]
+            computed = Sweep._compute(studies, workers, scheduler, progress)
+            stack.callback(computed.close)
+            for (sweep, store, _), states in zip(studies, computed, strict=True):
+                yield store.folder, sweep._write(store, states)
 
-    def _run_in(self, folder: Path, executor: Executor, progress: bool) -> list[Row]:
-        with open_store(folder) as store:
-            states = self._compute(store, executor, folder.name if progress else None)
-            rows = self._rows(states)
-            store.make_way_for(
-                {s.id: row["num_channels"] for s, row in zip(states, rows, strict=True)}
-            )
-            write_results(folder, rows)
-            save_plot(folder, rows)
-            save_cdf(folder, rows, [state.cdf for state in states], CDF_SHARES)
+    def _write(self, store: Store, states: list[PointProgress]) -> list[Row]:
+        rows = self._rows(states)
+        store.make_way_for({s.id: row["num_channels"] for s, row in zip(states, rows, strict=True)})
+        write_results(store.folder, rows)
+        save_plot(store.folder, rows)
+        save_cdf(store.folder, rows, [state.cdf for state in states], CDF_SHARES)
         return rows
 
-    def _compute(self, store: Store, executor: Executor, label: str | None) -> list[PointProgress]:
-        states = self._open_points(store)
-        for state in states:
-            state.count_stored()
-        with tqdm(
-            desc=label,
-            total=self._num_channels * len(states),
-            initial=sum(state.settled for state in states),
-            bar_format=_BAR,
-            smoothing=0,
-            disable=label is None,
-        ) as bar:
-            jobs = ((job, self._task(*job)) for job in schedule(states, self._most_together))
-            for (span, group), outcome in executor(jobs):
-                store.note_versions(outcome.versions)
-                for state, values in zip(group, outcome.values, strict=True):
-                    before = state.settled
-                    store.save(state.id, span, values)
-                    state.count_stored()
-                    bar.update(state.settled - before)
-        return states
+    @staticmethod
+    def _compute(
+        studies: list[tuple["Sweep", Store, str]],
+        workers: Workers,
+        scheduler: str | None,
+        progress: bool,
+    ) -> Generator[list[PointProgress], None, None]:
+        """Each sweep's finished points in turn, while workers go on with the next sweeps."""
+        opened = [(sweep, sweep._open_points(store), label) for sweep, store, label in studies]
+        seconds = sum(state.seconds_left for _, states, _ in opened for state in states)
+        with open_executor(workers, scheduler, seconds) as executor:
+            jobs = (sweep._jobs(states, executor.on_gpu) for sweep, states, _ in opened)
+            outcomes = executor.run(itertools.chain.from_iterable(jobs))
+            for sweep, states, label in opened:
+                with tqdm(
+                    desc=label,
+                    total=sweep._num_channels * len(states),
+                    initial=sum(state.settled for state in states),
+                    bar_format=_BAR,
+                    smoothing=0,
+                    disable=not progress,
+                ) as bar:
+                    left = bar.total - sum(state.settled for state in states)
+                    while left:
+                        job, outcome = next(outcomes)
+                        settled = job.record(outcome)
+                        if job.owner is states:
+                            left -= settled
+                            bar.update(settled)
+                yield states
+
+    def _jobs(self, states: list[PointProgress], on_gpu: Callable[[], bool]) -> Iterator[Job]:
+        if all(state.result is not None for state in states):
+            return  # without loading TensorFlow to look for a GPU
+        gpu = on_gpu()
+        levels = collections.Counter(tuple(system_of(p).values()) for p in self._points)
+
+        def most_draws(point: Point) -> int:
+            joins = gpu and self._relays.of(point) is None
+            return limits.most_draws_on_gpu(point) if joins else 0
+
+        for spans, group in schedule(states, self._most_together, most_draws):
+            point, task = group[0].point, self._task(spans, group)
+            if gpu and task.relay is None:
+                work = levels[tuple(system_of(point).values())] * self._num_channels
+                repeats = work >= _GPU_GRAPH_BATCHES * len(group) * task.num_draws
+                task = task._replace(as_graph=repeats)
+            is_wanted = functools.partial(is_unfinished, group)
+            yield Job(task, states, is_wanted, functools.partial(record, spans, group))
 
     def _open_points(self, store: Store) -> list[PointProgress]:
         old = OldStudy(store, self._seed, self._precision, self._own)
@@ -206,6 +241,8 @@ class Sweep:
             make = old.progress_type(point)
             states.append(make(point, point_id, store, tally, self._num_channels, tag_of))
         store.note_points(described)
+        for state in states:
+            state.count_stored()
         return states
 
     def _most_together(self, point: Point, span: Span) -> int:
@@ -217,14 +254,17 @@ class Sweep:
             return 1
         return limits.most_levels(point, span.stop - span.start)
 
-    def _task(self, span: Span, group: list[PointProgress]) -> Task:
-        point = group[0].point
+    def _task(self, spans: list[Span], group: list[PointProgress]) -> Task:
+        point, start = group[0].point, spans[0].start
+        seeds = [group[0].seeds(self._seed, span) for span in spans]
+        signal_seed = seeds[0][1]  # only chunks that draw no signals are joined
         channels: list[Block] | NDArray[np.complex128]
-        channels, signal_seed = group[0].seeds(self._seed, span)
+        channels = [block for blocks, _ in seeds for block in blocks]
         if self._own is not None:
-            channels = self._own.for_pairs(point["num_pairs"]).read(span.start, span.stop)
+            channels = self._own.for_pairs(point["num_pairs"]).read(start, spans[-1].stop)
         relay = self._relays.of(point)  # whose code may need values, which a graph does not have
-        as_graph = relay is None and span.start >= _EAGER_CHUNKS * limits.chunk_size(point)
+        as_graph = relay is None and limits.is_random(point)
+        as_graph &= start >= _EAGER_CHUNKS * limits.chunk_size(point)
         points = [state.point for state in group]
         return Task(points, channels, signal_seed, self._precision, relay, as_graph)
 

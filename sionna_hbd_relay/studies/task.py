@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..settings import CHANNEL, Point, Value
-from .limits import block_size
+from ..settings import CHANNEL, Point, Value, system_of
+from .limits import block_size, has_slow_channels
 
 if TYPE_CHECKING:
     from ..relays.two_way import TwoWayRelay
@@ -35,10 +36,44 @@ class Task(NamedTuple):
     relay: "TwoWayRelay | bytes | None"  # a user's own, which is packed for a worker
     as_graph: bool
 
+    @property
+    def num_draws(self) -> int:
+        if isinstance(self.channels, list):
+            return sum(block.stop - block.start for block in self.channels)
+        return len(self.channels)
+
+    def draws(self, start: int, stop: int) -> "Task":
+        """The same for only these of its channels."""
+        if not isinstance(self.channels, list):
+            return self._replace(channels=self.channels[start:stop])
+        blocks, at = [], 0
+        for block in self.channels:
+            shift = block.start - at
+            first, last = max(block.start, start + shift), min(block.stop, stop + shift)
+            if first < last:
+                blocks.append(block._replace(start=first, stop=last))
+            at += block.stop - block.start
+        return self._replace(channels=blocks)
+
 
 class Outcome(NamedTuple):
     values: list[Values]  # by point
     versions: dict[str, str]  # of the process that computed them
+
+
+class Job(NamedTuple):
+    """A task, with what its sweep needs to know of it. This stays in the sweep's process."""
+
+    task: Task
+    owner: object  # tells its sweep from others
+    is_wanted: Callable[[], bool]  # not once its points have reached their target of errors
+    record: Callable[[Outcome], int]  # stores it, and returns the draws that this settles
+
+
+def reusable_part(task: Task) -> object:
+    """Equal for tasks that are quicker on one worker: it keeps slow channels, or else graphs."""
+    point = task.points[0]
+    return task.channels if has_slow_channels(point) else system_of(point)
 
 
 def seed_of(*parts: object) -> int:

@@ -3,9 +3,12 @@
 import contextlib
 import functools
 import os
+import runpy
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 from ..versions import versions
 from .task import Outcome, Task, Values
@@ -14,26 +17,62 @@ from .task import Outcome, Task, Values
 _TURN = threading.Lock()
 
 
+# The files that import_file has run here. Workers on this machine run them too.
+IMPORTED: list[Path] = []
+
+
+class Devices(NamedTuple):
+    on_gpu: bool  # whether the paths for a GPU are taken
+    num_gpus: int  # with those that this process leaves to others
+
+
 def run_task(task: Task) -> Outcome:
     """Its values depend on nothing but the task."""
     with _TURN:
         return Outcome(load_evaluator()(task), versions())
 
 
+def devices() -> Devices:
+    load_evaluator()
+    import tensorflow as tf
+
+    from ..kernels.runtime import on_gpu
+
+    return Devices(on_gpu(), len(tf.config.list_physical_devices("GPU")))
+
+
+def import_file(path: Path) -> None:
+    """Run a user's file, which registers layers."""
+    load_evaluator()
+    runpy.run_path(str(path), run_name=path.stem)
+    IMPORTED.append(path.resolve())
+
+
 @functools.cache
 def load_evaluator() -> Callable[[Task], list[Values]]:
-    """Loads TensorFlow, if nothing has yet, without its start-up chatter."""
-    fresh = "tensorflow" not in sys.modules
+    load_tensorflow()
+    from .evaluate import evaluate
+
+    return evaluate
+
+
+def load_tensorflow(gpu: int | None = None) -> None:
+    """If nothing has loaded it yet: without its chatter, and taking a GPU's memory on demand.
+
+    Args:
+        gpu: Use only the GPU of this number, counted round and round those that there are.
+    """
+    if "tensorflow" in sys.modules:
+        return
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    with _muted_stderr() if fresh else contextlib.nullcontext():
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
+    with _muted_stderr():
         import tensorflow as tf
 
-        from .evaluate import evaluate
-
-        if fresh:
-            tf.get_logger().setLevel("ERROR")
-            tf.config.list_logical_devices()
-    return evaluate
+        tf.get_logger().setLevel("ERROR")
+        if gpu is not None and (gpus := tf.config.list_physical_devices("GPU")):
+            tf.config.set_visible_devices(gpus[gpu % len(gpus)], "GPU")
+        tf.config.list_logical_devices()
 
 
 @contextlib.contextmanager

@@ -1,0 +1,61 @@
+"""``hbd-relay check``, and where its reference values come from."""
+
+import numpy as np
+import pytest
+import scipy.special
+import tensorflow as tf
+from helpers import audit, literal_se
+from reference import cut_set
+
+import sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli import check
+from sionna_hbd_relay.cli.check_cases import CASES, EBNO_DB, SNR, channels
+from sionna_hbd_relay.cli.main import main
+
+
+def references():
+    h = channels()
+    found = {
+        "hpr": literal_se(h, 2, 2, SNR, SNR).sum(-1),
+        "hpr, 4 antennas per user": literal_se(h, 4, 4, SNR, SNR).sum(-1),
+        "bound": [cut_set.cut_set_bound(x, 2, SNR, SNR) for x in h],
+    }
+    relay = hbd.Relay.from_scheme("aligned", 2, precision="double")
+    found["aligned"] = audit(h, relay.design(h, SNR, SNR))[0].sum(-1)
+    snr = 2 * 10 ** (EBNO_DB / 10)  # two bits on one stream
+    sinr = 4 ** literal_se(h, 2, 1, snr, snr) - 1
+    found["link, BER of hpr"] = scipy.special.erfc(np.sqrt(sinr / 2)) / 2
+    return {name: float(np.mean(x)) for name, x in found.items()}
+
+
+def test_the_stored_references_are_computed_again():
+    stored = {name: case.reference for name, case in CASES.items()}
+    assert stored == pytest.approx(references(), rel=1e-5)
+
+
+def test_a_sound_installation_passes(monkeypatch, capsys):
+    monkeypatch.setattr(check, "CASES", {"link": CASES["link, BER of hpr"]})
+    assert main(["check"]) == 0
+    report = capsys.readouterr().out
+    assert all(word in report for word in ("numpy", "CPU", "draws/s", "All agree"))
+
+
+def out_of_memory(precision):
+    raise tf.errors.ResourceExhaustedError(None, None, "no memory")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        lambda precision: [1.01, 1.01],  # both precisions agree, but not with the reference
+        lambda precision: [1.01, 0.99] if precision == "single" else [1.0, 1.0],
+        lambda precision: [1.0, np.nan] if precision == "single" else [1.0, 1.0],
+        lambda precision: [1.0, 1.0 if tf.executing_eagerly() else 1.01],
+        out_of_memory,
+    ],
+)
+def test_a_disagreement_fails_and_says_what_to_try(monkeypatch, capsys, values):
+    case = check.Case(lambda h, precision: lambda: tf.constant(values(precision)), 1.0, 1e-3)
+    monkeypatch.setattr(check, "CASES", {"case": case})
+    assert main(["check"]) == 1
+    assert "Try in turn" in capsys.readouterr().out
