@@ -59,21 +59,32 @@ __all__ = [
     "cut_set_bound",
     "energy_efficiency",
     "load_channels",
+    "load_draws",
     "load_results",
     "ofdm_to_relay_channel",
     "pair_channels",
     "plot_results",
     "relay_power",
+    "required_snr",
     "spectral_efficiency",
     "stream_sinr",
 ]
+
+# These need no TensorFlow, so reading and plotting a study starts at once.
+_WITHOUT_TENSORFLOW = {
+    "load_draws": ".studies.draws",
+    "load_results": ".results.table",
+    "plot_results": ".results.plot",
+    "required_snr": ".results.required",
+}
 
 
 def __getattr__(name: str) -> _typing.Any:
     """Loading TensorFlow takes seconds, so it waits for the first use of a public name."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_importlib.import_module(".public", __name__), name)
+    module = _WITHOUT_TENSORFLOW.get(name, ".public")
+    return getattr(_importlib.import_module(module, __name__), name)
 
 
 def __dir__() -> list[str]:

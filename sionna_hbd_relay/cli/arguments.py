@@ -21,7 +21,7 @@ _VALUES = (
 )
 _FILES = ".npy, .npz, .h5 or .mat; several are stacked along a new first axis"
 _OPTIONS = ["num_channels", "target_errors", "outage_rate", "channels", "axes", "variable"]
-_OPTIONS += ["workers", "scheduler"]
+_OPTIONS += ["workers", "scheduler", "baseline", "fresh"]
 
 
 def parse(argv: list[str]) -> dict[str, Any]:
@@ -68,6 +68,12 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "draw a study's results.csv again")
     plot.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
     plot.add_argument("--x", metavar="SETTING", help="the horizontal axis, such as snr_db")
+    required = command("required-snr", "find the SNR at which each curve of a study meets a target")
+    required.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
+    target = required.add_mutually_exclusive_group(required=True)
+    target.add_argument("--ber", type=float, metavar="X", help="a bit error rate")
+    target.add_argument("--bler", type=float, metavar="X", help="a block error rate")
+    target.add_argument("--se", type=float, metavar="X", help="a sum SE in bit/s/Hz")
     inspect = command("inspect", "list what a channel file holds, and how it would be read")
     inspect.add_argument("channels", metavar="FILE", nargs="+", help=_FILES)
     _add_layout_options(inspect)
@@ -94,6 +100,7 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> N
         metavar="N",
         help="processes to compute in; 1 starts none (default: as many as pay, or one per GPU)",
     )
+    add("--fresh", action="store_true", help="compute everything again, whatever is stored")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")
 
 
@@ -105,6 +112,9 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
         )
     parser.add_argument(
         "--outage-rate", type=float, metavar="SE", help="add the share of users below this SE"
+    )
+    parser.add_argument(
+        "--baseline", metavar="SCHEME", help="add each point's gain over this scheme"
     )
     parser.add_argument(
         "--import",

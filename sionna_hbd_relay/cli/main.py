@@ -15,7 +15,7 @@ def main(argv: list[str] | None = None) -> int:
     """Run ``hbd-relay`` and return its exit status."""
     options = parse(sys.argv[1:] if argv is None else argv)
     command = options.pop("command")
-    resume = "" if command in ("plot", "inspect", "check") else _RESUME
+    resume = "" if command in ("plot", "inspect", "check", "required-snr") else _RESUME
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -25,6 +25,10 @@ def main(argv: list[str] | None = None) -> int:
                 from .inspect import inspect
 
                 inspect(**options)
+            elif command == "required-snr":
+                from .required import print_required_snr
+
+                print_required_snr(**options)
             elif command == "check":
                 from ..studies.worker import load_evaluator
 
@@ -75,6 +79,7 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
 
     out = Path(options.pop("out"))
     workers, scheduler = options.pop("workers", "auto"), options.pop("scheduler", None)
+    fresh = options.pop("fresh")
     if command == "reproduce":
         numbers = options.pop("figures", range(1, len(FIGURES) + 1))
         sweeps = {
@@ -91,7 +96,7 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
     for folder, sweep in sweeps.items():
         for note in sweep.notes:
             print(f"Note on {folder}: {with_flags(note)}", file=sys.stderr)
-    for folder, rows in Sweep.run_several(sweeps, workers, scheduler):
+    for folder, rows in Sweep.run_several(sweeps, workers, scheduler, fresh=fresh):
         if command != "reproduce":
             print(summary(rows))
         print(f"Wrote results.csv and its plots in {folder}")

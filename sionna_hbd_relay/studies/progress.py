@@ -12,7 +12,7 @@ from ..results.statistics import Result, Tally
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from . import limits
 from .store import Span, Store
-from .task import Block, Outcome, blocks_of, channel_key, seed_of
+from .task import Block, Outcome, Values, blocks_of, channel_key, seed_of
 
 CDF_SHARES = np.linspace(0, 1, 201)
 
@@ -69,6 +69,12 @@ class PointProgress:
             self.tally.add(
                 {name: x[: self.num_channels - span.start] for name, x in values.items()}
             )
+
+    def chunks(self) -> Iterator[Values]:
+        """The values by draw that a finished point's result stands on, in order."""
+        for span in self._spans[: self._num_counted]:
+            values = self.store.load(self.id, span) or {}
+            yield {name: x[: self.num_channels - span.start] for name, x in values.items()}
 
     @property
     def settled(self) -> int:

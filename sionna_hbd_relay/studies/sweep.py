@@ -22,7 +22,6 @@ from ..channels.files.draws import open_channels
 from ..channels.stored import StoredChannels
 from ..compat.format_one import OldStudy
 from ..results import statistics
-from ..results.columns import result_columns, with_energy
 from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
 from ..settings import Point, system_of
@@ -32,6 +31,7 @@ from .grid import essentials, expand, read_grid, warn_of_idle_settings
 from .notes import notes_on
 from .own_relays import OwnRelay, OwnRelays
 from .progress import CDF_SHARES, PointProgress, is_unfinished, record, schedule
+from .rows import Report
 from .store import Span, Store, open_store, read_record
 from .task import Block, Job, Task
 
@@ -62,6 +62,8 @@ class Sweep:
         relays: Your own, by the names that ``scheme`` uses. Each is a :class:`TwoWayRelay`, the
             path of a saved one, or a function from a dict of the point's settings to one.
         outage_rate: Add the share of users whose SE is below this, in bit/s/Hz.
+        baseline: One of the schemes. Each point then also reports its gain over that scheme on
+            the same draws, with an interval.
         settings: One value or a list for any flag of ``hbd-relay se`` or ``hbd-relay ber``, with
             underscores, such as ``scheme=["hpr", "aligned"]``.
 
@@ -86,6 +88,7 @@ class Sweep:
         variable: str | None = None,
         relays: Mapping[str, OwnRelay] | None = None,
         outage_rate: float | None = None,
+        baseline: str | None = None,
         **settings: Any,
     ) -> None:
         self._kind = checks.choice("kind", kind, ("se", "ber"))
@@ -115,6 +118,7 @@ class Sweep:
         chunks = sum(-(-self._num_channels // limits.chunk_size(p)) for p in self._points)
         limits.check_chunks(chunks, self._num_channels)
         warn_of_idle_settings(grid, self._points)
+        self._report = Report(self._points, outage_rate, baseline)
         self.notes = notes_on(self._points, self._own, self._num_channels)
 
     def run(
@@ -142,7 +146,7 @@ class Sweep:
         check_executor(workers, scheduler)
         with tempfile.TemporaryDirectory() as scratch, open_store(Path(scratch)) as store:
             (states,) = self._compute([(self, store, "sweep")], workers, scheduler, progress)
-            return self._rows(states)
+            return self._report.rows(states, self._origin)
 
     @staticmethod
     def run_several(
@@ -150,6 +154,7 @@ class Sweep:
         workers: Workers = None,
         scheduler: str | None = None,
         progress: bool = True,
+        fresh: bool = False,
     ) -> Iterator[tuple[Path, list[Row]]]:
         """Run sweeps in their folders on the same workers, and yield each folder with its rows.
 
@@ -169,7 +174,7 @@ class Sweep:
                 yield store.folder, sweep._write(store, states)
 
     def _write(self, store: Store, states: list[PointProgress]) -> list[Row]:
-        rows = self._rows(states)
+        rows = self._report.rows(states, self._origin)
         store.make_way_for({s.id: row["num_channels"] for s, row in zip(states, rows, strict=True)})
         write_results(store.folder, rows)
         save_plot(store.folder, rows)
@@ -268,26 +273,13 @@ class Sweep:
         points = [state.point for state in group]
         return Task(points, channels, signal_seed, self._precision, relay, as_graph)
 
-    def _precision_at(self, point: Point) -> str:
-        """A user's relay keeps its own."""
-        relay = self._relays.of(point)
-        return self._precision if relay is None else str(relay.precision)
-
-    def _rows(self, states: list[PointProgress]) -> list[Row]:
-        columns = result_columns(self._points, self._outage_rate is not None)
-        return [
-            {
-                **state.point,
-                "channels": self._own and self._own.name,
-                "precision": self._precision_at(state.point),
-                "seed": self._seed,
-                "num_channels": None,
-                **dict.fromkeys(columns),
-                **({} if self._outage_rate is None else {"outage_rate": self._outage_rate}),
-                **with_energy(state.point, state.result or {}),
-            }
-            for state in states
-        ]
+    def _origin(self, point: Point) -> Row:
+        relay = self._relays.of(point)  # which keeps its own precision
+        return {
+            "channels": self._own and self._own.name,
+            "precision": self._precision if relay is None else str(relay.precision),
+            "seed": self._seed,
+        }
 
 
 def _own_channels(
