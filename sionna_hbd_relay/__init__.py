@@ -50,6 +50,7 @@ __all__ = [
     "SubspaceBeamformer",
     "SwapAmplifier",
     "Sweep",
+    "TimeDomain",
     "TwoWayRelay",
     "Uplink",
     "UserBeams",

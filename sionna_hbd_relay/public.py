@@ -6,6 +6,7 @@ from .channels.csi import ImperfectCSI
 from .channels.files.draws import load_channels
 from .channels.independent_users import IndependentUsers
 from .channels.layout import ofdm_to_relay_channel
+from .channels.time_source import TimeDomain
 from .designs.amplifying import Design
 from .designs.slots import Downlink, Uplink
 from .layers.anomax import ANOMAXAmplifier

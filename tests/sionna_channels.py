@@ -64,8 +64,9 @@ def signals_of(link, batch_size, snr_db):
     spies = [spy(Mapper, "call"), spy(Demapper, "call"), spy(hbd.Relay, "broadcast")]
     with spies[0][0], spies[1][0], spies[2][0]:
         result = link.simulate(batch_size, snr_db=snr_db)
-    (_, s), ((s_hat, no_eff), _), ((x_relay, *_), _) = (calls[0] for _, calls in spies)
-    return result, np.reshape(s, s_hat.shape), s_hat.numpy(), no_eff.numpy(), x_relay.numpy()
+    (_, s), ((s_hat, no_eff), _) = (calls[0] for _, calls in spies[:2])
+    x_relay = spies[2][1][0][0][0] if spies[2][1] else np.full((batch_size, 1, 1), np.nan)
+    return result, np.reshape(s, s_hat.shape), s_hat.numpy(), no_eff.numpy(), np.asarray(x_relay)
 
 
 def gain_error_and_power(link, batch_size, snr_db, axes=None):

@@ -46,11 +46,9 @@ EXAMPLES = {
         {"SNRS_DB": [0.0, 25.0], "NUM_PAIRS": [2], "BATCH_SIZE": 4},
         lambda v: v["bler"][2] == [1, 0],
     ),
-    "time_domain": (
-        {"PREFIXES": [2, 14]},
-        lambda v: (
-            abs(v["in_time"][1] - v["in_frequency"]) < 0.5 < v["in_time"][0] - v["in_time"][1]
-        ),
+    "frequency_offset": (
+        {"OFFSETS_HZ": [0, 200], "BATCH_SIZE": 1},
+        lambda v: v["se"][0] > 1.3 * v["se"][1] > 0,
     ),
     "own_protocol": (
         {"NUM_CHANNELS": 10},

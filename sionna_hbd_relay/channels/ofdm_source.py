@@ -55,7 +55,7 @@ class OFDMSource(Source):
         )
         self._symbol_rate, self._normalize_band = 1 / grid.ofdm_symbol_duration, False
         if is_paths(channel):
-            channel = sample_paths(channel, 2 * grid.num_ofdm_symbols, self._symbol_rate)
+            channel = sample_paths(channel, *self._sampling())
         if type(channel) is OFDMChannel:
             channel = channel._generate_channel
         if type(channel) is GenerateOFDMChannel:  # it stops after one phase, but its model goes on
@@ -71,6 +71,10 @@ class OFDMSource(Source):
             )
         super().__init__(channel, num_user_ant, precision)
 
+    def _sampling(self) -> tuple[int, float]:
+        """The time steps of a channel that moves, and their rate."""
+        return 2 * self._grid.num_ofdm_symbols, self._symbol_rate
+
     def moves(self) -> bool | tf.Tensor:
         model = self._channel
         model = model.model if isinstance(model, IndependentUsers) else model
@@ -84,20 +88,20 @@ class OFDMSource(Source):
 
     def _call(self, batch_size: BatchSize, moving: bool) -> Any:
         if isinstance(self._channel, ChannelModel):
-            steps = 2 * self._grid.num_ofdm_symbols if moving else 1
-            return call_with_autograph(self._channel, batch_size, steps, self._symbol_rate)[:2]
+            steps, rate = self._sampling()
+            return call_with_autograph(self._channel, batch_size, steps if moving else 1, rate)[:2]
         return super()._call(batch_size, moving)
 
     def _convert(self, returned: Any) -> tf.Tensor:
         if is_cir(returned):
             a, tau = read_cir(returned, self._cdtype)
-            h_freq = frequency_response(_one_step_if_still(a, -1), tau, self._frequencies)
+            h_freq = frequency_response(one_step_if_still(a, -1), tau, self._frequencies)
         else:
             h_freq = as_complex_tensor("channel", returned, self._cdtype)
         h = ofdm_to_relay_channel(h_freq, self._pairs, self._precision)
         h = h if h.shape.rank > 4 else h[None]
         self._check_shape(h, h_freq.shape)
-        h = self._both_phases(_one_step_if_still(h, 1))
+        h = self._both_phases(one_step_if_still(h, 1))
         if self._normalize_band:
             h = with_unit_gains(h, self._num_user_ant)
         h = take(h, list(self._grid.effective_subcarrier_ind), -3)
@@ -146,7 +150,8 @@ class OFDMSource(Source):
             checks.warn(
                 f"The channel's delays span {1e9 * spread:.0f} ns, but the cyclic prefix only "
                 f"{1e9 * prefix:.0f} ns. The interference that this causes is not modelled: give "
-                f"the grid cyclic_prefix_length >= {np.ceil(spread * self._grid.bandwidth):.0f}."
+                f"the grid cyclic_prefix_length >= {np.ceil(spread * self._grid.bandwidth):.0f}, "
+                'or model it with domain="time".'
             )
 
 
@@ -159,7 +164,7 @@ def _delay_span(tau: NDArray[np.floating], shares: NDArray[np.floating]) -> floa
     return float(delays[order][np.argmax(later >= 1e-4 * later[-1])])
 
 
-def _one_step_if_still(x: tf.Tensor, axis: int) -> tf.Tensor:
+def one_step_if_still(x: tf.Tensor, axis: int) -> tf.Tensor:
     """Spare memory and time where the values are at hand and do not change along ``axis``."""
     if x.shape[axis] == 1 or not tf.executing_eagerly():
         return x

@@ -24,6 +24,13 @@ ChannelLike: TypeAlias = (
 )
 
 
+class Taps(NamedTuple):
+    """Each phase's impulse response, [batch, 1 or samples, taps, N_R, 2·K·N_U]."""
+
+    up: tf.Tensor
+    down: tf.Tensor
+
+
 class Channels(NamedTuple):
     """The true channel when it is estimated, in phase 1 and in phase 2."""
 
@@ -32,6 +39,7 @@ class Channels(NamedTuple):
     down: tf.Tensor
     others: tuple[tf.Tensor, ...] = ()  # more draws like ``sounded``, for ageing
     iid: bool = False  # known to be i.i.d. Rayleigh fading, for which closed forms hold
+    taps: Taps | None = None  # for the time domain
 
     @property
     def moves(self) -> bool:
@@ -60,13 +68,6 @@ class Source(ABC):
         self, batch_size: BatchSize, moving: bool = False, ageing: bool = False
     ) -> Channels:
         """``batch_size`` draws; ``moving`` is from :meth:`moves`."""
-        if not tf.is_tensor(batch_size):
-            checks.integer("batch_size", batch_size)
-        if isinstance(self._channel, SystemLevelChannel) and self._channel._scenario.ut_loc is None:
-            raise ValueError(
-                f"The {type(self._channel).__name__} model has no users yet: call its set_topology("
-                "*gen_single_sector_topology(batch_size, num_users, scenario)) first."
-            )
         h = self._batch(batch_size, moving)
         sounded, up, down = self._phases(h)
         others = []
@@ -105,10 +106,19 @@ class Source(ABC):
 
     def _examine(self, returned: Any) -> None:
         """Look once at values, to warn of what a link leaves out."""
-        power = np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2)
+        self.note_gain(np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2))
+
+    def note_gain(self, power: float) -> None:
         self._gain_db, self.examine = float(10 * np.log10(power + 1e-300)), False
 
     def _batch(self, batch_size: BatchSize, moving: bool) -> tf.Tensor:
+        if not tf.is_tensor(batch_size):
+            checks.integer("batch_size", batch_size)
+        if isinstance(self._channel, SystemLevelChannel) and self._channel._scenario.ut_loc is None:
+            raise ValueError(
+                f"The {type(self._channel).__name__} model has no users yet: call its set_topology("
+                "*gen_single_sector_topology(batch_size, num_users, scenario)) first."
+            )
         returned = self._call(batch_size, moving)
         h = self._convert(returned)
         if self.examine and not self.iid:

@@ -12,13 +12,14 @@ from sionna.phy.utils import expand_to_rank
 from .. import checks
 from ..arguments.inputs import TensorLike, as_tensor
 from ..channels.layout import is_cir, is_paths
-from ..channels.ofdm_source import OFDMSource
 from ..channels.source import ChannelLike
+from ..channels.time_source import TimeDomain
 from ..kernels.blocks import take
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import no_autograph
 from ..relays.base import Relay
 from .apply_relay import ApplyRelay
+from .domain import Domain
 from .framing import from_grid, on_all_subcarriers, received_grid
 from .input_power import measure_input
 
@@ -36,6 +37,9 @@ class ApplyOFDMRelay(ApplyRelay):
         resource_grid: Leaves its guard carriers out of the design, and gives the frequencies that
             ``(a, tau)`` and ``Paths`` need.
         group_size, smooth: As for :meth:`TwoWayRelay.design_wideband`, but smooth by default.
+        domain: "freq" multiplies each subcarrier by its channel matrix. "time", or a
+            :class:`TimeDomain`, sends OFDM samples through the channel's taps, so that late paths
+            and Doppler cause interference. It needs path gains and delays, or a channel model.
         pairs: Who talks to whom, such as ``[(0, 3), (1, 2)]``; (0, 1), (2, 3), ... by default.
             ``x`` and ``y`` keep the channel's order of users, without those left out.
         csi: An :class:`ImperfectCSI` for the relay's design; perfect by default.
@@ -73,12 +77,14 @@ class ApplyOFDMRelay(ApplyRelay):
         resource_grid: ResourceGrid | None = None,
         group_size: int = 1,
         smooth: bool = True,
+        domain: str | TimeDomain = "freq",
         **options: Any,
     ) -> None:
         super().__init__(relay, p_user, p_relay, **options)
         checks.instance("resource_grid", resource_grid, ResourceGrid, optional=True)
         self.resource_grid, self.smooth = resource_grid, smooth
         self.group_size = checks.integer("group_size", group_size)
+        self._domain = Domain.read(domain, resource_grid, relay)
 
     @no_autograph
     def call(
@@ -92,9 +98,7 @@ class ApplyOFDMRelay(ApplyRelay):
         x = as_tensor("x", x, self.cdtype)
         grid = self._grid_of(x, h_freq)
         order = self._order(grid.num_tx)
-        source = OFDMSource(
-            h_freq, grid, self.relay.num_user_ant, self.pairs, False, self.precision
-        )
+        source = self._domain.source(h_freq, grid, self.relay, self.pairs, normalize=False)
         channels = self._draw(source, x)
         powers, no = self._powers(no, no_relay, channels.sounded[:, 0, 0, :1, :1], order)
 
@@ -163,7 +167,8 @@ class ApplyOFDMRelay(ApplyRelay):
             raise ValueError(
                 f"x has shape {x.shape}, like time samples, but the block takes resource grids, "
                 "[batch, 2K, M_D, num_ofdm_symbols, fft_size]: leave the OFDMModulator out, or "
-                'give a PUSCHTransmitter output_domain="freq".'
+                'give a PUSCHTransmitter output_domain="freq". With domain="time" the block '
+                "modulates them itself."
             )
         if not (x.shape.is_compatible_with([None, *sizes]) and x.shape[1:].is_fully_defined()):
             names = "2K", "M_D", "num_ofdm_symbols", "fft_size"

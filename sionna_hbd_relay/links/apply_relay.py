@@ -24,6 +24,7 @@ from ..kernels.blocks import of_partner, partners, reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale
 from ..kernels.runtime import require
 from ..relays.base import Relay
+from .domain import Domain
 from .floor import warn_of_error_floor
 from .frame import Powers
 from .history import History
@@ -56,6 +57,7 @@ class ApplyRelay(Block):
         self.relay, self.p_user, self.p_relay = as_linear(relay), p_user, p_relay
         self.pairs, self.csi, self.return_channel = pairs, csi, return_channel
         self.no_relay, self._is_first_call = no_relay, True
+        self._domain = Domain()
         warn_of_error_floor(relay, "Or put no bits on such streams.")
 
     @property
@@ -169,7 +171,7 @@ class ApplyRelay(Block):
         )
         csi = self.csi or ImperfectCSI()
         history = History(make_design, channels, self.relay.num_user_ant, powers, csi)
-        y, h_eff, frame = relay_symbols(self.relay, history, unmix @ double(x))
+        y, h_eff, frame = relay_symbols(self.relay, history, unmix @ double(x), self._domain)
         return Relayed(y, _without_zeros(h_eff @ of_partner(unmix, -3)), frame)
 
 

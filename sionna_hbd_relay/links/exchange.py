@@ -14,6 +14,7 @@ from ..kernels.elementwise import abs2
 from ..kernels.runtime import no_autograph, require, under_xla
 from ..relays.base import Relay
 from .adaptation import AdaptiveModem
+from .domain import Domain
 from .forecast import Forecast, forecast_streams
 from .frame import Frame, Powers
 from .framing import Framing
@@ -48,6 +49,7 @@ class Exchange(NamedTuple):
     framing: Framing
     modem: Modem | AdaptiveModem
     csi: ImperfectCSI | None
+    domain: Domain = Domain()
 
     @no_autograph
     def run(
@@ -59,11 +61,15 @@ class Exchange(NamedTuple):
         training: bool | None = None,
     ) -> LinkResult:
         """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
-        relay, framing, modem, csi = self
+        relay, framing, modem, csi, domain = self
         powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
         design = partial(framing.design, relay, **optional_arguments(training=training))
         history = History(design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
         frame, forecasts = forecast_streams(history, isinstance(modem, AdaptiveModem))
+        frame = domain.enter(frame, channels, relay, measure=True)
+        if frame.interference is not None:
+            hops = zip(forecasts, frame.interference, strict=True)
+            forecasts = [forecast.with_interference(extra.power) for forecast, extra in hops]
         b, found, s_hat = self._deliver(frame, forecasts)
         return gather_result(b, found, s_hat, framing, frame, relay if with_se else None)
 

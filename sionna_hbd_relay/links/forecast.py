@@ -28,6 +28,12 @@ class Forecast(NamedTuple):
     # The SINR that earlier frames were expected to have and the one that they had, [R, ...].
     past: tuple[tf.Tensor, tf.Tensor] | None = None
 
+    def with_interference(self, power: tf.Tensor) -> "Forecast":
+        """With more noise of this ``power`` at each decoder."""
+        extra = power * abs2(self.factor)
+        past = self.past and (1 / (1 / self.past[0] + extra), 1 / (1 / self.past[1] + extra))
+        return Forecast(self.factor, self.no_eff + extra, past)
+
 
 def forecast_streams(history: History, for_outage: bool) -> tuple[Frame, list[Forecast]]:
     """The present frame, and a forecast for each of its hops."""

@@ -16,7 +16,9 @@ from ..designs.reading import AnyDesign, meet
 from ..kernels.elementwise import double
 from ..metrics.measuring import measure
 from ..metrics.rates import rates
+from ..relays.air import Air
 from ..relays.base import Relay
+from .interference import Interference, measure_interference
 
 # (h, p_user, p_relay, no_relay, no_user, err_var=...) → a design
 MakeDesign = Callable[..., Any]
@@ -38,6 +40,8 @@ class Frame(Generic[AnyDesign]):
     actual: AnyDesign
     up: tf.Tensor
     down: tf.Tensor
+    air: Air | None = None  # if signals do not simply pass ``up`` and ``down``
+    interference: list[Interference] | None = None  # that this causes, on each hop
 
     @classmethod
     def prepare(
@@ -82,9 +86,16 @@ class Frame(Generic[AnyDesign]):
         design, (h, h_down) = meet(self.actual, h=self.up, h_down=h_down)
         return design, h, h_down
 
+    def in_time_domain(self, relay: Relay, air: Air, num_symbols: int | None) -> "Frame":
+        """Through this ``air``. Given a slot's ``num_symbols``, its interference is measured."""
+        if num_symbols is None:
+            return replace(self, air=air)
+        found = measure_interference(relay, air, self.actual, self.up, self.down, num_symbols)
+        return replace(self, air=air, interference=found)
+
     def hop(self, relay: Relay, index: int, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """:meth:`Relay.hop` on the true channels."""
-        return relay.hop(index, s, self.up, self.down, self.actual)
+        return relay.hop(index, s, self.air or relay.air(self.up, self.down), self.actual)
 
     def spectral_efficiency(self, relay: Relay, num_batch_axes: int = 1) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""
@@ -92,6 +103,9 @@ class Frame(Generic[AnyDesign]):
         found = design.hops(up, down)
         if not relay.is_predictable:
             streams = tf.zeros_like(up[..., :1, :1]) + tf.zeros_like(design.q[..., 0])
-            found = [measure(partial(self.hop, relay, i), streams) for i in range(len(found))]
+            probes = (partial(replace(self, air=None).hop, relay, i) for i in range(len(found)))
+            found = [measure(probe, streams) for probe in probes]
+        if self.interference is not None:
+            found = [x.added_to(hop) for x, hop in zip(self.interference, found, strict=True)]
         codeword = list(range(num_batch_axes, up.shape.rank - 2))
         return tf.cast(tf.reduce_mean(rates(design, found, codeword), codeword), relay.rdtype)

@@ -8,7 +8,10 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import checks
 from ..channels.ofdm_source import OFDMSource
 from ..channels.source import ChannelLike
+from ..channels.time_source import TimeDomain
 from ..relays.base import Relay
+from .decode_exchange import make_exchange
+from .domain import Domain
 from .exchange import Exchange
 from .framing import GridFraming
 from .link import Link
@@ -40,6 +43,9 @@ class OFDMRelayLink(Link):
             "nn", "lin" or "lin_time_avg" for least squares with that interpolation, or a Sionna
             channel estimator. The design is then smooth. By default they are told the relay's
             prediction.
+        domain: "freq" multiplies each subcarrier by its channel matrix. "time", or a
+            :class:`TimeDomain`, sends OFDM samples through the channel's taps, so that late paths
+            and Doppler cause interference. It needs path gains and delays, or a channel model.
         csi, link_adaptation, relay_power_db, constellation, hard_out: As for :class:`RelayLink`.
 
     Input and output are those of :class:`RelayLink`.
@@ -57,12 +63,13 @@ class OFDMRelayLink(Link):
         group_size: int = 1,
         normalize_channel: bool = False,
         channel_estimator: Estimator | None = None,
+        domain: str | TimeDomain = "freq",
         **options: Any,
     ) -> None:
         settings = {"resource_grid": resource_grid, "channel": channel, "pairs": pairs}
         settings |= {"num_bits_per_symbol": num_bits_per_symbol, "coderate": coderate}
         settings |= {"group_size": group_size, "normalize_channel": normalize_channel}
-        settings |= {"channel_estimator": channel_estimator}
+        settings |= {"channel_estimator": channel_estimator, "domain": domain}
         super().__init__(relay, settings, **options)
 
     def _set_up_channel(self) -> tuple[OFDMSource, GridFraming]:
@@ -81,16 +88,18 @@ class OFDMRelayLink(Link):
                 f"resource_grid has precision={grid.precision!r}: give it the relay's, "
                 f"{self.precision!r}."
             )
-        options = relay.num_user_ant, self.pairs, self.normalize_channel, self.precision
-        return OFDMSource(self.channel, grid, *options), GridFraming(grid, self.group_size)
+        self._domain = Domain.read(self.domain, grid, relay)
+        source = self._domain.source(self.channel, grid, relay, self.pairs, self.normalize_channel)
+        return source, GridFraming(grid, self.group_size)
 
     def _make_exchange(self) -> Exchange | PilotExchange:
         if self.channel_estimator is None:
-            return super()._make_exchange()
+            exchange = make_exchange(self.relay, self._framing, self._modem, self.csi)
+            return exchange._replace(domain=self._domain)
         if not isinstance(self._modem, Modem):
             raise ValueError(
                 "link_adaptation cannot foresee a channel_estimator's errors: give one of them."
             )
         assert isinstance(self._framing, GridFraming)
         settings = self._framing, self._modem, self.csi, self.channel_estimator
-        return PilotExchange(self.relay, *settings)
+        return PilotExchange(self.relay, *settings, self._domain)

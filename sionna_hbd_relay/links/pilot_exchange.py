@@ -18,6 +18,7 @@ from ..kernels.blocks import partners
 from ..kernels.elementwise import scale, sqrt
 from ..kernels.runtime import call_with_autograph, no_autograph
 from ..relays.base import Relay
+from .domain import Domain
 from .exchange import LinkResult, gather_result
 from .frame import Powers
 from .framing import GridFraming, received_grid
@@ -41,6 +42,7 @@ class PilotExchange:
         modem: Modem,
         csi: ImperfectCSI | None,
         estimator: Estimator,
+        domain: Domain,
     ) -> None:
         grid, own = framing.grid, {"precision": relay.precision}
         if not grid.num_pilot_symbols:
@@ -52,7 +54,7 @@ class PilotExchange:
             checks.choice("channel_estimator", estimator, ("nn", "lin", "lin_time_avg"))
             estimator = LSChannelEstimator(grid, estimator, **own)
         self._relay, self._framing, self._modem = as_linear(relay), framing, modem
-        self._csi = csi
+        self._csi, self._domain = csi, domain
         self._estimator = cast(Callable[..., tuple[tf.Tensor, tf.Tensor]], estimator)
         senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
         self._equalizer = LMMSEEqualizer(grid, StreamManagement(senders, relay.num_streams), **own)
@@ -78,7 +80,7 @@ class PilotExchange:
         )
         powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
         history = History(design, channels, relay.num_user_ant, powers, self._csi or ImperfectCSI())
-        y, _, frame = relay_symbols(relay, history, s)
+        y, _, frame = relay_symbols(relay, history, s, self._domain, with_se)
 
         no = tf.cast(1 / snr, relay.rdtype)
         y = scale(received_grid(tf.cast(y, relay.cdtype), grid), expand_to_rank(sqrt(no), 5, -1))

@@ -14,6 +14,7 @@ from ..kernels.elementwise import double, scale
 from ..relays.amplifying import AmplifyingRelay
 from ..relays.base import Relay
 from ..relays.ports import Ports
+from .domain import Domain
 from .frame import Frame
 from .history import History
 
@@ -35,11 +36,14 @@ def as_linear(relay: Relay) -> AmplifyingRelay:
     return cast(AmplifyingRelay, relay)
 
 
-def relay_symbols(relay: AmplifyingRelay, history: History, s: tf.Tensor) -> Relayed:
-    """For white symbols ``s`` of unit power."""
+def relay_symbols(
+    relay: AmplifyingRelay, history: History, s: tf.Tensor, domain: Domain, with_se: bool = False
+) -> Relayed:
+    """For white symbols ``s`` of unit power. The time domain's interference is not whitened."""
     frame, whitener = _forecast_whitener(history)
+    frame = domain.enter(frame, history.channels, relay, measure=with_se)
     actual, up, down = frame.truth()
-    y = double(relay.transmit(s, frame.up, frame.down, frame.actual))
+    y = double(relay.transmit(s, frame.air or relay.air(frame.up, frame.down), frame.actual))
     y -= frame.design.expected_echo() @ double(s)
     return Relayed(whitener @ y, whitener @ actual.reception(up, down, False).wanted, frame)
 

@@ -10,6 +10,7 @@ import tensorflow as tf
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices
 from ..designs.amplifying import Design, MultiSlotDesign
+from ..designs.front_end import Turn
 from ..designs.reading import meet
 from ..designs.receiver import soft_outputs, unit_gain
 from ..designs.rounds import Round, by_user
@@ -18,8 +19,9 @@ from ..kernels.blocks import of_partner
 from ..kernels.elementwise import double, scale
 from ..kernels.runtime import no_autograph
 from ..layers.whitening_svd import WhiteningSVD
+from .air import Air
 from .algorithm_one import algorithm_one
-from .base import Relay
+from .base import MatrixAir, Relay
 from .calling import Layer, check_stage
 from .task import DesignTask
 
@@ -149,28 +151,25 @@ class AmplifyingRelay(Relay[Design]):
     def call(
         self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        return self.decode(self.transmit(s, h, h if h_down is None else h_down, design), s, design)
+        air = self.air(h, h if h_down is None else h_down)
+        return self.decode(self.transmit(s, air, design), s, design)
 
-    def transmit(self, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: Design) -> tf.Tensor:
+    def air(self, h: tf.Tensor, h_down: tf.Tensor) -> Air:
+        return _AmplifyingAir(self, h, h_down)
+
+    def transmit(self, s: tf.Tensor, air: Air, design: Design) -> tf.Tensor:
         """All slots, from the users' symbols to their antennas."""
 
         def one_round(this: Round) -> tf.Tensor:
-            first = this.turns[0].design
-            heard = [self.multiple_access(self.precode(s, x), h, x) for x, _ in this.turns]
-            if len(heard) == 1:
-                return self.broadcast(self.amplify(heard[0], first), h_down, first)
-            z = sum(
-                core @ self.digitize(y, x) for y, (x, core) in zip(heard, this.turns, strict=True)
-            )
-            return self.broadcast(self.radiate(z, first), h_down, first)
+            return air.forward([self.precode(s, turn.design) for turn in this.turns], this.turns)
 
         return design.for_listeners(one_round)
 
     def hop(
-        self, index: int, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: Design
+        self, index: int, s: tf.Tensor, air: Air, design: Design
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """The only one, from each user to its partner."""
-        return _decoded(self.transmit(s, h, h_down, design), s, design), of_partner(s, -3)
+        return _decoded(self.transmit(s, air, design), s, design), of_partner(s, -3)
 
     def amplify(self, y_relay: TensorLike, design: Any) -> tf.Tensor:
         """x_R = W·y_R, (3), with any converters and amplifiers: both [..., N_R, symbols].
@@ -193,6 +192,19 @@ class AmplifyingRelay(Relay[Design]):
         factor, no_eff = unit_gain(*design.expected_hops())
         s_hat, no_eff = soft_outputs(_decoded(y, s, design), factor, no_eff, self.cdtype)
         return of_partner(s_hat, -3), of_partner(no_eff, -3)
+
+
+class _AmplifyingAir(MatrixAir):
+    """A single uplink slot goes through ``amplify``, which a subclass may have replaced."""
+
+    relay: AmplifyingRelay
+
+    def forward(self, sent: Sequence[tf.Tensor], turns: Sequence[Turn]) -> tf.Tensor:
+        if len(turns) > 1:
+            return super().forward(sent, turns)
+        relay, design = self.relay, turns[0].design
+        x_relay = relay.amplify(relay.multiple_access(sent[0], self.h, design), design)
+        return relay.broadcast(x_relay, self.h_down, design)
 
 
 def _decoded(y: tf.Tensor, s: tf.Tensor, design: Design) -> tf.Tensor:

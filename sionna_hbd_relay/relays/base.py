@@ -26,6 +26,7 @@ from ..layers.quantizer import Quantizer
 from ..layers.subspace import SubspaceBeamformer
 from ..layers.user_beams import UserBeams
 from ..schemes import SELECTIONS
+from .air import Air
 from .building import STAGE_SETTINGS, relay_class, scheme_arguments
 from .calling import Layer, check_stage
 from .ports import Ports
@@ -165,9 +166,11 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
 
     @abstractmethod
     def hop(
-        self, index: int, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: AnyDesign
+        self, index: int, s: tf.Tensor, air: Air, design: AnyDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """Send the symbols ``s`` over one hop, which ends wherever a message is decoded.
+
+        ``air.to_relay(x, design)`` is an uplink slot, and ``air.to_users(z, design)`` a downlink.
 
         Returns:
             The decoders' outputs and the symbols that they are after, both
@@ -223,12 +226,16 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         return any(isinstance(slot, Downlink) and slot.carries == "xor" for slot in self.slots)
 
     @property
+    def has_own_steps(self) -> bool:
+        """Whether a subclass has replaced one of the steps that signals take."""
+        owners = [vars(self), *map(vars, type(self).__mro__)]
+        return any(sum(name in owner for owner in owners) > 1 for name in _STEPS)
+
+    @property
     def is_predictable(self) -> bool:
         """Whether a design tells all that happens to a signal: no step or block is unknown."""
-        owners = [vars(self), *map(vars, type(self).__mro__)]
-        overridden = any(sum(name in owner for owner in owners) > 1 for name in _STEPS)
         blocks = (block for block in self._hardware if block is not None)
-        return not overridden and all(isinstance(block, Predictable) for block in blocks)
+        return not self.has_own_steps and all(isinstance(block, Predictable) for block in blocks)
 
     @property
     def _hardware(self) -> Hardware:
@@ -376,6 +383,10 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             design = ideal.replace(hardware=Hardware(self.adc)).with_power_of(ideal)
         return design.replace(hardware=self._hardware)
 
+    def air(self, h: tf.Tensor, h_down: tf.Tensor) -> Air:
+        """Channel matrices, which signals pass by this relay's own steps."""
+        return MatrixAir(self, h, h_down)
+
     def precode(self, s: TensorLike, design: BaseDesign) -> tf.Tensor:
         """x_k = √(p_k/N_U)·D_k·s_k, (1): [..., 2K, M_D, symbols] → [..., 2K, N_U, symbols]."""
         design, (s,) = meet(design, s=s)
@@ -417,6 +428,17 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         y += tf.zeros_like(deviation, y.dtype)  # so that no two entries share their noise
         noise = complex_normal(tf.shape(y), precision=self.precision)
         return y + scale(tf.ensure_shape(noise, y.shape), deviation)
+
+
+class MatrixAir(Air):
+    def __init__(self, relay: Relay, h: tf.Tensor, h_down: tf.Tensor) -> None:
+        self.relay, self.h, self.h_down = relay, h, h_down
+
+    def to_relay(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+        return self.relay.digitize(self.relay.multiple_access(x, self.h, design), design)
+
+    def to_users(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+        return self.relay.broadcast(self.relay.radiate(z, design), self.h_down, design)
 
 
 def _check_block(role: str, block: Block) -> None:

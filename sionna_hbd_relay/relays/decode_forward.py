@@ -18,6 +18,7 @@ from ..layers.stage import serializable
 from ..search.coordinates import Leg
 from ..search.decode_space import DecodeSpace, Hops
 from ..search.optimizer import RelayOptimizer, refine
+from .air import Air
 from .base import Relay
 from .task import DesignTask
 
@@ -112,20 +113,19 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         self, index: int, s: TensorLike, h: TensorLike, design: DecodeForwardDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
         design, (s, h) = meet(design, s=s, h=h)
-        decoded, _ = self.hop(index, s, h, h, design)
+        decoded, _ = self.hop(index, s, self.air(h, h), design)
         return soft_outputs(decoded, *unit_gain(design.expected_hops()[index]), self.cdtype)
 
     def hop(
-        self, index: int, s: tf.Tensor, h: tf.Tensor, h_down: tf.Tensor, design: DecodeForwardDesign
+        self, index: int, s: tf.Tensor, air: Air, design: DecodeForwardDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """Hop 0 ends at the relay. On hop 1, the symbols of a pair's first user are the pair's."""
         if index == 0:
-            heard = self.digitize(self.multiple_access(self.precode(s, design), h, design), design)
+            heard = air.to_relay(self.precode(s, design), design)
             decoded = split_rows(merge_rows(design.u) @ heard, self.num_streams)
             return of_partner(decoded, -3), of_partner(s, -3)
         common = s[..., ::2, :, :]
-        x_relay = self.radiate(side_by_side(design.v) @ merge_rows(double(common)), design)
-        y = self.broadcast(x_relay, h_down, design)
+        y = air.to_users(side_by_side(design.v) @ merge_rows(double(common)), design)
         return double(design.q) @ double(y), _for_both_users(common)
 
 

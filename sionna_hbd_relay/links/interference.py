@@ -1,0 +1,82 @@
+"""What the time domain adds to the model of one channel matrix on each subcarrier.
+
+That is interference between symbols and subcarriers, and the effect of a user's own blocks. It is
+measured: a few frames of Gaussian symbols s pass both models, without noise and with ideal
+hardware. On each subcarrier, the difference e at a decoder is split into a part along the wanted
+signal and the rest,
+
+    e = A·G·s + r.
+
+The true gain is (I + A)·G, and r is more noise. A receiver that does not learn A suffers all of e.
+"""
+
+import math
+from typing import NamedTuple
+
+import tensorflow as tf
+from sionna.phy.utils import complex_normal
+
+from ..designs.base import BaseDesign, Hardware
+from ..kernels import linalg
+from ..kernels.baseband import Reception
+from ..kernels.blocks import merge_rows, split_rows
+from ..kernels.elementwise import double
+from ..relays.air import Air
+from ..relays.base import Relay
+
+_LEAST_SAMPLES = 48  # on each subcarrier
+
+
+class Interference(NamedTuple):
+    """On one hop, by the user that a message is meant for."""
+
+    gain_error: tf.Tensor  # A, [batch, 1, subcarriers, 2K, M_D, M_D]
+    rest: tf.Tensor  # the covariance of r, likewise
+    power: tf.Tensor  # of e on each stream, [batch, 1, subcarriers, 2K, M_D]
+
+    def added_to(self, found: Reception) -> Reception:
+        wanted = found.wanted + self.gain_error @ found.wanted
+        return found._replace(wanted=wanted).with_distortion(self.rest, None)
+
+
+def measure_interference(
+    relay: Relay, air: Air, design: BaseDesign, h: tf.Tensor, h_down: tf.Tensor, num_symbols: int
+) -> list[Interference]:
+    """For each hop of a frame that has ``num_symbols`` OFDM symbols in a slot."""
+    quiet = {"no_relay": 0 * design.no_relay, "no_user": 0 * design.no_user, "err_var": None}
+    ideal = design.map(tf.stop_gradient).replace(**quiet, hardware=Hardware())
+    model, m = _LinearAir(h, h_down), design.d.shape[-1]
+    sizes = [*h.shape[1:3], design.d.shape[-3], m, num_symbols // h.shape[1]]
+    rounds = math.ceil(_LEAST_SAMPLES / num_symbols)
+
+    def on_hop(index: int, gain: tf.Tensor) -> Interference:
+        def add_frame(total: tf.Tensor) -> list[tf.Tensor]:
+            s = complex_normal([tf.shape(h)[0], *sizes], precision="double")
+            s = tf.ensure_shape(s, [h.shape[0], *sizes])
+            decoded, wanted = relay.hop(index, s, air, ideal)
+            e = decoded - relay.hop(index, s, model, ideal)[0]
+            products = linalg.outer(tf.concat([gain @ wanted, e], -2))
+            return [tf.ensure_shape(total + tf.reduce_sum(products, 1, keepdims=True), total.shape)]
+
+        zero = tf.zeros_like(tf.tile(gain[:, :1], [1, 1, 1, 1, 2, 2]))
+        (total,) = tf.while_loop(lambda _: True, add_frame, [zero], maximum_iterations=rounds)
+        total, count = tf.stop_gradient(total), rounds * num_symbols
+        gain_error = linalg.adjoint(linalg.divide(total[..., :m, :m], total[..., :m, m:]))
+        rest = (total[..., m:, m:] - gain_error @ total[..., :m, m:]) / (count - m)
+        return Interference(gain_error, rest, linalg.diagonal(total[..., m:, m:]) / count)
+
+    return [on_hop(i, hop.wanted) for i, hop in enumerate(ideal.hops(h, h_down))]
+
+
+class _LinearAir(Air):
+    """Channel matrices alone."""
+
+    def __init__(self, h: tf.Tensor, h_down: tf.Tensor) -> None:
+        self._h, self._h_down = double(h), double(h_down)
+
+    def to_relay(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+        return double(design.f_r) @ (self._h @ merge_rows(double(x)))
+
+    def to_users(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+        sent = tf.matmul(double(design.f_r), z, transpose_a=True)
+        return split_rows(tf.matmul(self._h_down, sent, transpose_a=True), design.d.shape[-2])
