@@ -2,7 +2,7 @@
 
 python benchmarks/studies.py [command] [schemes] [calls] [reproduce]
 
-The baseline of the last two is version 0.1, which is taken from git.
+The baseline is release 0.2, which is taken from git. Run this on a quiet machine.
 """
 
 import os
@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-ROOT, VERSION_0_1 = Path(__file__).parents[1], "769d168"
+ROOT, RELEASE = Path(__file__).parents[1], "90ed6ef"
 COMMAND = ["-m", "sionna_hbd_relay"]
 
 CALLS = """
@@ -30,7 +30,7 @@ for p in (1.0, 100.0):
     timed(f"bound at SNR {p:g}, 1000 channels", lambda h: hbd.cut_set_bound(h, 2, p, p), h)
 """
 
-# The points of version 0.1's figures, which are fewer than today's.
+# The points of release 0.2's figures, which are fewer than today's.
 REPRODUCE = """
 import json, sys, sionna_hbd_relay.studies.figures as figures
 figures.FIGURES.clear()
@@ -67,7 +67,7 @@ def command(old: Path) -> None:
                     literal_relay.design(h, 2, 2, p, p, hybrid=hybrid)
     loop = 100 * (time.perf_counter() - start)
     flags = "se --scheme hpr frr --snr-db -10:5:30 --num-relay-ant 32 64 128"
-    for label, source in (("version 0.1", old), ("now", ROOT)):
+    for label, source in (("release 0.2", old), ("now", ROOT)):
         ours = seconds(source, *COMMAND, *flags.split())
         print(f"{flags}, {label}: {ours:.1f} s, {loop / ours:.0f} times the NumPy loop's speed")
 
@@ -79,7 +79,7 @@ def schemes(old: Path) -> None:
 
 
 def calls(old: Path) -> None:
-    for label, source in (("version 0.1", old), ("now", ROOT)):
+    for label, source in (("release 0.2", old), ("now", ROOT)):
         print(f"Warm calls, {label}:")
         seconds(source, "-c", CALLS, show=True)
 
@@ -90,12 +90,12 @@ def reproduce(old: Path) -> None:
     dump += "print(json.dumps(f.FIGURES, default=list))"
     points = subprocess.check_output([sys.executable, "-c", dump], cwd=old, text=True)
     after = seconds(ROOT, "-c", REPRODUCE, points)
-    print(f"reproduce: version 0.1 {before:.0f} s, now {after:.0f} s, {before / after:.1f} times")
+    print(f"reproduce: release 0.2 {before:.0f} s, now {after:.0f} s, {before / after:.2f} times")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", VERSION_0_1], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for job in sys.argv[1:] or ("command", "schemes", "calls", "reproduce"):
             globals()[job](Path(old))

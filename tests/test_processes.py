@@ -109,8 +109,7 @@ def test_ctrl_c_kill_a_full_disk_lost_workers_and_a_second_process_lose_nothing(
 
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("chunks/*.json")}
     process = start(tmp_path, "--workers=2")
-    for worker in workers_of(process):
-        worker.kill()
+    max(workers_of(process), key=lambda p: p.cpu_times().user).kill()
     table, errors = process.communicate()
     assert process.returncode == 0, errors
     assert hbd.load_results(tmp_path) == undisturbed

@@ -148,11 +148,11 @@ class _System:
 
     def at_all_levels(self, channels: Channels, snrs: tf.Tensor) -> list[Tensors]:
         """For SNRs [levels, 2] of the users and the relay. A user's own relay comes with one."""
-        relay, h = self._relay, channels.sounded
-        if relay is not None and len(snrs) == 1:
+        relay, h, count = self._relay, channels.sounded, snrs.shape[0]
+        if relay is not None and count == 1:
             return [self.at_one_level(channels, *tf.unstack(snrs[0]))]
         h = h if relay is None else tf.cast(h, relay.cdtype)
-        each = tf.repeat(h[None], len(snrs), 0)
+        each = tf.repeat(h[None], count, 0)
         p_user, p_relay = snrs[:, :1], snrs[:, 1]
         if relay is None:
             bound = cut_set_bound(
@@ -171,7 +171,7 @@ class _System:
                 each if relay.reads_levels else h[None], levels, self._band
             )
             found = self._measure(Frame(design, design, design.h, design.h), 2)
-        return [{name: x[i] for name, x in found.items()} for i in range(len(snrs))]
+        return [{name: x[i] for name, x in found.items()} for i in range(count)]
 
     def _design(self, *arguments: Any, **options: Any) -> BaseDesign:
         if self._p["num_subcarriers"] == 1:
