@@ -67,8 +67,8 @@ def _run(task: Task) -> list[Values]:
                 results.append(run(channels, *map(tf.constant, levels)))
         else:
             config.tf_rng.reset_from_seed(task.signal_seed)  # for an SE that must be measured
-            run = system.graph_of_all if task.as_graph else system.at_all_levels
-            results = run(channels, tf.constant(snrs))
+            run_all = system.graph_of_all if task.as_graph else system.at_all_levels
+            results = run_all(channels, tf.constant(snrs))
     finally:
         config.tf_rng.reset(state)
     values = [{name: x.numpy() for name, x in result.items()} for result in results]
