@@ -1,5 +1,6 @@
 """How this package adapts to where it runs: tf.function, XLA or a GPU."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -34,10 +35,21 @@ def under_xla() -> bool:
     return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None
 
 
+def on_gpu() -> bool:
+    """Whether to take the paths that suit a GPU: one is visible, or HBD_RELAY_AS_GPU is 1.
+
+    The variable is read at each call. A graph keeps the paths with which it was traced.
+    """
+    setting = os.environ.get("HBD_RELAY_AS_GPU", "")
+    if setting not in ("", "0", "1"):
+        raise ValueError(f"HBD_RELAY_AS_GPU={setting!r} is not valid: set it to 1, or unset it.")
+    return setting == "1" or bool(tf.config.get_visible_devices("GPU"))
+
+
 def product_dtype(dtype: tf.DType) -> tf.DType:
     """``dtype``, or complex128 where a GPU's TF32 would keep only three digits of its products."""
     tf32 = tf.config.experimental.tensor_float_32_execution_enabled()
-    return tf.complex128 if tf32 and tf.config.get_visible_devices("GPU") else dtype
+    return tf.complex128 if tf32 and on_gpu() else dtype
 
 
 def require(holds: tf.Tensor | bool, message: str, x: tf.Tensor) -> tf.Tensor:
