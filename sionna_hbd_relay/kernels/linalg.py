@@ -5,13 +5,19 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
+from . import jacobi
 from .blocks import merge_rows, reshape_last, reshape_like, split_rows
 from .elementwise import abs2, as_complex, is_zero, phase, rsqrt, scale, sqrt
-from .runtime import under_xla
+from .runtime import on_gpu, under_xla
 
 # TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
 # multiplications a product. Just above, it runs them one after the other on one core.
 _PARALLEL_WORK = 128 * 128
+
+
+def _has_gpu_kernels() -> bool:
+    """Whether TensorFlow's own GPU kernels run the ops. XLA's all take a batch at once."""
+    return on_gpu() and not under_xla()
 
 
 def matmul(a: tf.Tensor, b: tf.Tensor, adjoint_b: bool = False) -> tf.Tensor:
@@ -19,7 +25,7 @@ def matmul(a: tf.Tensor, b: tf.Tensor, adjoint_b: bool = False) -> tf.Tensor:
     most = _PARALLEL_WORK // (b.shape[-2] * b.shape[-1])
     rows = a.shape[-2]
     band = max((size for size in range(4, most + 1) if rows % size == 0), default=rows)
-    if band == rows or rows <= most or under_xla():
+    if band == rows or rows <= most or under_xla() or on_gpu():
         return tf.matmul(a, b, adjoint_b=adjoint_b)
     return merge_rows(tf.matmul(split_rows(a, band), b[..., None, :, :], adjoint_b=adjoint_b))
 
@@ -102,6 +108,10 @@ def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
 
 def solve(lower: tf.Tensor, x: tf.Tensor, adjoint: bool = False) -> tf.Tensor:
     """L⁻¹·x, or L⁻ᴴ·x, for a lower triangular L."""
+    if _has_gpu_kernels():  # which would broadcast x by one copy per matrix
+        batch = tf.broadcast_static_shape(lower.shape[:-2], x.shape[:-2])
+        if not (batch.is_fully_defined() and batch == x.shape[:-2]):
+            x += tf.zeros_like(lower[..., :1, :1])
     return tf.linalg.triangular_solve(lower, x, adjoint=adjoint)
 
 
@@ -149,6 +159,26 @@ def _eigh_2x2(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     return tf.concat([mean + radius, mean - radius], -1), reshape_last(vectors, 1, [2, 2])
 
 
+def _eigh_gradient(values: tf.Tensor, vectors: tf.Tensor) -> Callable[..., tf.Tensor]:
+    def gradient(d_values: tf.Tensor, d_vectors: tf.Tensor) -> tf.Tensor:
+        top = values[..., :1, None] + is_zero(values[..., :1, None])
+        gaps = (values[..., None, :] - values[..., :, None]) / top
+        mixed = scale(
+            tf.matmul(vectors, d_vectors, adjoint_a=True), gaps / (tf.square(gaps) + 1e-26) / top
+        )
+        mixed = add_diagonal((mixed + adjoint(mixed)) / 2, d_values)
+        return tf.matmul(vectors @ mixed, vectors, adjoint_b=True)
+
+    return gradient
+
+
+@tf.custom_gradient
+def _eigh_by_jacobi(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Tensor]]:
+    """Its gradient serves second derivatives, which would otherwise miss a term in silence."""
+    found = jacobi.decompose(a)
+    return found, _eigh_gradient(*found)
+
+
 def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     if a.shape[-1] == 1:
         return diagonal(a), tf.ones_like(a)
@@ -158,6 +188,9 @@ def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     # scale, and labels its real eigenvalues as complex: only their real part may be touched.
     trace = tf.reduce_sum(diagonal(a), -1, keepdims=True)
     factor = tf.where(tf.math.is_finite(trace), -1 / (trace + is_zero(trace)), 0.0)
+    if _has_gpu_kernels():  # which would call cuSOLVER once per matrix
+        values, vectors = _eigh_by_jacobi(scale(a, -factor[..., None]))
+        return values * trace, vectors
     negated = tf.math.multiply_no_nan(a, as_complex(factor[..., None]))  # largest first
     values, vectors = tf.linalg.eigh(negated)
     return -tf.math.real(values) * trace, vectors
@@ -170,18 +203,8 @@ def eigh(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Te
     The gradient assumes that the result does not depend on the eigenvectors' phases, and leaves
     out rotations between equal eigenvalues, for which it would be infinite.
     """
-    values, vectors = _eigh(a)
-
-    def gradient(d_values: tf.Tensor, d_vectors: tf.Tensor) -> tf.Tensor:
-        top = values[..., :1, None] + is_zero(values[..., :1, None])
-        gaps = (values[..., None, :] - values[..., :, None]) / top
-        mixed = scale(
-            tf.matmul(vectors, d_vectors, adjoint_a=True), gaps / (tf.square(gaps) + 1e-26) / top
-        )
-        mixed = add_diagonal((mixed + adjoint(mixed)) / 2, d_values)
-        return tf.matmul(vectors @ mixed, vectors, adjoint_b=True)
-
-    return (values, vectors), gradient
+    found = _eigh(a)
+    return found, _eigh_gradient(*found)
 
 
 def fix_phases(vectors: tf.Tensor) -> tf.Tensor:

@@ -47,9 +47,16 @@ def on_gpu() -> bool:
 
 
 def product_dtype(dtype: tf.DType) -> tf.DType:
-    """``dtype``, or complex128 where a GPU's TF32 would keep only three digits of its products."""
-    tf32 = tf.config.experimental.tensor_float_32_execution_enabled()
-    return tf.complex128 if tf32 and on_gpu() else dtype
+    """``dtype``, or complex128 where a GPU's TF32 would keep only three digits of its products.
+
+    TensorFlow's own kernels apply TF32 to real products only. It reaches complex ones through XLA,
+    also where that compiles parts of a plain graph, and through cuBLASLt, which is off by default.
+    """
+    if not (on_gpu() and tf.config.experimental.tensor_float_32_execution_enabled()):
+        return dtype
+    clusters = tf.config.optimizer.get_jit() or "auto_jit" in os.environ.get("TF_XLA_FLAGS", "")
+    cublas_lt = os.environ.get("TF_USE_CUBLASLT", "0").lower() not in ("0", "false")
+    return tf.complex128 if under_xla() or clusters or cublas_lt else dtype
 
 
 def require(holds: tf.Tensor | bool, message: str, x: tf.Tensor) -> tf.Tensor:

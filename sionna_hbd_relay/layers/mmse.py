@@ -53,7 +53,9 @@ class MMSEPrecoder(keras.layers.Layer):
         gram = tf.matmul(h_e, h_e, adjoint_a=True)
         noise += 1e-13 * tf.math.real(tf.linalg.diag_part(gram))  # for users with one channel
         lower = tf.linalg.cholesky(gram + tf.linalg.diag(tf.complex(noise, 0 * noise)))
-        rows = tf.linalg.cholesky_solve(lower, tf.linalg.adjoint(h_e))
+        # The powers may have batch axes of their own. A GPU would broadcast matrix by matrix.
+        matched = tf.linalg.adjoint(h_e) + tf.zeros_like(lower[..., :1])
+        rows = tf.linalg.cholesky_solve(lower, matched)
         return tf.stack(tf.split(rows, width // (2 * n), -2), -3)
 
     def get_config(self) -> dict[str, Any]:
