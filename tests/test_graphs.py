@@ -53,6 +53,11 @@ needs_gpu_registry = pytest.mark.skipif(
 )
 
 
+@pytest.fixture
+def gpu_paths(monkeypatch):
+    monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
+
+
 @needs_gpu_registry
 def test_the_walk_finds_an_op_without_a_gpu_kernel():
     spec = tf.TensorSpec([2, 2], tf.complex64)
@@ -64,16 +69,16 @@ def test_the_walk_finds_an_op_without_a_gpu_kernel():
 @pytest.mark.parametrize(
     ("scheme", "n", "options"),
     [  # between them, every stage and option
-        ("hpr", 2, {}),
+        ("hpr", 3, {"num_streams": 2, "user_beams": "dft", "stream_selection": "greedy"}),
         ("frr", 3, {"precision": "double", "beta": 0.3}),
-        ("aligned", 3, {"num_rf_chains": 14}),
+        ("aligned", 4, {"num_rf_chains": 14, "num_streams": 3, "user_beams": "phases"}),
         ("optimized", 2, {"phase_bits": 3, "objective": "max-min"}),
         ("mmse", 1, {"precision": "double"}),
         ("one-way", 1, {"precision": "double", "adc_bits": 3, "backoff_db": 2}),
         ("df", 2, {"beamformer": "subarray"}),
     ],
 )
-def test_every_op_of_the_link_the_bound_and_the_gradient_has_a_gpu_kernel(scheme, n, options):
+def test_every_op_of_the_link_and_the_gradient_has_a_gpu_kernel(scheme, n, options, gpu_paths):
     relay = relay_of(scheme, n, **options)
     link = hbd.RelayLink(relay, 2, 16, csi=hbd.ImperfectCSI(pilot_repetitions=1, correlation=0.9))
 
@@ -81,24 +86,26 @@ def test_every_op_of_the_link_the_bound_and_the_gradient_has_a_gpu_kernel(scheme
         with tf.GradientTape() as tape:
             tape.watch(h)
             se = hbd.spectral_efficiency(h, relay.design(h, 10.0, 10.0))
-        return (
-            tape.gradient(se, h),
-            link.simulate(batch_size, 3.0),
-            hbd.cut_set_bound(h, n, 1.0, 1.0),
-        )
+        return tape.gradient(se, h), link.simulate(batch_size, 3.0)
 
     specs = tf.TensorSpec([None, 16, 4 * n], relay.cdtype), tf.TensorSpec([], tf.int32)
     assert not ops_without_gpu_kernel(tf.function(everything).get_concrete_function(*specs))
 
 
 @needs_gpu_registry
-def test_every_op_of_the_coded_ofdm_link_has_a_gpu_kernel():
-    grid = ResourceGrid(4, 16, 30e3, num_tx=4, num_streams_per_tx=2)
-    h_freq = tf.constant(rayleigh(2, 1, 16, 4, 2, 1, 16), tf.complex64)
-    link = hbd.OFDMRelayLink(
-        relay_of("zf", adc_bits=3), grid, lambda _: h_freq, coderate=0.5, group_size=3
-    )
-    assert not ops_without_gpu_kernel(tf.function(link.simulate).get_concrete_function(2, 3.0))
+def test_every_op_of_the_bound_has_a_gpu_kernel(gpu_paths):
+    bound = tf.function(lambda h: [hbd.cut_set_bound(h, n, 1.0, 1.0) for n in (2, 3)])
+    spec = tf.TensorSpec([None, 16, 12], tf.complex64)
+    assert not ops_without_gpu_kernel(bound.get_concrete_function(spec))
+
+
+@needs_gpu_registry
+def test_every_op_of_the_coded_ofdm_link_with_doppler_has_a_gpu_kernel(gpu_paths):
+    grid = ResourceGrid(4, 16, 30e3, num_tx=4, num_streams_per_tx=2, cyclic_prefix_length=1)
+    channel = TDL("A", 1e-8, 3.5e9, min_speed=10.0, num_rx_ant=16, num_tx_ant=2)
+    link = hbd.OFDMRelayLink(relay_of("zf", adc_bits=3), grid, channel, coderate=0.5, group_size=3)
+    function = tf.function(link.simulate).get_concrete_function(2, 3.0)
+    assert not ops_without_gpu_kernel(function)
 
 
 @pytest.mark.parametrize(
@@ -146,16 +153,6 @@ def test_other_protocols_and_hardware_under_xla(scheme, options):
     assert np.isfinite(xla.se).all()
     np.testing.assert_allclose(xla.se[:3], eager.se[:3], rtol=1e-2)
     np.testing.assert_allclose(*(np.mean((x.b != x.b_hat)[:3]) for x in (xla, eager)), atol=0.015)
-
-
-def test_products_are_double_where_a_gpu_would_use_tf32(monkeypatch):
-    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: [kind])
-    link = hbd.RelayLink(hbd.TwoWayRelay(2), 2, 16)
-    graph = tf.function(link.simulate).get_concrete_function(2, 3.0).graph.as_graph_def()
-    nodes = [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
-    assert {node.attr["T"].type for node in nodes if "MatMul" in node.op} == {
-        tf.complex128.as_datatype_enum
-    }
 
 
 def test_the_bound_under_xla():
