@@ -125,7 +125,8 @@ def test_eigenvectors_do_not_depend_on_the_rest_of_the_batch():
     assert np.isnan(values[1:3]).all()
 
 
-def test_a_second_derivative_matches_finite_differences():
+@pytest.mark.parametrize("paths", [as_gpu, contextlib.nullcontext])
+def test_a_second_derivative_matches_finite_differences(paths):
     def slope(x):
         with tf.GradientTape() as tape:
             tape.watch(x)
@@ -133,7 +134,7 @@ def test_a_second_derivative_matches_finite_differences():
         return tf.math.real(tape.gradient(top, x)[0, 0])
 
     x, step = tf.constant(rayleigh(4, 3)), 1e-6 * rayleigh(4, 3, seed=1)
-    with as_gpu():
+    with paths():
         with tf.GradientTape() as tape:
             tape.watch(x)
             value = slope(x)

@@ -173,10 +173,17 @@ def _eigh_gradient(values: tf.Tensor, vectors: tf.Tensor) -> Callable[..., tf.Te
 
 
 @tf.custom_gradient
-def _eigh_by_jacobi(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Tensor]]:
-    """Its gradient serves second derivatives, which would otherwise miss a term in silence."""
-    found = jacobi.decompose(a)
-    return found, _eigh_gradient(*found)
+def _decompose(a: tf.Tensor) -> tuple[tuple[tf.Tensor, tf.Tensor], Callable[..., tf.Tensor]]:
+    """At unit scale. Its gradient serves second derivatives, which would otherwise miss a term."""
+    if _has_gpu_kernels():  # which would call cuSOLVER once per matrix
+        values, vectors = jacobi.decompose(a)
+    else:
+        # The kernel raises on NaN, which would end the whole batch, and puts the largest last.
+        # XLA labels its real eigenvalues as complex: only their real part may be touched.
+        is_finite = tf.math.is_finite(tf.reduce_sum(diagonal(a), -1))[..., None, None]
+        values, vectors = tf.linalg.eigh(tf.where(is_finite, -a, tf.zeros([], a.dtype)))
+        values = -tf.math.real(values)
+    return (values, vectors), _eigh_gradient(values, vectors)
 
 
 def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -184,16 +191,9 @@ def _eigh(a: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         return diagonal(a), tf.ones_like(a)
     if a.shape[-1] == 2:
         return _eigh_2x2(a)
-    # The kernel raises on NaN, which would end the whole batch. And XLA's fails far from unit
-    # scale, and labels its real eigenvalues as complex: only their real part may be touched.
-    trace = tf.reduce_sum(diagonal(a), -1, keepdims=True)
-    factor = tf.where(tf.math.is_finite(trace), -1 / (trace + is_zero(trace)), 0.0)
-    if _has_gpu_kernels():  # which would call cuSOLVER once per matrix
-        values, vectors = _eigh_by_jacobi(scale(a, -factor[..., None]))
-        return values * trace, vectors
-    negated = tf.math.multiply_no_nan(a, as_complex(factor[..., None]))  # largest first
-    values, vectors = tf.linalg.eigh(negated)
-    return -tf.math.real(values) * trace, vectors
+    trace = tf.reduce_sum(diagonal(a), -1, keepdims=True)  # XLA's kernel fails far from unit scale
+    values, vectors = _decompose(scale(a, 1 / (trace + is_zero(trace))[..., None]))
+    return values * trace, vectors
 
 
 @tf.custom_gradient
