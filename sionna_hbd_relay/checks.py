@@ -5,7 +5,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Collection
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .names import QAM_ORDERS
 
@@ -66,6 +66,23 @@ def number(name: str, value: object, low: float, high: float, ends: str = "[]") 
         interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
         raise ValueError(f"{name}={value!r} is not valid: give a number in {interval}.")
     return float(value)
+
+
+def levels_by_user(name: str, value: Any, num_users: int | None = None) -> list[float]:
+    """A level in dB for each user, from a sequence or from text with commas."""
+    try:
+        levels = [float(x) for x in (value.split(",") if isinstance(value, str) else value)]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name}={value!r} is not valid: give one level in dB for each user, such as "
+            '"0,0,-10,-10". In a sweep, a list holds several such values.'
+        ) from None
+    if num_users not in (None, len(levels)):
+        raise ValueError(
+            f"{name}={value!r} is for {len(levels)} users, but there are {num_users}: give one "
+            "level for each user, with the two of a pair side by side."
+        )
+    return [number(name, level, -200, 200) for level in levels]
 
 
 def choice(name: str, value: Chosen, options: Collection[object]) -> Chosen:
@@ -140,7 +157,12 @@ def rf_chains(num_rf_chains: int | None, num_relay_ant: int, num_columns: int) -
     return num_rf_chains
 
 
-def csi(error_variance: float, pilot_repetitions: int, correlation: float) -> None:
+def csi(
+    error_variance: float,
+    pilot_repetitions: int,
+    correlation: float,
+    coherence_symbols: int | None = None,
+) -> None:
     """The settings of imperfect CSI."""
     number("error_variance", error_variance, 0, 1, "[)")
     integer("pilot_repetitions", pilot_repetitions, 0, 64)
@@ -150,6 +172,13 @@ def csi(error_variance: float, pilot_repetitions: int, correlation: float) -> No
             f"error_variance={error_variance} and pilot_repetitions={pilot_repetitions} are two "
             "ways to make the same estimate: give one of them."
         )
+    if coherence_symbols is not None:
+        integer("coherence_symbols", coherence_symbols)
+        if not pilot_repetitions:
+            raise ValueError(
+                f"coherence_symbols={coherence_symbols} charges for pilots, but there are none: "
+                "give pilot_repetitions too."
+            )
 
 
 def code(

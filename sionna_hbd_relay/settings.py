@@ -4,7 +4,7 @@ import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .arguments.ranges import DECIBELS, OneOf, Range, Real, Whole
+from .arguments.ranges import DECIBELS, ByUser, OneOf, Range, Real, Whole
 from .names import OBJECTIVES, POWER_ALLOCATIONS
 from .schemes import BEAMFORMERS, SCHEMES, SELECTIONS, TABLE, USER_BEAMS
 
@@ -35,6 +35,7 @@ class Feeds(enum.Enum):
     RELAY = enum.auto()  # an option of ``from_scheme``, for the schemes whose row takes it
     CHANNEL = enum.auto()  # channels/models.py
     LEVEL = enum.auto()  # ``levels_of`` in studies/grid.py
+    USERS = enum.auto()  # links/users.py
     CSI = enum.auto()  # ``csi_of`` in channels/models.py
     LINK = enum.auto()  # the modem and its framing
     ENERGY = enum.auto()  # ``with_energy`` in results/columns.py
@@ -150,6 +151,22 @@ SETTINGS = {
         "$P_R/p_k$ [dB]",
         "the relay's power over a user's (default: 0)",
     ),
+    "user_gain_db": Setting(
+        Feeds.USERS,
+        ByUser(),
+        None,
+        "gains [dB]",
+        "on each user's channel, as one value such as 0,0,-10,-10",
+        optional=True,
+    ),
+    "user_power_db": Setting(
+        Feeds.USERS,
+        ByUser(),
+        None,
+        "powers [dB]",
+        "each user's power above the one given, written likewise",
+        optional=True,
+    ),
     "num_relay_ant": Setting(Feeds.CHANNEL, Whole(), 64, "$N_R$", "relay antennas", seed_place=1),
     "num_pairs": Setting(Feeds.CHANNEL, Whole(), 4, "$K$", "pairs of users", seed_place=2),
     "num_user_ant": Setting(Feeds.CHANNEL, Whole(), 2, "$N_U$", "antennas per user", seed_place=3),
@@ -262,6 +279,15 @@ SETTINGS = {
         "pilot repetitions",
         "estimate the channel from pilots sent so many times",
         applies=_has_relay,
+    ),
+    "coherence_symbols": Setting(
+        Feeds.CSI,
+        Whole(),
+        None,
+        "coherence block [symbols]",
+        "charge SE and goodput for the pilots of a block this long",
+        optional=True,
+        applies=lambda p: _has_relay(p) and bool(p["pilot_repetitions"]),
     ),
     "time_correlation": Setting(
         Feeds.CSI,

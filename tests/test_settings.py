@@ -25,6 +25,8 @@ CHANGES = {
     "p_relay_dbm": (PHYSICAL, 20),
     "noise_dbm": (PHYSICAL, 5),
     "relay_power_db": ({}, 5),
+    "user_gain_db": ({}, "0,-10"),
+    "user_power_db": ({}, "-10,0"),
     "num_relay_ant": ({}, 8),
     "num_pairs": ({"num_user_ant": 1}, 2),
     "num_user_ant": ({}, 1),
@@ -43,6 +45,7 @@ CHANGES = {
     "num_steps": (SEARCH, 0),
     "error_variance": ({}, 0.1),
     "pilot_repetitions": ({}, 1),
+    "coherence_symbols": ({"pilot_repetitions": 1}, 50),
     "time_correlation": ({}, 0.9),
     "channel_model": ({}, "sv-ula"),
     "antenna_correlation": ({}, 0.5),
@@ -96,7 +99,9 @@ def test_a_setting_that_changes_nothing_runs_with_a_warning(sweep, name, value):
     assert changed == pytest.approx(results(**sweep), rel=1e-4)
 
 
-@pytest.mark.parametrize("part", [Feeds.RELAY, Feeds.CHANNEL, Feeds.LEVEL, Feeds.ENERGY])
+@pytest.mark.parametrize(
+    "part", [Feeds.RELAY, Feeds.CHANNEL, Feeds.LEVEL, Feeds.USERS, Feeds.ENERGY]
+)
 def test_a_row_that_its_part_does_not_take_is_refused(part, monkeypatch):
     monkeypatch.setitem(SETTINGS, "unread", Setting(part, Real(), None, "", ""))
     with pytest.raises((TypeError, ValueError), match="unread"):

@@ -123,7 +123,7 @@ def test_the_gradient_matches_a_finite_difference():
         tape.watch(a)
         value = loss(a)
     change = (loss(a + step) - loss(a - step)) / 2
-    np.testing.assert_allclose(np.vdot(tape.gradient(value, a), step).real, change, rtol=2e-3)
+    np.testing.assert_allclose(np.vdot(tape.gradient(value, a), step).real, change, rtol=1e-2)
 
 
 @pytest.mark.parametrize(

@@ -48,5 +48,16 @@ class OneOf(NamedTuple):
         return str(checks.choice(name, value, self.choices))
 
 
-Range = Whole | Real | OneOf
+class ByUser(NamedTuple):
+    """A level in dB for each user. All of them are one value, kept as text such as "0,-10"."""
+
+    @property
+    def kind(self) -> type:
+        return str
+
+    def read(self, name: str, value: object) -> str:
+        return ",".join(f"{level + 0:.12g}" for level in checks.levels_by_user(name, value))
+
+
+Range = Whole | Real | OneOf | ByUser
 DECIBELS = Real(-200, 200, "[]")

@@ -23,14 +23,19 @@ class ImperfectCSI:
             many times at the data's power; see :meth:`num_pilot_slots`.
         correlation: In (0, 1], between the channels at the estimate and in phase 1, and again
             between those in phases 1 and 2. For Jakes' model it is J0(2π·f_D·delay).
+        coherence_symbols: The length T, in symbols on each subcarrier, of a block that holds the
+            pilots and all phases. SE and goodput are then multiplied by 1 − pilot slots / T.
     """
 
     error_variance: float = 0.0
     pilot_repetitions: int = 0
     correlation: float = 1.0
+    coherence_symbols: int | None = None
 
     def __post_init__(self) -> None:
-        checks.csi(self.error_variance, self.pilot_repetitions, self.correlation)
+        checks.csi(
+            self.error_variance, self.pilot_repetitions, self.correlation, self.coherence_symbols
+        )
 
     def num_pilot_slots(
         self, num_relay_ant: int, num_rf_chains: int, num_user_ant_total: int
@@ -42,6 +47,18 @@ class ImperfectCSI:
         """
         sweeps = math.ceil(num_relay_ant / checks.integer("num_rf_chains", num_rf_chains))
         return self.pilot_repetitions * sweeps * num_user_ant_total
+
+    def data_share(self, num_relay_ant: int, num_rf_chains: int, num_user_ant_total: int) -> float:
+        """The share of a coherence block that the pilots leave; 1 if they are not charged."""
+        if self.coherence_symbols is None:
+            return 1.0
+        slots = self.num_pilot_slots(num_relay_ant, num_rf_chains, num_user_ant_total)
+        if slots >= self.coherence_symbols:
+            checks.warn(
+                f"pilot_repetitions={self.pilot_repetitions} takes {slots} symbols, which leaves "
+                f"nothing of coherence_symbols={self.coherence_symbols}: SE and goodput are 0."
+            )
+        return max(1 - slots / self.coherence_symbols, 0.0)
 
     def estimate(
         self, h: TensorLike, num_user_ant: int, snr: TensorLike

@@ -46,6 +46,14 @@ class Channels(NamedTuple):
         """Whether the phases have time steps, which a design from ``sounded`` does not know."""
         return self.up.shape.rank == 5 and self.up.shape[1] > 1
 
+    def map(self, function: Callable[[tf.Tensor], tf.Tensor]) -> "Channels":
+        """With ``function`` applied to each tensor. Phases that share one go on sharing it."""
+        sounded = function(self.sounded)
+        up = sounded if self.up is self.sounded else function(self.up)
+        down = up if self.down is self.up else function(self.down)
+        taps = self.taps and Taps(*map(function, self.taps))
+        return Channels(sounded, up, down, tuple(map(function, self.others)), self.iid, taps)
+
 
 class Source(ABC):
     """A Sionna channel model, a function of the batch size or an array, as :class:`Channels`.

@@ -7,6 +7,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import __version__
+from ..arguments.ranges import ByUser, OneOf, Range, Real, Whole
 from ..settings import SETTINGS, Value, settings_of
 from ..studies.figures import FIGURES
 from ..studies.limits import check_points
@@ -20,6 +21,7 @@ _VALUES = (
     "(-10:5:30), or both. All combinations are computed."
 )
 _FILES = ".npy, .npz, .h5 or .mat; several are stacked along a new first axis"
+_METAVARS = {Whole: "N", Real: "X", OneOf: "NAME", ByUser: "X,X,..."}
 _OPTIONS = ["num_channels", "target_errors", "outage_rate", "channels", "axes", "variable"]
 _OPTIONS += ["workers", "scheduler", "baseline", "fresh"]
 
@@ -128,10 +130,10 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
         text = setting.help + (f": {', '.join(setting.choices)}" if setting.choices else "")
         group.add_argument(
             f"--{name.replace('_', '-')}",
-            type=functools.partial(_values, setting.kind),
+            type=functools.partial(_values, setting.values),
             nargs="+",
             action="extend",
-            metavar={int: "N", float: "X", str: "NAME"}[setting.kind],
+            metavar=_METAVARS[type(setting.values)],
             help=text if setting.default is None else f"{text} (default: {setting.default})",
         )
     group = parser.add_argument_group("your own channels")
@@ -172,8 +174,11 @@ def _count(word: str) -> int:
     return int(_number(int, word))
 
 
-def _values(kind: type, word: str) -> list[Value]:
+def _values(allowed: Range, word: str) -> list[Value]:
     """The values that one word stands for."""
+    kind = allowed.kind
+    if isinstance(allowed, ByUser) and word.lower() != "none":
+        return [word.strip()]
     if kind is str:
         return [None if name == "none" else name for name in word.split(",")]
     if word.lower() == "none":

@@ -55,14 +55,12 @@ class Exchange(NamedTuple):
     def run(
         self,
         channels: Channels,
-        snr: tf.Tensor,
-        relay_snr: tf.Tensor,
+        powers: Powers,
         with_se: bool = True,
         training: bool | None = None,
     ) -> LinkResult:
-        """The SNRs, p_k/N0 and P_R/N0, are scalars or [batch]."""
+        """Draw bits, send them and judge what arrives."""
         relay, framing, modem, csi, domain = self
-        powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
         design = partial(framing.design, relay, **optional_arguments(training=training))
         history = History(design, channels, relay.num_user_ant, powers, csi or ImperfectCSI())
         frame, forecasts = forecast_streams(history, isinstance(modem, AdaptiveModem))
@@ -71,7 +69,7 @@ class Exchange(NamedTuple):
             hops = zip(forecasts, frame.interference, strict=True)
             forecasts = [forecast.with_interference(extra.power) for forecast, extra in hops]
         b, found, s_hat = self._deliver(frame, forecasts)
-        return gather_result(b, found, s_hat, framing, frame, relay if with_se else None)
+        return gather_result(b, found, s_hat, framing, frame, relay, with_se)
 
     def _deliver(
         self, frame: Frame, forecasts: list[Forecast]
@@ -108,12 +106,13 @@ def gather_result(
     s_hat: tf.Tensor,
     framing: Framing,
     frame: Frame,
-    relay: Relay | None,
+    relay: Relay,
+    with_se: bool,
 ) -> LinkResult:
-    """The result of a batch, with its SE if the ``relay`` is given."""
+    """The result of a batch."""
     uses = len(frame.design.slots) * framing.num_channel_uses
-    goodput = of_partner(tf.reduce_sum(found.good_bits, -1), -1) / uses
-    se = None if relay is None else frame.spectral_efficiency(relay)
+    goodput = frame.data_share(relay) * of_partner(tf.reduce_sum(found.good_bits, -1), -1) / uses
+    se = frame.spectral_efficiency(relay) if with_se else None
     return _without_nan(LinkResult(b, found.b_hat, found.num_bits, se, goodput), s_hat)
 
 

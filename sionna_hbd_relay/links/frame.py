@@ -40,6 +40,7 @@ class Frame(Generic[AnyDesign]):
     actual: AnyDesign
     up: tf.Tensor
     down: tf.Tensor
+    csi: ImperfectCSI = ImperfectCSI()
     air: Air | None = None  # if signals do not simply pass ``up`` and ``down``
     interference: list[Interference] | None = None  # that this causes, on each hop
 
@@ -73,7 +74,7 @@ class Frame(Generic[AnyDesign]):
             expected_no_user = (no_user + double(new) * p_relay[..., None]) / rho**2
         design = make_design(h_hat, p_user, p_relay, no_relay, expected_no_user, err_var=err_var)
         true_no_user = spread_level("no_user", no_user, design.h, err_var.shape[-1]) / rho**2
-        return cls(design, design.replace(no_user=true_no_user), up, down)
+        return cls(design, design.replace(no_user=true_no_user), up, down, csi)
 
     def with_gain(self, factor: tf.Tensor) -> "Frame":
         """The same with the relay's gain α times a real ``factor``."""
@@ -97,6 +98,12 @@ class Frame(Generic[AnyDesign]):
         """:meth:`Relay.hop` on the true channels."""
         return relay.hop(index, s, self.air or relay.air(self.up, self.down), self.actual)
 
+    def data_share(self, relay: Relay) -> float:
+        """The share of the time that the relay's pilots leave."""
+        num_ant, width = self.up.shape[-2:]
+        num_chains = self.design.f_r.shape[-2] if relay.is_hybrid else num_ant
+        return self.csi.data_share(num_ant, num_chains, width)
+
     def spectral_efficiency(self, relay: Relay, num_batch_axes: int = 1) -> tf.Tensor:
         """[batch, 2K], averaged over any axes of time and frequency."""
         design, up, down = self.truth()
@@ -108,4 +115,5 @@ class Frame(Generic[AnyDesign]):
         if self.interference is not None:
             found = [x.added_to(hop) for x, hop in zip(self.interference, found, strict=True)]
         codeword = list(range(num_batch_axes, up.shape.rank - 2))
-        return tf.cast(tf.reduce_mean(rates(design, found, codeword), codeword), relay.rdtype)
+        se = tf.reduce_mean(rates(design, found, codeword), codeword)
+        return tf.cast(self.data_share(relay) * se, relay.rdtype)

@@ -22,6 +22,7 @@ from .floor import warn_of_error_floor
 from .framing import Framing
 from .modem import Modem
 from .pilot_exchange import PilotExchange
+from .users import LevelsByUser, Users
 
 _PATH_LOSS_FIX = (
     "Raise it by as much, or normalize the channel (normalize_channel=True on an OFDM link)."
@@ -44,6 +45,8 @@ class Link(Block):
         csi: ImperfectCSI | None = None,
         link_adaptation: LinkAdaptation | None = None,
         relay_power_db: float = 0.0,
+        user_gain_db: LevelsByUser | None = None,
+        user_power_db: LevelsByUser | None = None,
         hard_out: bool = True,
         constellation: Constellation | None = None,
         precision: str | None = None,
@@ -52,6 +55,7 @@ class Link(Block):
         super().__init__(precision=precision or relay.precision)
         settings: dict[str, Any] = {"relay": relay, "csi": csi, "link_adaptation": link_adaptation}
         settings |= {"relay_power_db": relay_power_db, "hard_out": hard_out}
+        settings |= {"user_gain_db": user_gain_db, "user_power_db": user_power_db}
         settings |= {"constellation": constellation, **own_settings}
         self.__dict__.update(settings, _settings=tuple(settings))
         self._set_up()
@@ -73,6 +77,7 @@ class Link(Block):
         checks.number("relay_power_db", self.relay_power_db, -200, 200)
         checks.same_precision(self.precision, self.relay.precision)
         self._source, self._framing = self._set_up_channel()
+        self._users = Users.read(self._count_users(), self.user_gain_db, self.user_power_db)
         self._modem = self._make_modem(self._framing.num_symbols)
         self._exchange = self._make_exchange()
 
@@ -132,9 +137,10 @@ class Link(Block):
 
         def run(moving: bool) -> LinkResult:
             ageing = self.csi is not None and self.csi.correlation < 1
-            channels = self._source(batch_size, moving, ageing)
+            channels = self._users.channels(self._source(batch_size, moving, ageing))
             self._source.hint_at_path_loss(snr, _PATH_LOSS_FIX)
-            return self._exchange.run(channels, snr, relay_snr, **options)
+            powers = self._users.powers(snr, relay_snr, channels)
+            return self._exchange.run(channels, powers, **options)
 
         moving = self._source.moves()
         if isinstance(moving, bool):
@@ -169,3 +175,7 @@ class Link(Block):
     @abstractmethod
     def _set_up_channel(self) -> tuple[Source, Framing]:
         """Check the link's own settings, and say where its channels come from."""
+
+    @abstractmethod
+    def _count_users(self) -> int:
+        """2K."""

@@ -46,6 +46,8 @@ class OFDMRelayLink(Link):
         domain: "freq" multiplies each subcarrier by its channel matrix. "time", or a
             :class:`TimeDomain`, sends OFDM samples through the channel's taps, so that late paths
             and Doppler cause interference. It needs path gains and delays, or a channel model.
+        user_gain_db, user_power_db: As for :class:`RelayLink`, in the order of ``pairs``. The gains
+            come after ``normalize_channel``.
         csi, link_adaptation, relay_power_db, constellation, hard_out: As for :class:`RelayLink`.
 
     Input and output are those of :class:`RelayLink`.
@@ -71,6 +73,9 @@ class OFDMRelayLink(Link):
         settings |= {"group_size": group_size, "normalize_channel": normalize_channel}
         settings |= {"channel_estimator": channel_estimator, "domain": domain}
         super().__init__(relay, settings, **options)
+
+    def _count_users(self) -> int:
+        return int(self.resource_grid.num_tx)
 
     def _set_up_channel(self) -> tuple[OFDMSource, GridFraming]:
         grid, relay = self.resource_grid, self.relay

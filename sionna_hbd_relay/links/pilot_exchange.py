@@ -64,8 +64,7 @@ class PilotExchange:
     def run(
         self,
         channels: Channels,
-        snr: tf.Tensor,
-        relay_snr: tf.Tensor,
+        powers: Powers,
         with_se: bool = True,
         training: bool | None = None,
     ) -> LinkResult:
@@ -78,10 +77,10 @@ class PilotExchange:
         design = partial(
             self._framing.design, relay, smooth=True, **optional_arguments(training=training)
         )
-        powers = Powers(snr[:, None] if snr.shape.rank else snr, relay_snr)
         history = History(design, channels, relay.num_user_ant, powers, self._csi or ImperfectCSI())
         y, _, frame = relay_symbols(relay, history, s, self._domain, with_se)
 
+        snr = tf.reduce_mean(powers.p_user, -1) if powers.p_user.shape.rank else powers.p_user
         no = tf.cast(1 / snr, relay.rdtype)
         y = scale(received_grid(tf.cast(y, relay.cdtype), grid), expand_to_rank(sqrt(no), 5, -1))
         h_hat, err_var = call_with_autograph(self._estimator, y, no)
@@ -90,4 +89,4 @@ class PilotExchange:
         equalized = call_with_autograph(self._equalizer, y, h_hat, err_var, no)
         s_hat, no_eff = (tf.ensure_shape(z, symbols.shape) for z in equalized)
         found = self._modem.detect(b, s_hat, no_eff)
-        return gather_result(b, found, s_hat, self._framing, frame, relay if with_se else None)
+        return gather_result(b, found, s_hat, self._framing, frame, relay, with_se)

@@ -30,6 +30,10 @@ class RelayLink(Link):
         csi: An :class:`ImperfectCSI`; perfect by default.
         link_adaptation: A :class:`LinkAdaptation`, in place of a fixed modulation and code.
         relay_power_db: P_R/p_k in dB; 0 by default.
+        user_gain_db: A gain in dB on each user's channel, in both phases: 2K numbers, with the
+            two of a pair side by side.
+        user_power_db: Likewise, each user's power above the one that the SNR or Eb/N0 gives. The
+            relay's power does not follow it.
         constellation: A Sionna ``Constellation`` of unit mean power, in place of QAM.
         hard_out: False for LLRs in ``b_hat``.
 
@@ -64,6 +68,9 @@ class RelayLink(Link):
         settings |= {"num_bits_per_symbol": num_bits_per_symbol, "num_symbols": num_symbols}
         more = {"coderate": coderate, "spatial_corr": spatial_corr, "channel": channel}
         super().__init__(relay, {**settings, **more}, **options)
+
+    def _count_users(self) -> int:
+        return 2 * int(self.num_pairs)
 
     def _set_up_channel(self) -> tuple[FlatSource, Framing]:
         n, num_pairs = self.relay.num_user_ant, checks.integer("num_pairs", self.num_pairs)

@@ -17,10 +17,11 @@ from ..designs.base import BaseDesign
 from ..kernels.elementwise import double
 from ..links.decode_exchange import make_exchange
 from ..links.exchange import Exchange
-from ..links.frame import Frame, Powers
+from ..links.frame import Frame
 from ..links.framing import Framing, GridFraming
 from ..links.history import History
 from ..links.modem import Modem
+from ..links.users import Users
 from ..metrics.bound import cut_set_bound
 from ..metrics.energy import consumption
 from ..metrics.error_rate import ber_and_interference
@@ -31,9 +32,11 @@ from ..settings import (
     CHANNEL,
     CHANNEL_DETAILS,
     RELAY_OPTIONS,
+    Feeds,
     Point,
     sends_bits,
     system_of,
+    values_for,
 )
 from .batches import in_batches
 from .limits import is_random
@@ -123,6 +126,7 @@ class _System:
     def __init__(self, p: Point, precision: str, relay: Any) -> None:
         self._p, self._precision, self._relay = p, precision, relay
         self._csi, self._band = csi_of(p), Band()
+        self._users = Users.read(2 * p["num_pairs"], **values_for(Feeds.USERS, p))
         if p["num_subcarriers"] > 1:
             self._band = Band(p["num_subcarriers"], p["group_size"] or 1)
         self._exchange = self._make_exchange() if sends_bits(p) else None
@@ -130,13 +134,14 @@ class _System:
         self.graph_of_all = tf.function(self.at_all_levels, autograph=False)
 
     def at_one_level(self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor) -> Tensors:
-        channels = _cast(channels, self._relay.cdtype)
+        channels = self._users.channels(channels.map(self._cast))
+        powers = self._users.powers(snr, relay_snr, channels)
         if self._exchange is None:
             n = self._p["num_user_ant"]
             csi = self._csi or ImperfectCSI()
-            frame = History(self._design, channels, n, Powers(snr, relay_snr), csi).play().frame
+            frame = History(self._design, channels, n, powers, csi).play().frame
             return self._measure(frame, 1)
-        result = self._exchange.run(channels, snr, relay_snr)
+        result = self._exchange.run(channels, powers)
         wrong = tf.cast(result.b != result.b_hat, tf.float64)
         return {
             "se_user": result.se,
@@ -148,12 +153,14 @@ class _System:
 
     def at_all_levels(self, channels: Channels, snrs: tf.Tensor) -> list[Tensors]:
         """For SNRs [levels, 2] of the users and the relay. A user's own relay comes with one."""
-        relay, h, count = self._relay, channels.sounded, snrs.shape[0]
+        relay, count = self._relay, snrs.shape[0]
         if relay is not None and count == 1:
             return [self.at_one_level(channels, *tf.unstack(snrs[0]))]
-        h = h if relay is None else tf.cast(h, relay.cdtype)
+        h = self._users.channels(channels.map(self._cast)).sounded
         each = tf.repeat(h[None], count, 0)
         p_user, p_relay = snrs[:, :1], snrs[:, 1]
+        if self._users.power is not None:
+            p_user = p_user[:, None] * self._users.power
         if relay is None:
             bound = cut_set_bound(
                 each,
@@ -172,6 +179,10 @@ class _System:
             )
             found = self._measure(Frame(design, design, design.h, design.h), 2)
         return [{name: x[i] for name, x in found.items()} for i in range(count)]
+
+    def _cast(self, h: tf.Tensor) -> tf.Tensor:
+        """A user's relay keeps its own precision."""
+        return h if self._relay is None else tf.cast(h, self._relay.cdtype)
 
     def _design(self, *arguments: Any, **options: Any) -> BaseDesign:
         if self._p["num_subcarriers"] == 1:
@@ -200,9 +211,3 @@ class _System:
             framing = GridFraming(grid, p["group_size"])
         modem = _modem(p["num_symbols"], p["num_bits_per_symbol"], p["coderate"], precision)
         return make_exchange(self._relay, framing, modem, self._csi)
-
-
-def _cast(channels: Channels, dtype: tf.DType) -> Channels:
-    """A user's relay keeps its own precision."""
-    h, *others = (tf.cast(x, dtype) for x in (channels.sounded, *channels.others))
-    return Channels(h, h, h, tuple(others), channels.iid)

@@ -118,6 +118,9 @@ def _check_together(p: Point) -> None:
         sizes = p["num_relay_ant"], p["num_pairs"], num_beams or p["num_user_ant"]
         checks.relay_size(*sizes, p["num_rf_chains"], p["stream_selection"] is not None)
     checks.csi(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
+    for name, levels in values_for(Feeds.USERS, p).items():
+        if levels is not None:
+            checks.levels_by_user(name, levels, 2 * p["num_pairs"])
     if p["num_subcarriers"] > 1 and p["channel_model"] == "rayleigh":
         raise ValueError(
             f"num_subcarriers={p['num_subcarriers']} needs a channel with delays: choose a 3GPP "
