@@ -10,13 +10,13 @@ figures: .venv/installed
 	$(BIN)/hbd-relay reproduce
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-quick: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
+	$(BIN)/pytest -q -n auto --dist worksteal $(QUICK)
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/pytest -q -n 2 --dist worksteal $(QUICK) tests/test_link.py
+	.venv-oldest/bin/pytest -q -n auto --dist worksteal $(QUICK) tests/test_link.py
 
 docs: .venv/installed-docs
 	$(BIN)/sphinx-build -q -E -W --keep-going docs build/docs
