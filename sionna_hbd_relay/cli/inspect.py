@@ -14,7 +14,7 @@ from ..channels.files.formats import open_file
 from ..channels.files.table import paths_of, reading
 from ..channels.files.variables import list_arrays, select
 
-_MOST_DRAWS, _MOST_ENTRIES, _MOST_VARIABLES, _MOST_GUESSES = 200, 2**22, 3, 4
+_MOST_DRAWS, _MOST_ENTRIES, _MOST_VARIABLES, _MOST_GUESSES = 200, 2**22, 3, 6
 
 
 def inspect(

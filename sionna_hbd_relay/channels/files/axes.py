@@ -11,13 +11,36 @@ _REPEATABLE = (UNNAMED, "sample", "pool", "relay")
 _DEFAULT = "sample,relay,user"
 # A single matrix with this many rows may be a table of samples; past the second it mostly is.
 _MANY_ANTENNAS, _TOO_MANY_ANTENNAS = 500, 1024
+# The orders that are suggested, the more common first. Each also stands for its reverse, as
+# MATLAB and NumPy mirror each other.
 _USUAL = (
-    *("relay,user", "user,relay", "pool,relay", _DEFAULT, "relay,user,sample", "sample,user,relay"),
-    *("user,relay,sample", "pool,relay,ant", "pool,ant,relay", "sample,relay,user,ant"),
-    *("user,relay,ant,sample", "relay,ant,user,sample", "user,sample,relay,ant"),
-    *("sample,subcarrier,relay,user", "sample,sample,relay,user"),
-    *("pool,ant,relay,subcarrier", "sample,relay,user,ant,subcarrier"),
+    *("relay,user", "pool,relay"),
+    *(_DEFAULT, "sample,user,relay", "pool,relay,subcarrier", "pool,ant,relay", "pool,relay,ant"),
+    *("pool,subcarrier,relay", "user,relay,ant", "user,ant,relay", "user,sample,relay"),
+    *("sample,relay,user,ant", "sample,user,ant,relay", "sample,user,relay,ant"),
+    *("user,relay,ant,sample", "user,sample,relay,ant"),
+    *("pool,ant,relay,subcarrier", "pool,relay,ant,subcarrier", "sample,subcarrier,relay,user"),
+    *("sample,relay,user,subcarrier", "sample,user,relay,subcarrier"),
+    *("sample,subcarrier,user,relay", "sample,sample,relay,user", "pool,subcarrier,relay,ant"),
+    *("sample,relay,user,ant,subcarrier", "sample,user,ant,relay,subcarrier"),
+    *("sample,subcarrier,relay,user,ant", "sample,subcarrier,user,ant,relay"),
 )
+# Those that an axis of length 1 gives away: DeepMIMO's, Sionna's, and its ray tracer's.
+_MARKED = (
+    "pool,1,relay,subcarrier",
+    *("sample,1,relay,user,ant,time,subcarrier", "sample,user,ant,1,relay,time,subcarrier"),
+    *("pool,1,relay,1,ant,time,subcarrier", "pool,1,ant,1,relay,time,subcarrier"),
+    *("1,relay,pool,ant,time,subcarrier", "pool,ant,1,relay,time,subcarrier"),
+)
+# The lengths that such axes mostly have.
+_COMMON_LENGTHS = {
+    "relay": (16, 256),
+    "user": (2, 32),
+    "ant": (1, 4),
+    "subcarrier": (8, math.inf),
+    "pool": (16, math.inf),
+    "sample": (10, math.inf),
+}
 
 
 class Axes(NamedTuple):
@@ -150,18 +173,31 @@ def _sionnas_layout(shape: tuple[int, ...]) -> Axes | None:
 
 
 def guesses(shape: tuple[int, ...], is_complex: bool) -> list[str]:
-    """The usual orders that fit."""
+    """The usual orders that fit, those with the most common sizes first."""
     if is_complex and (sionna := _sionnas_layout(shape)):
         return [str(sionna)]
-    long, found = tuple(size for size in shape if size != 1), []
-    parts = [] if is_complex else [axis for axis, size in enumerate(long) if size == 2]
-    ends: list[int | None] = [*parts[:1], *parts[1:][-1:]]
-    for part, usual in itertools.product(ends or [None], _USUAL):
-        names = usual.split(",")
-        if part is not None:
-            names.insert(part, "complex")
-        if len(names) == len(long) and not (axes := Axes(tuple(names), long)).misfit:
-            found.append(axes)
-    found = [axes for axes in found if "pool" in axes.names or axes.size("user") % 2 == 0]
-    found.sort(key=lambda axes: (axes.size("relay") >= _MANY_ANTENNAS, axes.size("ant") > 8))
-    return [str(axes) for axes in found]
+    long = tuple(size for size in shape if size != 1)
+    orders = [(text.split(","), shape) for text in _MARKED]
+    orders += [(text.split(",")[::step], long) for text in _USUAL for step in (1, -1)]
+    found = []
+    for names, sizes in orders:
+        parts = [] if is_complex else [axis for axis, size in enumerate(sizes) if size == 2]
+        variants = [[*names[:at], "complex", *names[at:]] for at in parts] or [names]
+        found += [Axes(tuple(full), sizes) for full in variants if len(full) == len(sizes)]
+    found = [axes for axes in found if not axes.misfit]
+    found = [axes for axes in found if axes.size("pool") > 1 or axes.size("user") % 2 == 0]
+    found.sort(key=lambda axes: (UNNAMED not in axes.names, _oddness(axes)))
+    return list(dict.fromkeys(map(_without_short_axes, found)))
+
+
+def _without_short_axes(axes: Axes) -> str:
+    return ",".join(name for name, size in zip(axes.names, axes.shape, strict=True) if size > 1)
+
+
+def _oddness(axes: Axes) -> float:
+    """By how many octaves its axes miss their common lengths."""
+    return sum(
+        math.log2(max(1, least / axes.size(name), axes.size(name) / most))
+        for name, (least, most) in _COMMON_LENGTHS.items()
+        if name in axes.names
+    )
