@@ -27,26 +27,40 @@ _OTHER_FILES: dict[tuple[bytes, ...], str] = {
     (b"# Created by Octave", b"# name:"): f"in Octave's text format: {_SAVE_V7}",
     (b"Octave-1-",): f"in Octave's binary format: {_SAVE_V7}",
     (b"\x1f\x8b",): f"compressed with gzip: unpack it, or {_SAVE_V7}",
+    (b"PK",): "a zip file with no NumPy array: save one with numpy.save",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "a web page: download the raw file",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "a pickle, and nothing is ever unpickled: save the array with numpy.save"
     ),
 }
+_FROM_TEXT = (
+    "a text table: convert it with numpy.save('H.npy', numpy.loadtxt({path!r}, complex, "
+    "delimiter=',', encoding='utf-8-sig', converters=lambda x: x.replace('i', 'j').replace(' ', "
+    "''))), and add skiprows=1 if it has a header"
+)
+_FROM_TORCH = (
+    "a PyTorch file, and nothing is ever unpickled: convert it with numpy.save('H.npy', "
+    "torch.load({path!r}, 'cpu', weights_only=True).numpy(force=True)), and put ['NAME'] before "
+    ".numpy if it holds a dict"
+)
+_OTHER_SUFFIXES = {".csv": _FROM_TEXT, ".pt": _FROM_TORCH, ".pth": _FROM_TORCH}
 
 
 def open_file(path: Path, as_stored: bool = False) -> Record:
     """The variables of a .npy, .npz, .h5 or .mat file; ``as_stored`` is for :func:`open_hdf5`."""
     with path.open("rb") as file:
         head = file.read(128)
+    if head.startswith(b"\x93NUMPY"):
+        return _npy(path)
+    if head.startswith(b"PK") and (archive := _npz(path)).names:
+        return archive
+    if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
+        return open_hdf5(path, head.startswith(b"MATLAB"), as_stored)
+    if (advice := _OTHER_SUFFIXES.get(path.suffix.lower())) and not head.startswith(b"MATLAB"):
+        raise UnreadableError(f"it is {advice.format(path=str(path))}")
     for beginnings, what in _OTHER_FILES.items():
         if head.lstrip().startswith(beginnings):
             raise UnreadableError(f"it is {what}")
-    if head.startswith(b"\x93NUMPY"):
-        return _npy(path)
-    if head.startswith(b"PK"):
-        return _npz(path)
-    if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
-        return open_hdf5(path, head.startswith(b"MATLAB"), as_stored)
     if head.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
         return _mat(path)
     raise ValueError("it is not a .npy, .npz, .h5 or .mat file")
@@ -109,8 +123,6 @@ def _npz(path: Path) -> Record:
             if name.endswith(".npy"):
                 with archive.open(name) as file:
                     headers[name[:-4]] = _header(file)
-    if not headers:
-        raise UnreadableError("it is a zip file with no NumPy array: save one with numpy.save")
     return Record(list(headers), member, "/")
 
 
