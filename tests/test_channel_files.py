@@ -1,8 +1,11 @@
 """Reading users' channel files."""
 
 import itertools
+import re
 import shlex
 import tracemalloc
+import warnings
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -126,6 +129,19 @@ def test_two_candidates_need_a_choice(extension, tmp_path):
     same(hbd.load_channels(path, variable="H_est"), 2 * H[:2])
 
 
+@pytest.mark.parametrize("extension", list(WRITERS)[1:])
+def test_a_small_matrix_is_passed_over_by_name(extension, tmp_path):
+    path = tmp_path / f"a.{extension}"
+    for h in (H, H[0]):
+        WRITERS[extension](path, {"H": h, "F": H[0, :, :4], "G": H[0, :2, :2], **OTHERS})
+        with pytest.warns(UserWarning, match="'H' is taken .* passing over 'F', 'G': confirm"):
+            same(hbd.load_channels(path), h.reshape(-1, 12, 8))
+        same(hbd.load_channels(path, variable="H"), h.reshape(-1, 12, 8))
+    WRITERS[extension](path, {"G": H[0, :, :4], "dft": np.fft.fft(np.eye(12))})
+    with pytest.raises(ValueError, match="variable=NAME"):
+        hbd.load_channels(path)
+
+
 def test_a_field_of_a_matlab_struct(tmp_path):
     scipy.io.savemat(tmp_path / "s.mat", {"data": {"H": H, "name": "run 1"}})
     same(hbd.load_channels(tmp_path / "s.mat", variable="data.H"), H)
@@ -176,6 +192,7 @@ def test_cells_and_struct_arrays_are_stacked(write, tmp_path):
 
 
 def test_what_octave_writes_as_hdf5():
+    warnings.filterwarnings("ignore", ".*nearly identical users")  # the numbers 1 to 48
     path = Path(__file__).parent / "fixtures" / "octave.h5"
     h = np.arange(1, 49).reshape(3, 4, 4).transpose(0, 2, 1) * (1 + 2j)
     same(hbd.load_channels(path, "relay,user,sample", "H"), h)
@@ -290,7 +307,7 @@ def test_other_contents_are_told_by_name(content, message, tmp_path):
 
 def test_only_the_samples_in_use_are_read_and_a_part_at_a_time(tmp_path):
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
-        file.create_dataset("H", (10**12, 12, 8), complex, chunks=(100, 12, 8))[:10000] = 1j
+        file.create_dataset("H", (10**12, 12, 8), complex, chunks=(100, 12, 8))[:10000] = H[0]
     assert hbd.load_channels(path, num_channels=10).shape == (10, 12, 8)
     with pytest.raises(ValueError, match="give num_channels"):
         hbd.load_channels(path)
@@ -335,3 +352,54 @@ def test_inspect_suggests_flags_that_work(tmp_path, capsys, monkeypatch):
 def test_magnitude_and_phase_are_not_taken_for_parts_in_silence():
     with pytest.warns(UserWarning, match="magnitudes and phases"):
         hbd.load_channels(np.stack([abs(H), np.angle(H)]), "complex,sample,relay,user")
+
+
+@pytest.mark.parametrize(
+    ("shape", "right"),
+    [
+        ((40, 1, 16, 8), "pool,relay,subcarrier"),
+        ((40, 2, 16, 8), "pool,ant,relay,subcarrier"),
+        ((16, 200), "relay,pool"),
+        ((16, 8), "relay,user"),
+        ((16, 2, 4, 30), "relay,ant,user,sample"),
+        ((16, 4, 24, 30), "relay,user,subcarrier,sample"),
+        ((30, 2, 4, 16), "sample,complex,user,relay"),
+        ((30, 1, 16, 1, 2, 1, 12), "pool,relay,ant,subcarrier"),
+    ],
+)
+def test_the_right_order_is_suggested_and_all_suggestions_load(shape, right, tmp_path, capsys):
+    h = rayleigh(*shape)
+    np.save(path := str(tmp_path / "a.npy"), h.real if "complex" in right else h)
+    assert main(["inspect", path]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    orders = [line.split()[-1] for line in lines if line.startswith("  --")]
+    assert right in orders
+    assert len(orders) <= 6
+    for order in orders:
+        hbd.load_channels(path, order, num_channels=1, num_pairs=1 if "pool" in order else None)
+
+
+def test_nearly_identical_users_are_questioned():
+    taps = rayleigh(5, 16, 4)
+    band = taps @ np.exp(-2j * np.pi * np.outer(range(4), range(8)) / 64)
+    for h in (band, band[:1], np.repeat(taps[..., :1], 2, -1)):
+        with pytest.warns(UserWarning, match="nearly identical users"):
+            hbd.load_channels(h)
+    hbd.load_channels(np.repeat(taps, 4, -1))  # each user's own antennas are alike
+    hbd.load_channels(1 + 0.1 * rayleigh(5, 16, 8))  # one line of sight, at K = 20 dB
+
+
+def test_csv_and_pytorch_files_are_told_with_their_conversion(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = (",".join(f"{x.real:.17g}{x.imag:+.17g}i" for x in row) for row in H[0])
+    Path("a.csv").write_text("\n".join(rows))
+    with pytest.raises(ValueError, match="a text table") as refusal:
+        hbd.load_channels("a.csv")
+    exec(re.search(r"numpy\.save.*\)", str(refusal.value))[0], {"numpy": np})
+    same(hbd.load_channels("H.npy"), H[:1])
+    with zipfile.ZipFile("a.pt", "w") as archive:
+        archive.writestr("a/data.pkl", b"\x80\x02")
+    Path("a.pth").write_bytes(b"\x80\x02")
+    for name in ("a.pt", "a.pth"):
+        with pytest.raises(ValueError, match=rf"a PyTorch file.*torch\.load\('{name}'"):
+            hbd.load_channels(name)

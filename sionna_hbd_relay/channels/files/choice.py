@@ -1,26 +1,35 @@
-"""Which of a file's arrays is the channel. Where there is any doubt, the user is asked."""
+"""Which of a file's arrays is the channel. Where there is any doubt, the user is told or asked."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from .tree import Array, Record, twins
 from .variables import list_arrays, select
 
-_SMALL = 64  # entries; a real matrix this small beside a larger one is taken for a parameter
+_SMALL = 64  # entries; a matrix this small beside a larger one is taken for a parameter
 _MOST_LINES = 16
 
 
-def choose(root: Record, variable: str | None, file_name: str) -> tuple[str, Array]:
-    """The array and its name."""
+class Choice(NamedTuple):
+    name: str
+    array: Array
+    passed_over: tuple[str, ...] = ()  # what else could have been the channels
+
+
+def choose(root: Record, variable: str | None, file_name: str) -> Choice:
     if variable is not None and (array := select(root, variable)) is not None:
-        return variable, array
+        return Choice(variable, array)
     arrays = list_arrays(root)
     names = candidates(arrays)
     if variable is not None:
         cause = f"variable={variable!r} names no numbers in {file_name}."
     elif not names and len(arrays) == 1:  # so that its own problem is told
-        return arrays.popitem()
+        return Choice(*arrays.popitem())
     elif not names:
         cause = f"{file_name} holds no matrix of numbers: save the channels as one."
+    elif len(names) > 1 and (choice := _main_array(root, names, arrays)):
+        return choice
     elif len(names) > 1:
         cause = f"{file_name} holds several things that could be the channels: give variable=NAME."
     elif names[0] not in arrays:
@@ -34,8 +43,39 @@ def choose(root: Record, variable: str | None, file_name: str) -> tuple[str, Arr
             "new first axis, or the name of the one to use."
         )
     else:
-        return names[0], arrays[names[0]]
+        return Choice(names[0], arrays[names[0]])
     raise ValueError(f"{cause} It has:\n{listing(arrays)}")
+
+
+def _main_array(root: Record, names: list[str], arrays: dict[str, Array]) -> Choice | None:
+    """The only plain array that is no parameter, by the rule of release 0.1."""
+    plain = {name: x for name, x in _plain_arrays(root) if len(x.long_axes) >= 2}
+    plain = {name: x for name, x in plain.items() if x.is_complex or len(x.shape) > 2} or plain
+    large = [name for name, x in plain.items() if len(x.shape) > 2 or math.prod(x.shape) > _SMALL]
+    if len(left := large or list(plain)) != 1:
+        return None
+    name, array = left[0], plain[left[0]]
+    others = tuple(other for other in names if other != name)
+    if any(_may_serve(array, arrays[other]) for other in others if other in arrays):
+        return None
+    return Choice(name, array, others)
+
+
+def _plain_arrays(record: Record, prefix: str = "") -> Iterator[tuple[str, Array]]:
+    """Those outside of cell and struct arrays."""
+    for name in record.names:
+        if isinstance(node := record.get(name), Record):
+            yield from _plain_arrays(node, prefix + name + node.separator)
+        elif isinstance(node, Array) and not node.problem:
+            yield prefix + name, node
+
+
+def _may_serve(matrix: Array, other: Array) -> bool:
+    """Whether it looks like a precoder beside larger channels, or a DFT for the other's rows."""
+    if len(matrix.shape) > 2 or not other.is_complex or other.problem:
+        return False
+    rows, columns = matrix.shape
+    return math.prod(other.shape) > rows * columns or rows == columns == other.shape[0]
 
 
 def candidates(arrays: dict[str, Array]) -> list[str]:

@@ -14,10 +14,13 @@ from numpy.typing import NDArray
 
 from ... import checks
 from .axes import ORDER, name_axes
-from .choice import choose, kind_of, real_twins
+from .choice import Choice, choose, kind_of, real_twins
 from .formats import MAX_BYTES, open_file
+from .likeness import are_nearly_identical
 from .tree import Array, Cells, Record, UnreadableError, numbers
 from .variables import list_arrays, natural_order, stack
+
+_PROBED_SAMPLES, _PROBED_ENTRIES = 8, 2**20
 
 
 def paths_of(channels: Any) -> list[Path]:
@@ -87,13 +90,19 @@ class Table:
         variable = self._variable
 
         @functools.lru_cache(maxsize=2)
-        def of_file(position: int) -> tuple[Record, str, Array]:
+        def of_file(position: int) -> tuple[Record, Choice]:
             with reading(paths[position].name):
                 root = open_file(paths[position], as_stored=str(variable).endswith("/value"))
-                return root, *choose(root, variable, paths[position].name)
+                return root, choose(root, variable, paths[position].name)
 
-        self._root, self._variable, array = of_file(0)
-        files = Cells("list of files", (len(paths),), lambda position: of_file(position)[2])
+        self._root, (self._variable, array, passed_over) = of_file(0)
+        if passed_over:
+            checks.warn(
+                f"'{self._variable}' is taken for the channels in {paths[0].name}, passing over "
+                f"{', '.join(map(repr, passed_over))}: confirm it with variable={self._variable}, "
+                "or name another."
+            )
+        files = Cells("list of files", (len(paths),), lambda position: of_file(position)[1].array)
         return array if len(paths) == 1 else stack(files) or array
 
     def _warn_of_doubts(self, axes: str | None) -> None:
@@ -112,6 +121,21 @@ class Table:
                     f"{self.subject} changes over its time axis, and only the first step is used. "
                     "To use all as draws, name that axis sample."
                 )
+        if "user" in self.axes.names and self._has_nearly_identical_users():
+            checks.warn(
+                f"{self.subject} has nearly identical users when it is read as {self.axes}. If "
+                "they are subcarriers or time steps, name that axis so in axes=ORDER; "
+                "hbd-relay inspect suggests orders."
+            )
+
+    def _has_nearly_identical_users(self) -> bool:
+        affordable = max(1, _PROBED_ENTRIES // math.prod(self.entry_shape))
+        try:
+            h = self.read(0, min(self.axes.size("sample"), _PROBED_SAMPLES, affordable))
+        except ValueError:  # told later, if the run uses these samples
+            return False
+        first_antennas = h[..., :: self.axes.size("ant")]
+        return are_nearly_identical(first_antennas.reshape(-1, *first_antennas.shape[2:]))
 
     def warn_of_real_values(self) -> None:
         """For an array in which no imaginary part was found."""
