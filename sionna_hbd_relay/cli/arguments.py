@@ -10,6 +10,7 @@ from .. import __version__
 from ..settings import SETTINGS, Value, settings_of
 from ..studies.figures import FIGURES
 from ..studies.limits import check_points
+from .plot import add_plot_options
 
 _SWEEPS = {
     "se": "sweep the sum spectral efficiency",
@@ -36,7 +37,7 @@ def parse(argv: list[str]) -> dict[str, Any]:
 
 def with_flags(message: str) -> str:
     """A message about Python arguments, reworded for the flags of the same names."""
-    names = "|".join([*SETTINGS, *_OPTIONS, "seed", "x"])
+    names = "|".join([*SETTINGS, *_OPTIONS, "seed", "x", "y", "where", "labels", "size"])
 
     def reword(match: re.Match[str]) -> str:
         name, assigned = match.groups()
@@ -65,9 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--figures", type=int, nargs="+", choices=numbers, help="default: all")
     for kind, text in _SWEEPS.items():
         _add_sweep_options(command(kind, text), kind)
-    plot = command("plot", "draw a study's results.csv again")
-    plot.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
-    plot.add_argument("--x", metavar="SETTING", help="the horizontal axis, such as snr_db")
+    add_plot_options(command("plot", "draw a study's results.csv again"))
     required = command("required-snr", "find the SNR at which each curve of a study meets a target")
     required.add_argument("path", metavar="DIR", help="the study's folder, or its CSV file")
     target = required.add_mutually_exclusive_group(required=True)

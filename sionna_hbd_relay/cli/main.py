@@ -7,6 +7,7 @@ from typing import Any
 
 from ..studies.figures import FIGURES
 from .arguments import parse, with_flags
+from .plot import plot
 
 _RESUME = "Finished chunks are kept, and the same command resumes from there."
 
@@ -20,7 +21,7 @@ def main(argv: list[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             if command == "plot":
-                _plot(**options)
+                plot(**options)
             elif command == "inspect":
                 from .inspect import inspect
 
@@ -63,14 +64,6 @@ def _import(path: Path) -> None:
     if not path.is_file():
         raise ValueError(f"--import '{path}' is not a file: check the path.")
     import_file(path)
-
-
-def _plot(path: str, x: str | None = None) -> None:
-    from ..results.plot import plot_results
-    from ..results.table import results_file
-
-    plot_results(path, x and x.replace("-", "_"))
-    print(f"Wrote plot.png and plot.pdf in {results_file(path).parent}")
 
 
 def _sweep(command: str, options: dict[str, Any]) -> None:

@@ -1,21 +1,132 @@
-"""Settings as the words of a legend or a title."""
+"""Settings and results as the words of a legend, an axis or a title."""
+
+import re
+from dataclasses import dataclass, field
 
 from matplotlib import font_manager
 
-from ..settings import BOUND, SETTINGS, Value
-from .table import Row, is_approximate
+from ..settings import BOUND, SETTINGS, Feeds, Value, has_imperfect_csi, values_for
+from .statistics import PERCENTILES, STREAM_COLUMN
+from .table import Row, is_approximate, is_predicted
 
-_LETTERS_PER_INCH = 14
 _ALWAYS_IN_TITLE = ("num_relay_ant", "num_pairs", "num_user_ant", "num_bits_per_symbol")
+_SETTING_AXES = {
+    "num_relay_ant": "Relay antennas, $N_R$",
+    "num_pairs": "User pairs, $K$",
+    "num_user_ant": "Antennas per user, $N_U$",
+    "num_streams": "Streams per user, $M_D$",
+    "num_rf_chains": "RF chains, $M_R$",
+}
+_RATE = " [bit/s/Hz]"
+_RESULT_AXES = {
+    "se": f"Sum SE{_RATE}",
+    "se_min_user": f"SE of the weakest user{_RATE}",
+    **{name: f"{share}th percentile of user SE{_RATE}" for name, share in PERCENTILES.items()},
+    "ber": "BER",
+    "bler": "BLER",
+    "goodput": f"Goodput{_RATE}",
+    "bit_errors": "Bit errors",
+    "num_bits": "Bits sent",
+    "num_channels": "Channel draws",
+    "ber_interference": "Share of interference",
+    "ber_needs_draws": "Needs more draws",
+    "energy_efficiency": "Energy efficiency [Mbit/J]",
+    "power_drawn_w": "Power drawn [W]",
+}
+
+# These values switch one cause of imperfect CSI off. As numbers they would read as the worst case.
+_SWITCHED_OFF: dict[tuple[str, Value], str] = {
+    ("pilot_repetitions", 0): "no pilots",
+    ("error_variance", 0): "no added CSI error",
+    ("time_correlation", 1): "no ageing",
+}
 
 
-def curve_label(curve: list[Row], names: list[str]) -> str:
-    """What tells a curve from the others, by the settings with these ``names``."""
-    row = curve[0]
-    shown = [n for n in names if row[n] is not None or (n == "coderate" and row["scheme"] != BOUND)]
-    label = ", ".join(setting_text(name, row[name]) for name in shown)
-    label = label or setting_text("scheme", row["scheme"])
-    return f"{label} (approximate)" if any(map(is_approximate, curve)) else label
+@dataclass(frozen=True)
+class Wording:
+    """A plot's words. ``labels`` has the user's own, for text values, columns and "title"."""
+
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def curve(self, rows: list[Row], names: list[str]) -> str:
+        """What tells a curve from the others, by the settings with these ``names``."""
+        row = rows[0]
+        parts = dict.fromkeys(self.setting_in(row, name) for name in names)
+        label = ", ".join(filter(None, parts)) or self.setting("scheme", row["scheme"])
+        return f"{label} (approximate)" if any(map(is_approximate, rows)) else label
+
+    def setting_in(self, row: Row, name: str) -> str:
+        """A row's setting, or nothing if it has none."""
+        value = row[name]
+        if (name, value) in _SWITCHED_OFF:
+            imperfect = has_imperfect_csi(values_for(Feeds.CSI, row))
+            return _SWITCHED_OFF[name, value] if imperfect else "perfect CSI"
+        if value is None:
+            return "uncoded" if name == "coderate" and row["scheme"] != BOUND else ""
+        return self.setting(name, value)
+
+    def setting(self, name: str, value: Value) -> str:
+        """A value in the table stays text, whatever dollar signs it has."""
+        if isinstance(value, str) and value in self.labels:
+            return self.labels[value]
+        shown = f"{value:g}" if isinstance(value, float) else _printable(str(value))
+        label = SETTINGS[name].label if name in SETTINGS else {"seed": "seed"}.get(name, "")
+        label, unit = _split_unit(self.labels.get(name, label))
+        if value == "none":
+            unit = ""
+        return f"{label} = {shown} {unit.strip(' []')}".strip() if label else shown
+
+    def axis(self, name: str, rows: list[Row]) -> str:
+        """For a setting or a column of results."""
+        if name in self.labels:
+            return self.labels[name]
+        if name in SETTINGS:
+            return _SETTING_AXES.get(name, SETTINGS[name].label)
+        if name == "ber" and is_predicted(rows):
+            return "Predicted BER"
+        if name == "outage":
+            return f"Outage below {rows[0].get('outage_rate') or 0:g} bit/s/Hz"
+        if name in _RESULT_AXES:
+            return _RESULT_AXES[name]
+        if match := re.fullmatch(r"se_user_(\d+)", name):
+            return f"SE of user {match[1]}{_RATE}"
+        if name.startswith(STREAM_COLUMN):
+            return f"{self.axis('ber', rows)} of stream {name.removeprefix(STREAM_COLUMN)}"
+        result, _, ending = name.rpartition("_")
+        if result and ending in ("gain", "low", "high"):
+            label, unit = _split_unit(self.axis(result, rows))
+            if ending != "gain":
+                return f"{label}, {ending} end{unit}"
+            baseline = rows[0].get("baseline")
+            over = f" over {self.setting('scheme', baseline)}" if baseline else ""
+            return f"{label} gain{over}{unit}"
+        return _printable(name)
+
+    def title(self, rows: list[Row], names: list[str]) -> str:
+        """The settings that all rows share, leaving out most defaults."""
+        if "title" in self.labels:
+            return self.labels["title"]
+        parts = []
+        indirect = any(rows[0].get(name) is not None for name in ("ebno_db", "p_user_dbm"))
+        for name in [*SETTINGS, "channels"]:
+            values = {row.get(name) for row in rows} - {None}
+            if name in names or len(values) != 1:
+                continue
+            (value,) = values
+            is_default = name in SETTINGS and value == SETTINGS[name].default
+            plain = is_default and name not in _ALWAYS_IN_TITLE
+            implied = (name, value) in (("relay_power_db", 0), ("channel_model", "file"))
+            if not (plain or implied or (indirect and name == "snr_db")):
+                parts.append(self.setting(name, value))
+        if "coderate" in rows[0] and not any(row["coderate"] for row in rows):
+            parts.append("uncoded")
+        return ", ".join(parts)
+
+
+def _split_unit(label: str) -> tuple[str, str]:
+    """Such as "SNR" and " [dB]"."""
+    match = re.fullmatch(r"(.*)( \[[^$]*\])", label)
+    return (match[1], match[2]) if match else (label, "")
 
 
 def _printable(text: str) -> str:
@@ -23,39 +134,3 @@ def _printable(text: str) -> str:
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     shown = (c if font.get_char_index(ord(c)) else f"<U+{ord(c):04X}>" for c in text)
     return "".join(shown).replace("$", r"\$")
-
-
-def setting_text(name: str, value: Value) -> str:
-    """A setting as a label. What a user typed stays text, whatever dollar signs it has."""
-    shown = f"{value:g}" if isinstance(value, float) else _printable(str(value))
-    if (name, value) == ("coderate", None):
-        return "uncoded"
-    label = SETTINGS[name].label if name in SETTINGS else {"seed": "seed"}.get(name, "")
-    label, _, unit = label.rstrip("]").partition(" [")
-    return f"{label} = {shown} {unit}".strip() if label else shown
-
-
-def title(rows: list[Row], names: list[str], inches: float) -> str:
-    """The settings that all rows share, leaving out most defaults, in lines of this width."""
-    parts = []
-    indirect = any(rows[0].get(name) is not None for name in ("ebno_db", "p_user_dbm"))
-    for name in [*SETTINGS, "channels"]:
-        values = {row.get(name) for row in rows} - {None}
-        if name in names or len(values) != 1:
-            continue
-        (value,) = values
-        plain = (
-            name in SETTINGS and value == SETTINGS[name].default and name not in _ALWAYS_IN_TITLE
-        )
-        implied = (name, value) in (("relay_power_db", 0), ("channel_model", "file"))
-        if not (plain or implied or (indirect and name == "snr_db")):
-            parts.append(setting_text(name, value))
-    if "coderate" in rows[0] and not any(row["coderate"] for row in rows):
-        parts.append("uncoded")
-    lines = parts[:1]
-    for part in parts[1:]:
-        if len(lines[-1]) + len(part) < _LETTERS_PER_INCH * inches:
-            lines[-1] += f", {part}"
-        else:
-            lines.append(part)
-    return ",\n".join(lines)

@@ -1,0 +1,242 @@
+"""Plots of tables that are written here, so that each number on them is known."""
+
+import itertools
+import os
+import subprocess
+import sys
+import warnings
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
+
+import sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli.main import main
+from sionna_hbd_relay.results.table import write_results
+from sionna_hbd_relay.settings import SETTINGS
+
+LONG = "a relay of my own with a name that goes on and on, well past the width of one column"
+
+
+def study(folder, results=lambda row: {}, **settings):
+    """A row for each combination, whose SE is its number from 1 on."""
+    settings = {"scheme": ["hpr", "df"], "snr_db": [0.0, 10.0], **settings}
+    rows = []
+    for se, values in enumerate(itertools.product(*settings.values()), 1):
+        row = {**dict(zip(settings, values, strict=True)), "se": float(se)}
+        rows.append({**row, **results(row)})
+    folder.mkdir(exist_ok=True)
+    write_results(folder, rows)
+    return folder
+
+
+def drawn(path, **options):
+    figure = Figure()
+    FigureCanvasAgg(figure)
+    assert hbd.plot_results(path, ax=figure.subplots(), **options) is figure
+    return figure.axes[0]
+
+
+def curves(axes):
+    return {x.get_label(): x for x in axes.lines if not x.get_label().startswith("_")}
+
+
+def heights(axes):
+    return {label: list(line.get_ydata()) for label, line in curves(axes).items()}
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def test_the_callers_axes_get_the_chosen_curves_and_nothing_else_changes(tmp_path):
+    path, before = study(tmp_path, scheme=["hpr", "zf", "df"]), dict(matplotlib.rcParams)
+    figure = Figure((3.5, 2.6))
+    axes, other = figure.subplots(2)
+    axes.plot([0, 10], [1, 1], label="theory")
+    place = axes.get_position().bounds
+    labels = {"hpr": "HPR", "zf": "ZF", "snr_db": "$p$"}
+    hbd.plot_results(path, where={"scheme": ["hpr", "df"]}, labels=labels, ax=axes)
+    assert heights(axes) == {"theory": [1, 1], "HPR": [1, 2], "df": [5, 6]}
+    assert (legend(axes), axes.get_xlabel()) == (["theory", "HPR", "df"], "$p$")
+    assert [file.name for file in path.iterdir()] == ["results.csv"]
+    assert (axes.get_position().bounds, *figure.get_size_inches()) == (place, 3.5, 2.6)
+    assert not (figure.get_layout_engine() or figure.get_suptitle() or other.lines)
+    assert dict(matplotlib.rcParams) == before
+    axes.plot([0], [50])
+    assert axes.get_ylim()[1] > 50
+
+
+@pytest.mark.parametrize(
+    ("y", "label", "scale"),
+    [
+        ("se_gain", "Sum SE gain [bit/s/Hz]", "linear"),
+        ("ber_gain", "BER gain", "linear"),
+        ("goodput_gain", "Goodput gain [bit/s/Hz]", "linear"),
+        ("se_user_12", "SE of user 12 [bit/s/Hz]", "linear"),
+        ("bler", "BLER", "log"),
+        ("ber_stream_2", "BER of stream 2", "log"),
+    ],
+)
+def test_any_result_has_its_label_scale_and_interval(tmp_path, y, label, scale):
+    value = -0.25 if "gain" in y else 0.25
+    cells = {y: value, f"{y}_low": value - 0.125, f"{y}_high": value + 0.5}
+    axes = drawn(study(tmp_path, lambda row: cells, scheme=["hpr"]), y=y)
+    assert (axes.get_ylabel(), axes.get_yscale()) == (label, scale)
+    assert heights(axes) == {"hpr": [value, value]}
+    assert axes.collections[0].get_segments()[0][:, 1].tolist() == [value - 0.125, value + 0.5]
+    assert axes.get_ylim()[0] < value - 0.125
+
+
+def test_a_prediction_that_needs_more_draws_is_marked(tmp_path):
+    path = study(tmp_path, lambda r: {"ber": r["se"] / 8, "ber_needs_draws": int(r["se"] == 4)})
+    axes = drawn(path, y="ber")
+    key = curves(axes)["needs more draws"]
+    (mark,) = (x for x in axes.lines if x.get_marker() == key.get_marker() and x is not key)
+    assert mark.get_xydata().tolist() == [[10, 0.5]]
+    assert legend(axes) == ["hpr", "df", "needs more draws"]
+    assert legend(drawn(path, y="se")) == ["hpr", "df"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("pilot_repetitions", [0, 2]), ("error_variance", [0, 0.1]), ("time_correlation", [1, 0.9])],
+)
+def test_perfect_csi_is_called_so(tmp_path, name, values):
+    path = study(tmp_path, scheme=["hpr"], **{name: values})
+    assert legend(drawn(path, x="snr_db")) == [
+        "perfect CSI",
+        f"{SETTINGS[name].label} = {values[1]}",
+    ]
+
+
+def test_no_pilots_are_a_level_and_not_perfect_beside_another_error(tmp_path):
+    settings = {"scheme": ["hpr"], "snr_db": [0], "pilot_repetitions": [0, 1, 4]}
+    assert heights(drawn(study(tmp_path, **settings))) == {
+        "hpr, perfect CSI": [1, 1],
+        "hpr": [2, 3],
+    }
+    assert legend(drawn(study(tmp_path, **settings, error_variance=[0.1])))[0] == "hpr, no pilots"
+
+
+def test_where_keeps_a_scheme_that_lacks_the_setting(tmp_path):
+    (tmp_path / "results.csv").write_text("scheme,phase_bits,se\nhpr,,1\nhpr,2,2\nfrr,,3\n")
+    assert heights(drawn(tmp_path, where={"phase_bits": 2})) == {"hpr": [2], "frr": [3]}
+    assert heights(drawn(tmp_path, where={"phase_bits": None})) == {"hpr": [1], "frr": [3]}
+
+
+def test_schemes_keep_their_look_in_another_process_which_loads_no_tensorflow(tmp_path):
+    schemes = [*hbd.SCHEMES, "bound", "mine", "yours"]
+    lines = curves(drawn(study(tmp_path / "a", scheme=schemes)))
+    looks = {name: (line.get_color(), line.get_marker()) for name, line in lines.items()}
+    assert len({colour for colour, _ in looks.values()}) == len(schemes)
+    path = study(tmp_path / "b", scheme=["yours", "df"], num_pairs=[1, 2])
+    script = f"""
+import sys, sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli.main import main
+assert hbd.load_results(sys.argv[1]) and main(["plot", sys.argv[1], "--y", "se"]) == 0
+lines = hbd.plot_results(sys.argv[1]).axes[0].lines
+found = [(line.get_color(), line.get_marker()) for line in lines]
+assert found == {[looks[name] for name in ("yours", "yours", "df", "df")]}, found
+assert lines[0].get_linestyle() != lines[1].get_linestyle()
+assert not {{"tensorflow", "keras"}} & set(sys.modules)
+"""
+    environment = {**os.environ, "PYTHONHASHSEED": "7"}
+    subprocess.run([sys.executable, "-c", script, path], check=True, env=environment)
+
+
+@pytest.mark.filterwarnings("ignore:The plot is")
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        ({}, {}),
+        ({"scheme": hbd.SCHEMES}, {"y": "ber"}),
+        ({"scheme": [LONG, "x" * 120], "num_pairs": [1, 2]}, {"y": "ber"}),
+        ({"scheme": [LONG, "hpr"], "snr_db": [0]}, {}),
+        ({"num_pairs": [1, 2], "phase_bits": [1, 2], "adc_bits": [1, 2]}, {"y": "se"}),
+        ({}, {"y": "se", "labels": dict.fromkeys(["se", "snr_db", "title"], LONG + " $a, b$")}),
+    ],
+)
+def test_a_column_is_legible_with_nothing_cut_off_or_hidden(tmp_path, settings, options):
+    path = study(tmp_path, lambda row: {"ber": 0 if row["snr_db"] else 0.1}, **settings)
+    figure = hbd.plot_results(path, size=(3.5, 2.6), **options)
+    assert imread(path / "plot.png").shape[1] == 3.5 * 300
+    figure.set_layout_engine("none")
+    figure.draw_without_rendering()
+    parts = [*figure.axes, *figure.legends, *figure.texts]
+    boxes = [part.get_tightbbox() for part in parts]
+    whole = Bbox.union([figure.bbox, *boxes])
+    np.testing.assert_allclose(whole.bounds, figure.bbox.bounds, atol=0.5)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
+    assert all(min(axes.bbox.size) > 0.7 * figure.dpi for axes in figure.axes)
+
+    axes = figure.axes[0]
+    arrows = [line for line in axes.lines if line.get_gid() == "zero"]
+    centres = [line.get_transform().transform(line.get_xydata()[0]) for line in arrows]
+    for a, b in itertools.combinations(centres, 2):
+        assert np.any(abs(a - b) * 72 / figure.dpi >= [4.5, 6])
+    for tick in axes.get_yticks() if arrows else ():
+        assert axes.transData.transform((0, tick))[1] > max(y for _, y in centres)
+
+
+def test_the_height_is_kept_unless_the_legend_needs_more(tmp_path):
+    path = study(tmp_path, scheme=[f"{LONG} {i}" for i in range(8)])
+    with pytest.warns(UserWarning, match="inches high"):
+        assert hbd.plot_results(path, size=(3.5, 2.6)).get_figheight() > 2.6
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        figure = hbd.plot_results(study(tmp_path, scheme=hbd.SCHEMES), size=(3.5, 2.6))
+    assert figure.get_size_inches().tolist() == [3.5, 2.6]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"y": "ber"}, "y='ber'.*They have: 'se'"),
+        ({"y": "snr_db"}, "They have: 'se'"),
+        ({"y": []}, "They have: 'se'"),
+        ({"where": {"snr": 0}}, "varies: 'scheme', 'snr_db'"),
+        ({"where": {"snr_db": [0, 5]}}, "asks for 5.*0.0, 10.0"),
+        ({"where": {"scheme": []}}, "'hpr', 'df'"),
+        ({"where": "hpr"}, "not a dict"),
+        ({"labels": {"HPR": "hpr"}}, "'HPR'.*'hpr', 'df'"),
+        ({"labels": {"hpr": 1}}, "give a text"),
+        ({"size": 3.5}, "a width and a height"),
+        ({"size": (89, 60)}, "inches"),
+        ({"ax": Figure()}, "not Matplotlib's Axes"),
+        ({"ax": Figure().subplots(2)}, "one for each"),
+        ({"ax": Figure().subplots(), "size": (3, 3)}, "do not go with ax"),
+    ],
+)
+def test_a_bad_choice_is_told_what_exists(tmp_path, options, message):
+    with pytest.raises(ValueError, match=message):
+        hbd.plot_results(study(tmp_path), **options)
+    assert not (tmp_path / "plot.png").exists()
+
+
+def test_the_command_draws_what_python_does_and_takes_values_with_commas(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    gains = [None, "0,0,-10,-10", "-3,0,0,0"]
+    path = study(tmp_path / "study", scheme=["hpr", "zf", "df"], user_gain_db=gains)
+    flags = "--y se --where scheme=hpr,df user-gain-db=0,0,-10,-10 --where user_gain_db=none"
+    flags += " --labels hpr=HPR title= --size 3.5 2.6 --out print/fig.3"
+    assert main(["plot", "study", *flags.split()]) == 0
+    assert capsys.readouterr().out == "Wrote fig.3.png and fig.3.pdf in print\n"
+    where = {"scheme": ["hpr", "df"], "user_gain_db": gains[:2]}
+    labels = {"hpr": "HPR", "title": ""}
+    figure = hbd.plot_results(
+        path, y="se", where=where, labels=labels, size=(3.5, 2.6), out="a.png"
+    )
+    assert list(heights(figure.axes[0]).values()) == [[1, 4], [2, 5], [13, 16], [14, 17]]
+    np.testing.assert_array_equal(imread("a.png"), imread("print/fig.3.png"))
+    assert [file.name for file in path.iterdir()] == ["results.csv"]
+    assert main(["plot", "study", "--where", "user_gain_db=0,0,-1,-1"]) == 2
+    assert "--where 'user_gain_db' asks for '0,0,-1,-1'" in capsys.readouterr().err
