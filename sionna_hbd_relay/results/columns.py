@@ -5,8 +5,10 @@ from ..settings import Feeds, Point, values_for
 from . import statistics
 
 
-def result_columns(points: list[Point], has_outage: bool) -> list[str]:
+def result_columns(points: list[Point], has_outage: bool, has_baseline: bool) -> list[str]:
     columns = list(statistics.SE_COLUMNS)
+    if has_baseline:
+        columns += ["baseline", *statistics.GAIN_COLUMNS]
     if has_outage:
         columns += statistics.OUTAGE_COLUMNS
     if any(p.get("bandwidth_mhz") is not None for p in points):
@@ -14,7 +16,8 @@ def result_columns(points: list[Point], has_outage: bool) -> list[str]:
     if "num_symbols" in points[0]:
         streams = range(1, max(p["num_streams"] for p in points) + 1)
         columns += [*statistics.BER_COLUMNS, *(f"{statistics.STREAM_COLUMN}{i}" for i in streams)]
-    return columns
+    users = range(1, 2 * max(p["num_pairs"] for p in points) + 1)
+    return [*columns, *(f"{statistics.USER_COLUMN}{k}" for k in users)]
 
 
 def with_energy(p: Point, result: statistics.Result) -> statistics.Result:

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-# The columns that follow the settings in results.csv. BER by stream comes last.
+from .rare_draws import WorstDraws
+
+# The columns that follow the settings in results.csv. BER by stream and SE by user come last.
 COUNTS = ("bit_errors", "num_bits")
 PERCENTILES = {"se_user_p5": 5, "se_user_p50": 50, "se_user_p95": 95}
 SE_COLUMNS = ("se", "se_low", "se_high", "se_min_user", *PERCENTILES)
+GAIN_COLUMNS = ("se_gain", "se_gain_low", "se_gain_high")
 OUTAGE_COLUMNS = ("outage_rate", "outage", "outage_low", "outage_high")
 BER_COLUMNS = (
     "ber",
@@ -22,10 +25,12 @@ BER_COLUMNS = (
     "bler_low",
     "bler_high",
     "ber_interference",
+    "ber_needs_draws",
 )
 ENERGY_COLUMNS = ("energy_efficiency", "power_drawn_w")
 CONSUMPTION = ("radiated", "chains", "shifters", "user_chains")  # what they are computed from
 STREAM_COLUMN = "ber_stream_"
+USER_COLUMN = "se_user_"
 
 # No draw counts for more than 1/50 of a target of errors, so none decides when a point stops.
 _LEAST_DRAWS_WITH_ERRORS = 50
@@ -75,6 +80,7 @@ class Tally:
         self._moments: dict[str, Moments] = {}
         self.counted_errors = 0.0
         self._user_rates: list[NDArray[np.float32]] = []
+        self._worst = WorstDraws()
 
     @property
     def size(self) -> int:
@@ -89,6 +95,7 @@ class Tally:
         found = {name: np.asarray(x, float) for name, x in values.items()}
         if (rates := found.pop("se_user", None)) is not None:
             found.update(se=rates.sum(1), se_min_user=rates.min(1))
+            found.update({f"{USER_COLUMN}{k}": x for k, x in enumerate(rates.T, 1)})
             if self.size < _MOST_DRAWS_KEPT:
                 self._user_rates.append(rates[: _MOST_DRAWS_KEPT - self.size].astype(np.float32))
             if self._outage_rate is not None:
@@ -100,6 +107,7 @@ class Tally:
             self.counted_errors += np.minimum(found["bit_errors"], most).sum()
         if (by_stream := found.pop("stream_ber", None)) is not None:
             found["ber"] = by_stream.mean(1)
+            self._worst.add(found["ber"])
             found.update({f"{STREAM_COLUMN}{i}": x for i, x in enumerate(by_stream.T, 1)})
         self.merge({name: Moments.of(x) for name, x in found.items()})
 
@@ -129,6 +137,10 @@ class Tally:
             errors, bits = known["bit_errors"], round(known["num_bits"].total)
             row["ber_low"], row["ber_high"] = error_rate_interval(errors, bits)
             row.update(ber=errors.total / bits, bit_errors=round(errors.total), num_bits=bits)
+        elif "ber" in known:  # a predicted one
+            if row["ber_high"] is not None:
+                row["ber_high"] = min(row["ber_high"] + self._worst.allowance(row["ber"]), 1.0)
+            row["ber_needs_draws"] = int(self._worst.need_more(row["ber"], row["ber_high"]))
         if "ber_interference" in row:
             row["ber_interference"] /= row["ber"] or 1
         return row
@@ -140,6 +152,13 @@ def mean_interval(x: Moments) -> tuple[float | None, float | None]:
         return None, None
     margin = float(special.stdtrit(x.size - 1, 0.975)) * x.standard_error
     return x.mean - margin, x.mean + margin
+
+
+def paired_gain(se: NDArray[np.float64], baseline: NDArray[np.float64]) -> Result:
+    """The mean of the differences draw by draw, over the first draws that both have."""
+    size = min(len(se), len(baseline))
+    difference = Moments.of(se[:size] - baseline[:size])
+    return dict(zip(GAIN_COLUMNS, (difference.mean, *mean_interval(difference)), strict=True))
 
 
 def error_rate_interval(

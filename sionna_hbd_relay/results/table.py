@@ -18,19 +18,23 @@ from .statistics import (
     BER_COLUMNS,
     COUNTS,
     ENERGY_COLUMNS,
+    GAIN_COLUMNS,
     OUTAGE_COLUMNS,
     SE_COLUMNS,
     STREAM_COLUMN,
+    USER_COLUMN,
 )
 
 Row = dict[str, Any]
 
 _KINDS: dict[str, type] = {
     **{name: setting.kind for name, setting in SETTINGS.items()},
-    **dict.fromkeys(SE_COLUMNS + OUTAGE_COLUMNS + ENERGY_COLUMNS + BER_COLUMNS, float),
-    **{f"{STREAM_COLUMN}{i}": float for i in range(1, 257)},
-    **dict.fromkeys(("seed", "num_channels", *COUNTS), int),
+    **dict.fromkeys(
+        SE_COLUMNS + GAIN_COLUMNS + OUTAGE_COLUMNS + ENERGY_COLUMNS + BER_COLUMNS, float
+    ),
+    **dict.fromkeys(("seed", "num_channels", "ber_needs_draws", *COUNTS), int),
 }
+_NUMBERED = re.compile(rf"({STREAM_COLUMN}|{USER_COLUMN})\d+")
 
 # A spreadsheet takes a cell that starts like this for a formula, unless an apostrophe guards it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
@@ -75,8 +79,9 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
     """
     file = results_file(path)
     header, lines = _split(file)
+    kinds = {name: _kind(name) or str for name in header}
     cells = [(name, cell) for _, line in lines for name, cell in zip(header, line, strict=False)]
-    comma = any("," in cell for name, cell in cells if _KINDS.get(name) is float)
+    comma = any("," in cell for name, cell in cells if kinds[name] is float)
     rows = []
     for number, line in lines:
         if any(line[len(header) :]) or len(line) < len(header) and not _complete(header, line):
@@ -87,7 +92,7 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
         row = {}
         for name, cell in itertools.zip_longest(header, line[: len(header)], fillvalue=""):
             try:
-                row[name] = _parse(cell, _KINDS.get(name, str), comma)
+                row[name] = _parse(cell, kinds[name], comma)
             except ValueError:
                 raise ValueError(
                     f"{file}, line {number}: {name} is {cell!r}. Write a plain number, with a "
@@ -104,6 +109,11 @@ def load_results(path: str | os.PathLike[str]) -> list[Row]:
     if not rows:
         raise ValueError(f"{file} has no rows: repeat the study's command to write it again.")
     return rows
+
+
+def _kind(name: str) -> type | None:
+    """Of a column that a sweep writes."""
+    return float if _NUMBERED.fullmatch(name) else _KINDS.get(name)
 
 
 def _complete(header: list[str], line: list[str]) -> bool:
@@ -125,7 +135,7 @@ def _split(file: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         for at, (_, line) in enumerate(lines):
             header = [re.sub(r"[ -]", "_", name.lower()) for name in line]
             if {"scheme", "se"} <= set(header):
-                if twice := [name for name in _KINDS if header.count(name) > 1]:
+                if twice := [name for name in header if _kind(name) and header.count(name) > 1]:
                     raise ValueError(f"{file} has two columns named {twice[0]}: rename one.")
                 return header, [entry for entry in lines[at + 1 :] if any(entry[1])]
     raise ValueError(
@@ -191,3 +201,8 @@ def is_predicted(rows: list[Row]) -> bool:
 def is_approximate(row: Row) -> bool:
     """Whether too much of a predicted BER's cause is not Gaussian."""
     return bool((row.get("ber_interference") or 0) > MOST_INTERFERENCE)
+
+
+def needs_draws(row: Row) -> bool:
+    """Whether so few draws make up a predicted BER that its interval cannot be trusted."""
+    return bool(row.get("ber_needs_draws"))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ..results.columns import result_columns, with_energy
 from ..results.table import Row
 from ..settings import Point
+from .baseline import find_partners, gains
 from .progress import PointProgress
 
 
@@ -14,19 +15,23 @@ class Report:
     def __init__(
         self, points: list[Point], outage_rate: float | None, baseline: str | None
     ) -> None:
-        self._outage_rate = outage_rate
-        self._columns = result_columns(points, outage_rate is not None)
+        options = {"outage_rate": outage_rate, "baseline": baseline}
+        self._options = {name: x for name, x in options.items() if x is not None}
+        self._partners = None if baseline is None else find_partners(points, baseline)
+        self._columns = result_columns(points, outage_rate is not None, baseline is not None)
 
     def rows(self, states: list[PointProgress], origin: Callable[[Point], Row]) -> list[Row]:
         """``origin`` gives the columns that say where a point's draws came from."""
+        found = [{}] * len(states) if self._partners is None else gains(states, self._partners)
         return [
             {
                 **state.point,
                 **origin(state.point),
                 "num_channels": None,
                 **dict.fromkeys(self._columns),
-                **({} if self._outage_rate is None else {"outage_rate": self._outage_rate}),
+                **self._options,
                 **with_energy(state.point, state.result or {}),
+                **gain,
             }
-            for state in states
+            for state, gain in zip(states, found, strict=True)
         ]

@@ -1,0 +1,96 @@
+"""Which point of the baseline scheme each point is compared with, and its gain over that one."""
+
+import collections
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from ..results.statistics import Result, paired_gain
+from ..settings import SETTINGS, Point, applies_to
+from .progress import PointProgress
+
+
+def find_partners(points: list[Point], baseline: str) -> list[int]:
+    """For each point, the index of the baseline's point that agrees in all settings of both."""
+    checks.choice("baseline", baseline, dict.fromkeys(p["scheme"] for p in points))
+    settings = _settings_that_apply(points)
+    everywhere = [name for name in SETTINGS if all(name in own for own in settings)]
+    of_baseline = [i for i, p in enumerate(points) if p["scheme"] == baseline]
+    alike = collections.defaultdict(list)  # so that a large sweep need not try every pair
+    for i in of_baseline:
+        alike[tuple(settings[i][name] for name in everywhere)].append(i)
+
+    partners = []
+    for point, own in zip(points, settings, strict=True):
+        candidates = alike[tuple(own[name] for name in everywhere)]
+        found = [i for i in candidates if not _differences(own, settings[i])]
+        if not found:
+            name = min((_differences(own, settings[i]) for i in of_baseline), key=len)[0]
+            raise ValueError(
+                f"baseline={baseline!r} has no point with {name}={own[name]}, which "
+                f"{point['scheme']!r} has: give both schemes the same {name}."
+            )
+        if len(found) > 1:
+            name = _differences(settings[found[0]], settings[found[1]])[0]
+            raise ValueError(
+                f"baseline={baseline!r} is ambiguous for {point['scheme']!r}, to which {name} does "
+                f"not apply: give {name} one value, choose a baseline that it does not apply to, "
+                f"or leave out {point['scheme']!r}."
+            )
+        partners.append(found[0])
+    return partners
+
+
+def _settings_that_apply(points: list[Point]) -> list[Point]:
+    """Each point without its scheme, and without the settings that mean nothing to it.
+
+    None may also be a value, as for ideal phase shifters. It is not where a scheme has no other
+    value in the whole sweep, as for the options of a user's finished relay.
+    """
+    given = {(p["scheme"], name) for p in points for name, x in p.items() if x is not None}
+    return [
+        {
+            name: x
+            for name, x in p.items()
+            if name != "scheme" and (p["scheme"], name) in given and applies_to(name, p)
+        }
+        for p in points
+    ]
+
+
+def _differences(one: Point, other: Point) -> list[str]:
+    """The settings that both have, with different values."""
+    return [name for name in one if name in other and one[name] != other[name]]
+
+
+def gains(states: list[PointProgress], partners: list[int]) -> list[Result]:
+    """Each finished point's gain over its partner; nothing where single draws are not known."""
+    compared_with = collections.defaultdict(list)
+    for i, partner in enumerate(partners):
+        compared_with[partner].append(i)
+    found: list[Result] = [{} for _ in states]
+    for partner, group in compared_with.items():
+        reference = _se_by_draw(states[partner])
+        for i in group:
+            se = reference if i == partner else _se_by_draw(states[i])
+            if se is not None and reference is not None:
+                found[i] = paired_gain(se, reference)
+    if lacking := found.count({}):
+        checks.warn(
+            f"se_gain is empty for {lacking} of {len(found)} points. They or their baseline have "
+            "chunks of version 0.1, which kept no single draws: run the sweep in a new folder."
+        )
+    return found
+
+
+def _se_by_draw(state: PointProgress) -> NDArray[np.float64] | None:
+    parts = []
+    for values in state.chunks():
+        if "se_user" in values:
+            parts.append(values["se_user"].sum(1, dtype=np.float64))
+        elif "se" in values:  # the bound, which has no users of its own
+            parts.append(values["se"].astype(np.float64))
+        else:
+            return None
+    return np.concatenate(parts)
