@@ -12,15 +12,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PowerModel:
-    """What the hardware draws, in watts. No figure is built in: take yours from your hardware.
+    r"""The power that the relay's and the users' hardware draws, for :func:`energy_efficiency`.
+
+    .. math::
+        P_\mathrm{drawn} = \frac{P_\mathrm{radiated}}{\eta}
+        + n_\mathrm{chain} P_\mathrm{chain} + n_\mathrm{shifter} P_\mathrm{shifter}
+        + n_\mathrm{user\,chain} P_\mathrm{user\,chain} + P_\mathrm{static}.
+
+    No figure is built in: take yours from your hardware.
 
     Attributes:
-        p_rf_chain: Each of the relay's RF chains, with its converters.
-        p_phase_shifter: Each phase shifter: M_R·N_R if fully connected, N_R with sub-arrays, and
-            N_U·L for each user with phase-only beams.
-        amplifier_efficiency: Of every power amplifier, in (0, 1].
-        p_user_chain: Each of the users' RF chains: one for an antenna, or for a phase-only beam.
-        p_static: All else.
+        p_rf_chain: In watts, for each of the relay's RF chains with its converters.
+        p_phase_shifter: In watts, for each phase shifter. A fully connected relay has M_R·N_R of
+            them, one with sub-arrays N_R, and each user with phase-only beams N_U·L.
+        amplifier_efficiency: The efficiency η of every power amplifier, in (0, 1].
+        p_user_chain: In watts, for each of the users' RF chains. A user has one for each antenna,
+            or for each beam if phase shifters form its beams.
+        p_static: In watts, for all else.
     """
 
     p_rf_chain: float
@@ -41,7 +49,17 @@ class PowerModel:
         num_shifters: "float | tf.Tensor",
         num_user_chains: int,
     ) -> "float | tf.Tensor":
-        """The watts that the whole system draws, for a mean ``radiated`` power."""
+        """The power that the whole system draws.
+
+        Args:
+            radiated: The power that the relay and all users radiate, in watts, averaged over time.
+            num_chains: The number of the relay's RF chains.
+            num_shifters: The number of phase shifters, the users' included.
+            num_user_chains: The number of RF chains of all users together.
+
+        Returns:
+            The power in watts, in the shape to which the arguments broadcast.
+        """
         relay = num_chains * self.p_rf_chain + num_shifters * self.p_phase_shifter
         rest = num_user_chains * self.p_user_chain + self.p_static
         return radiated / self.amplifier_efficiency + relay + rest

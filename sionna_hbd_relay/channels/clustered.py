@@ -18,23 +18,38 @@ _RELAY_SECTOR, _USER_SECTOR = (120.0, 60.0), (360.0, 180.0)  # azimuth and eleva
 
 
 class SalehValenzuela(ChannelModel):
-    """A millimetre-wave channel: H_k = Σ g·a_R(φ_R, θ_R)·a_U(φ_U, θ_U)ᴴ over all clusters' rays.
+    r"""The clustered millimetre-wave channel of hybrid beamforming papers, as a Sionna model.
 
-    The gains g are i.i.d. complex Gaussian, and each entry of H has a mean power of 1. A cluster's
-    direction is uniform, within ±60° of azimuth and ±30° of elevation at the relay and anywhere at
-    a user, and its rays are Laplacian around it. Antennas are half a wavelength apart. Users stand
-    still.
+    Each user's channel is a sum over N_c clusters of N_p rays:
 
-    ``model(batch_size)`` gives flat channels, [batch_size, N_R, 2·K·N_U]. With Sionna's two more
-    arguments it gives an uplink's path gains and delays, with one path per cluster.
+    .. math::
+        H_k = \frac{1}{\sqrt{N_c N_p}} \sum_{c=1}^{N_c} \sum_{p=1}^{N_p} g_{cp} \,
+        a_R(\phi_{cp}, \theta_{cp}) \, a_U(\phi'_{cp}, \theta'_{cp})^H.
+
+    The gains g are i.i.d. CN(0, 1), and the array responses a have entries of modulus 1, so each
+    entry of H has a mean power of 1. A cluster's direction is uniform, within ±60° of azimuth and
+    ±30° of elevation at the relay and anywhere at a user, and its rays are Laplacian around it.
+    Antennas are half a wavelength apart. Users stand still.
 
     Args:
         relay_array, user_array: A number of antennas in a line, or a plane's (rows, columns).
-        num_users: 2K.
-        num_clusters, num_rays: For each user, and in each cluster.
-        angle_spread_deg: The rays' standard deviation, in azimuth and in elevation.
-        delay_spread: In seconds; the clusters' delays are exponential with this mean.
+        num_users: The number of users, 2K.
+        num_clusters: The number of clusters of each user, N_c.
+        num_rays: The number of rays in each cluster, N_p.
+        angle_spread_deg: The rays' standard deviation in degrees, in azimuth and in elevation.
+        delay_spread: In seconds. The clusters' delays are exponential with this mean.
         precision: "single" or "double"; Sionna's ``config.precision`` by default.
+
+    Input:
+        batch_size: The number of draws.
+        num_time_steps: Leave it out for flat channels, or give it for path gains and delays.
+        sampling_frequency: In Hz, as for any Sionna model. It has no effect, since nothing moves.
+
+    Output:
+        h: [batch_size, N_R, 2·K·N_U], complex, without ``num_time_steps``.
+        a, tau: Otherwise, an uplink with one path for each cluster. The gains are
+            [batch_size, 1, N_R, 2K, N_U, N_c, num_time_steps], and the delays in seconds
+            [batch_size, 1, 2K, N_c].
 
     >>> SalehValenzuela((8, 8), 2, num_users=8)(10).shape
     TensorShape([10, 64, 16])

@@ -14,17 +14,33 @@ from .gains import noise_like, per_column, user_gains
 
 @dataclass(frozen=True)
 class ImperfectCSI:
-    """How a link's knowledge of the channel falls short. The defaults are perfect knowledge.
+    r"""What the relay knows of the channel, for the argument ``csi`` of a link or a drop-in block.
+
+    The relay is designed for an estimate, while the signals pass through the true channel. With
+    ``error_variance`` e, the estimate of a user's channel, whose entries have the mean power g_k,
+    is
+
+    .. math::
+        \hat H_k = (1 - e) H_k + \sqrt{e (1 - e) g_k} \; N, \qquad N_{ij} \sim \mathcal{CN}(0, 1).
+
+    With ``correlation`` ρ, the channel ages once before phase 1 and once more before phase 2, each
+    time by a new draw E of the same channel model:
+
+    .. math::
+        H \leftarrow \rho H + \sqrt{1 - \rho^2} \; E.
+
+    The defaults are perfect knowledge.
 
     Attributes:
-        error_variance: In [0, 1), as a share of each user's mean channel gain. Each entry is
-            estimated from its own noisy copy, by the MMSE scaling.
-        pilot_repetitions: If not 0, the estimate comes from simulated pilots instead, sent this
-            many times at the data's power; see :meth:`num_pilot_slots`.
-        correlation: In (0, 1], between the channels at the estimate and in phase 1, and again
-            between those in phases 1 and 2. For Jakes' model it is J0(2π·f_D·delay).
+        error_variance: The variance e of each entry's error, as a share of g_k, in [0, 1).
+        pilot_repetitions: If not 0, the estimate comes from simulated orthogonal pilots instead,
+            sent this many times, at most 64, at the data's power; see :meth:`num_pilot_slots`. Give
+            either this or ``error_variance``.
+        correlation: ρ, in (0, 1]. For Jakes' model it is J0(2π·f_D·delay), with the Doppler shift
+            f_D in Hz and the delay in seconds.
         coherence_symbols: The length T, in symbols on each subcarrier, of a block that holds the
-            pilots and all phases. SE and goodput are then multiplied by 1 − pilot slots / T.
+            pilots and all phases. SE and goodput are then multiplied by 1 − pilot slots / T. It
+            needs ``pilot_repetitions``. By default the pilots cost nothing.
     """
 
     error_variance: float = 0.0
@@ -40,7 +56,15 @@ class ImperfectCSI:
     def num_pilot_slots(
         self, num_relay_ant: int, num_rf_chains: int, num_user_ant_total: int
     ) -> int:
-        """Symbol slots that the pilots take: ⌈N_R/M_R⌉·2·K·N_U per repetition.
+        """The number of symbols that the pilots take: ⌈N_R/M_R⌉·2·K·N_U for each repetition.
+
+        A hybrid relay hears only M_R combinations of its antennas at a time, so the users send
+        their 2·K·N_U orthogonal pilots ⌈N_R/M_R⌉ times.
+
+        Args:
+            num_relay_ant: N_R.
+            num_rf_chains: M_R, or N_R for a full-RF relay.
+            num_user_ant_total: The number of antennas of all users together, 2·K·N_U.
 
         >>> ImperfectCSI(pilot_repetitions=1).num_pilot_slots(64, 16, 16)
         64
@@ -49,7 +73,10 @@ class ImperfectCSI:
         return self.pilot_repetitions * sweeps * num_user_ant_total
 
     def data_share(self, num_relay_ant: int, num_rf_chains: int, num_user_ant_total: int) -> float:
-        """The share of a coherence block that the pilots leave; 1 if they are not charged."""
+        """The share of a coherence block that the pilots leave for data, from 0 to 1.
+
+        It is 1 without ``coherence_symbols``. The arguments are those of :meth:`num_pilot_slots`.
+        """
         if self.coherence_symbols is None:
             return 1.0
         slots = self.num_pilot_slots(num_relay_ant, num_rf_chains, num_user_ant_total)
@@ -63,10 +90,21 @@ class ImperfectCSI:
     def estimate(
         self, h: TensorLike, num_user_ant: int, snr: TensorLike
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        """The estimate of ``h`` [batch, ..., N_R, 2·K·N_U], and its error's variance [batch, 2K].
+        """Draw an estimate of a channel, to pass to :meth:`Relay.design` yourself.
 
-        ``snr`` is p_k/N0, a scalar or [batch], which only the pilots depend on. The variance
-        describes the error fully on i.i.d. fading alone; the links allow for the rest.
+        The channel does not age here. The variance describes the error fully only on i.i.d. fading,
+        where the error is white. On a correlated channel an eager call warns; give ``csi`` to a
+        link instead, which allows for the correlation.
+
+        Args:
+            h: [batch, ..., N_R, 2·K·N_U], complex. The true channel.
+            num_user_ant: The number of antennas of each user, N_U.
+            snr: The pilots' p_k/N0, linear: a scalar or [batch]. It matters only with
+                ``pilot_repetitions``.
+
+        Returns:
+            The estimate, shaped like ``h``, and the variance of the error in each of a user's
+            entries, [batch, 2K], for ``err_var``.
         """
         h = as_matrices("h", h, dtype_of(h), "batch, N_R, 2·K·N_U")
         count_pairs("h", h, num_user_ant)

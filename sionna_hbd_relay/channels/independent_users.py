@@ -13,19 +13,33 @@ from .source import BatchSize
 
 
 class IndependentUsers(ChannelModel):
-    """A Sionna channel model in which each user has its own draw and direction of a CDL or TDL.
+    r"""A Sionna channel model of many users, made from a CDL or TDL model of one link.
 
-    For CDL, the relay's array is turned so that the clusters arrive from the user's azimuth. TDL
-    has no geometry, so the relay is taken as a line of antennas half a wavelength apart; that
-    steers its line of sight and any correlation. The output is an uplink, with the users as
-    transmitters.
+    Each user has its own draw of the model, and its own fixed direction φ_k from the relay. For
+    CDL, the relay's array is turned by that angle. TDL has no geometry, so the relay is taken as a
+    line of antennas half a wavelength apart, and the path gains at its antenna n become
+
+    .. math::
+        a_n \leftarrow a_n \, e^{j \pi n \sin \phi_k}.
+
+    That steers TDL's line of sight and any spatial correlation toward the user.
 
     Args:
         model: A ``CDL`` of either direction, or a ``TDL`` with ``num_rx_ant`` = N_R and
-            ``num_tx_ant`` = N_U.
-        num_users: 2K.
-        azimuths: Each user's direction from the relay's broadside, in radians. By default they
+            ``num_tx_ant`` = N_U. It sets the precision.
+        num_users: The number of users, 2K.
+        azimuths: Each user's direction φ_k from the relay's broadside, in radians. By default they
             are spread evenly over 120°.
+
+    Input:
+        batch_size: The number of draws.
+        num_time_steps: The number of times at which each draw is sampled.
+        sampling_frequency: The rate of those samples, in Hz.
+
+    Output:
+        a: [batch_size, 1, N_R, 2K, N_U, num_paths, num_time_steps], complex. The path gains, always
+            of an uplink, with the users as transmitters.
+        tau: [batch_size, 1, 2K, num_paths]. The path delays, in seconds.
     """
 
     def __init__(

@@ -22,9 +22,14 @@ _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, 
 def ofdm_to_relay_channel(
     h_freq: TensorLike, pairs: Sequence[Sequence[int]] | None = None, precision: str | None = None
 ) -> tf.Tensor:
-    """Rearrange a Sionna frequency response for :meth:`TwoWayRelay.design_wideband`.
+    r"""Rearrange a Sionna frequency response for :meth:`Relay.design_wideband`.
 
-    The relay is the only receiver (uplink) or the only transmitter (downlink).
+    The relay must be the only receiver (an uplink) or the only transmitter (a downlink). The
+    channel is taken as reciprocal, so a downlink is transposed, not conjugated. On each resource
+    element the users' channels then stand side by side, pair after pair:
+
+    .. math::
+        H = [H_0, H_1, \ldots, H_{2K-1}].
 
     Args:
         h_freq: [..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers],
@@ -34,7 +39,7 @@ def ofdm_to_relay_channel(
         precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Returns:
-        [..., num_ofdm_symbols, num_subcarriers, N_R, 2·K·N_U].
+        [..., num_ofdm_symbols, num_subcarriers, N_R, 2·K·N_U], complex.
 
     >>> ofdm_to_relay_channel(tf.zeros([5, 1, 64, 8, 2, 14, 128], tf.complex64)).shape
     TensorShape([5, 14, 128, 64, 16])

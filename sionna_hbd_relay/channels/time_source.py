@@ -34,18 +34,27 @@ _USUAL_DELAY, _TAIL = 3e-6, 6
 
 @dataclass(frozen=True)
 class TimeDomain:
-    """The settings of ``domain="time"``, which stands for ``TimeDomain()``.
+    r"""Settings for running both hops on time samples, for the argument ``domain``.
 
-    Each hop runs through Sionna's ``OFDMModulator``, ``ApplyTimeChannel`` and ``OFDMDemodulator``.
-    The channel's taps run from ``l_min`` to ``l_max``, and the FFT window starts at ``l_min``, so a
-    prefix of ``l_max - l_min`` samples leaves no interference between symbols.
+    :class:`OFDMRelayLink` and :class:`ApplyOFDMRelay` take it; ``domain="time"`` is short for
+    ``TimeDomain()``. Each hop runs through Sionna's ``OFDMModulator``, ``ApplyTimeChannel`` and
+    ``OFDMDemodulator``. At the grid's sampling rate W, paths of gains a_i and delays τ_i give the
+    taps
+
+    .. math::
+        h_l(n) = \sum_i a_i(n) \, \mathrm{sinc}(l - W \tau_i), \qquad
+        l = l_\mathrm{min}, \ldots, l_\mathrm{max}.
+
+    The FFT window starts at ``l_min``, so a prefix of ``l_max - l_min`` samples leaves no
+    interference between symbols.
 
     Attributes:
         l_min: The first tap, in samples; at most 0.
-        l_max: The last tap. By default it lies 6 samples past a delay of 3 µs, or past the longest
-            delay if that is later and known when the block is called or traced.
-        uplink: A function or layer on what the users send, [batch, 2K, N_U, samples].
-        downlink: The same on what they receive, before their noise is added.
+        l_max: The last tap, in samples. By default it lies 6 samples past a delay of 3 µs, or past
+            the longest delay if that is later and known when the block is called or traced.
+        uplink: A function or layer of your own on the samples that the users send, such as a
+            frequency offset. It takes and returns complex [batch, 2K, N_U, num_samples].
+        downlink: The same on the samples that the users receive, before their noise is added.
     """
 
     l_min: int = -6

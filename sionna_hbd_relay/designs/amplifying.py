@@ -27,26 +27,39 @@ Result = TypeVar("Result")
 @as_in_earlier_releases
 @dataclass(frozen=True, eq=False)
 class Design(BaseDesign):
-    """An immutable design: W = f_rᵀ·core·f_r, and each user's filters. Read its fields by name.
+    r"""The matrices of an amplifying relay and its users, for a batch of channels.
+
+    :meth:`Relay.design` returns one, and the metrics and the relay's signal steps take it. The
+    relay sends W times what it hears, and user k sends x_k and applies Q_k to what it hears:
+
+    .. math::
+        W = F_r^T \, \mathrm{core} \, F_r, \qquad x_k = \sqrt{p_k / N_U} \; D_k s_k.
+
+    A design cannot be changed, and may pass into and out of a ``tf.function``. Read its fields by
+    name. Powers and noise levels are linear, in the unit in which they were given.
 
     Attributes:
         f_r: [..., M_R, N_R], the analog stage. In a wideband design of a hybrid relay its
             subcarrier axis has length 1.
-        core: [..., M_R, M_R], all digital stages and α. It is complex128 at either precision,
-            because rounding it would undo the nulling on an ill-conditioned channel.
-        d: [..., 2K, N_U, M_D], the precoders. User k sends √(p_k/N_U)·D_k·s_k.
-        q: [..., 2K, M_D, N_U], the decoders.
+        core: [..., M_R, M_R], the product of all digital stages and the gain α. It is complex128
+            at either precision, because rounding it would undo the nulling on an ill-conditioned
+            channel. With several uplink slots it is [..., uplink slots, M_R, M_R], and
+            ``turns()`` gives each of them as an ordinary design.
+        d: [..., 2K, N_U, M_D], the users' precoders D_k.
+        q: [..., 2K, M_D, N_U], the users' decoders Q_k.
         h: [..., N_R, 2·K·N_U], the channel or estimate that the design was made for.
-        p_user, no_user: [..., 2K], each user's power limit and noise power.
-        p_relay, no_relay: [...], the relay's.
+        p_user, no_user: [..., 2K], each user's power limit, and its noise power per antenna.
+        p_relay, no_relay: [...], the relay's power limit, and its noise power per antenna.
         err_var: [..., 2K], the variance of the error in each entry of a user's part of ``h``,
             or None if ``h`` was taken as exact.
-        b_r, t, alpha: [..., K, 2·N_U, M_R], [..., K, 2·N_U, 2·N_U] and [...], in double precision:
-            the paper's factors, core = alpha·b_rᵀ·blkdiag(t)·b_r. None where a design has none.
-        user_beams: [..., 2K, N_U, L], the users' beams as their stage gives them, if they have any.
-            D and Q lie in their span.
-        band, hardware, slots: Static: the band that the last batch axis holds, if any, the relay's
-            converters and amplifiers, and its protocol's time slots.
+        b_r, t, alpha: [..., K, 2·N_U, M_R], [..., K, 2·N_U, 2·N_U] and [...], in double precision.
+            They are the paper's factors, core = alpha·b_rᵀ·blkdiag(t)·b_r. They are None if the
+            core comes from a search, from your own matrix or from another protocol.
+        user_beams: [..., 2K, N_U, L], the users' beams as their stage gives them, or None. D and Q
+            already include them.
+        band, hardware, slots: The band that the last batch axis holds, if any; the relay's
+            converters and amplifiers; and its protocol's time slots. They are not tensors, so a
+            ``tf.function`` is traced again when one changes.
     """
 
     MATRICES: ClassVar[dict[str, int]] = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}
@@ -71,7 +84,11 @@ class Design(BaseDesign):
     slots: Slots = TWO_WAY
 
     def relay_matrix(self) -> tf.Tensor:
-        """W of (10), [..., N_R, N_R]. With several uplink slots, each one's W along axis -3."""
+        """Form the relay matrix W = F_rᵀ·core·F_r, the paper's (10).
+
+        Returns:
+            [..., N_R, N_R], complex. With several uplink slots, axis -3 holds the W of each.
+        """
         design = read_design(self).on_antennas()
         return tf.cast(design.core, design.h.dtype)
 

@@ -16,10 +16,16 @@ Mask = NDArray[np.bool_]  # [2K]
 
 @dataclass(frozen=True)
 class Uplink:
-    """A time slot in which users send, and the relay hears y_R = Σ_k H_k·x_k + n_R.
+    r"""A time slot in which users send to the relay, for a protocol's ``slots``.
+
+    .. math::
+        y_R = \sum_{k \in \mathrm{users}} H_k x_k + n_R.
+
+    Each user must send in exactly one uplink slot, and its partner must listen in the next
+    :class:`Downlink`.
 
     Args:
-        users: Who sends: "all", "even", "odd", or a tuple of users' indices.
+        users: Who sends: "all", "even", "odd", or a tuple of users' indices, counted from 0.
     """
 
     users: Users = "all"
@@ -27,9 +33,13 @@ class Uplink:
 
 @dataclass(frozen=True)
 class Downlink:
-    """A time slot in which the relay sends x_R, and user k hears y_k = H_kᵀ·x_R + n_k.
+    """A time slot in which the relay sends to users, for a protocol's ``slots``.
 
-    It carries what the relay has heard in the uplink slots since the last downlink slot.
+    .. math::
+        y_k = H_k^T x_R + n_k.
+
+    The signal x_R carries what the relay has heard in the uplink slots since the last downlink
+    slot. Each user must listen in exactly one downlink slot.
 
     Args:
         users: Who listens: "all", "even", "odd", or a tuple of users' indices.

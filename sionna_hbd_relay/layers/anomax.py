@@ -12,19 +12,28 @@ from .stage import serializable
 
 @serializable
 class ANOMAXAmplifier(Amplifier):
-    """The unit-norm T that maximizes β²·‖G_1ᵀ·T·G_2‖² + (1−β)²·‖G_2ᵀ·T·G_1‖².
+    r"""The paper's amplifier: algebraic norm maximization (ANOMAX).
 
-    These are the paper's (21)–(24). T's phase makes entry [0, 0] of G_1ᵀ·T·G_2 real and positive.
+    An amplifier gives each pair the matrix T that maps what the relay hears of the pair to what it
+    sends back. This one makes both end-to-end channels as strong as it can, the paper's (21)–(24):
+
+    .. math::
+        T = \arg\max_{\lVert T \rVert_F = 1} \;
+        \beta^2 \lVert G_1^T T G_2 \rVert_F^2 + (1 - \beta)^2 \lVert G_2^T T G_1 \rVert_F^2.
+
+    That leaves T's phase open, so it is set to make entry [0, 0] of G_1ᵀ·T·G_2 real and positive.
+    Most of the gain goes to one mode, and a user's further streams are weak.
+    :class:`FullRankAmplifier` keeps them all.
 
     Args:
-        beta: The weight, in [0, 1], of the direction toward the pair's first user.
+        beta: The weight β, in [0, 1], of the direction toward the pair's first user.
         precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        g: [..., K, 2·N_U, 2·N_U], each pair's channel [G_1, G_2] behind the precoder.
+        g: [..., K, 2·N_U, 2·N_U], complex. Each pair's [G_1, G_2], from :func:`pair_channels`.
 
     Output:
-        t: [..., K, 2·N_U, 2·N_U].
+        t: [..., K, 2·N_U, 2·N_U], complex. Each pair's T, of unit Frobenius norm.
 
     >>> abs(ANOMAXAmplifier(beta=1.0)([[1.0, 0.0], [0.0, 1.0]]).numpy()).round(6)
     array([[0., 1.],

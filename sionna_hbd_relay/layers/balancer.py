@@ -9,13 +9,23 @@ from .stage import Stage, serializable
 
 @serializable
 class PairBalancer(Stage):
-    """The per-pair gain T/‖[G_1, G_2]‖, so that near pairs do not take all the relay's power.
+    r"""Shares the relay's power between near and far pairs, in a relay with ``balance_pairs=True``.
+
+    With every T of unit norm, the pairs that the relay hears best would take most of its power. So
+    each T is divided by the strength of its pair's channel:
+
+    .. math::
+        T \leftarrow \frac{T}{\lVert [G_1, G_2] \rVert_F}.
+
+    Args:
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        t, g: [..., K, 2·N_U, 2·N_U], the amplifier's output, and each pair's channel.
+        t: [..., K, 2·N_U, 2·N_U], complex. Each pair's T, from an amplifier.
+        g: [..., K, 2·N_U, 2·N_U], complex. Each pair's [G_1, G_2], from :func:`pair_channels`.
 
     Output:
-        Like ``t``.
+        t: [..., K, 2·N_U, 2·N_U], complex. The scaled matrices.
     """
 
     _inputs = {"t": 2, "g": 2}

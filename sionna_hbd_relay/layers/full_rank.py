@@ -9,13 +9,28 @@ from .stage import serializable
 
 @serializable
 class FullRankAmplifier(Amplifier):
-    """T = polar(conj(U_1)·U_2ᴴ + conj(U_2)·U_1ᴴ), scaled to unit norm.
+    r"""An amplifier that keeps all N_U streams of each user.
 
-    U_i holds the left singular vectors of G_i, so each mode of one user goes out on the
-    matching mode of the other, and all N_U streams survive.
+    With U_i the left singular vectors of G_i, each mode of one user goes out on the matching mode
+    of the other:
 
-    Shapes are those of :class:`ANOMAXAmplifier`. With ``smooth=True`` the axis before K holds
-    subcarriers, and the modes are matched in a way that varies smoothly along it.
+    .. math::
+        T = \frac{1}{\sqrt{2 N_U}} \, \mathrm{polar}\left(\bar U_1 U_2^H + \bar U_2 U_1^H\right).
+
+    The bar is the complex conjugate, and polar(·) is the nearest unitary matrix. The free phases of
+    the singular vectors are chosen so that the two terms reinforce each other, and T's own phase is
+    set as in :class:`ANOMAXAmplifier`.
+
+    Args:
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
+
+    Input:
+        g: [..., K, 2·N_U, 2·N_U], complex. Each pair's [G_1, G_2], from :func:`pair_channels`.
+        smooth: By keyword. If True, the axis before K holds subcarriers, and the modes are matched
+            so that T has no jumps along it. False by default.
+
+    Output:
+        t: [..., K, 2·N_U, 2·N_U], complex. Each pair's T, of unit Frobenius norm.
     """
 
     def matrix(self, g: tf.Tensor) -> tf.Tensor:

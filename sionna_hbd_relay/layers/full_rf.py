@@ -9,15 +9,25 @@ from .stage import Stage, serializable
 
 @serializable
 class FullRFBeamformer(Stage):
-    """Stands for one RF chain per antenna, F_r = I.
+    r"""The benchmark without phase shifters: a relay with one RF chain for each antenna.
 
-    Returns an orthonormal basis of H's columns, which gives the same W with a smaller core.
+    Such a relay has F_r = I. Its digital stages use only the column space of H, so this layer
+    returns an orthonormal basis of that space in place of I:
+
+    .. math::
+        F_r F_r^H = I, \qquad F_r^H F_r H = H.
+
+    That gives the same relay matrix W with smaller digital matrices. Energy, pilots and converters
+    are still counted for N_R chains.
+
+    Args:
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        h: [..., N_R, 2·K·N_U], the channel.
+        h: [..., N_R, 2·K·N_U], complex. The channel from all users to the relay.
 
     Output:
-        f_r: [..., 2·K·N_U, N_R], not phase-only.
+        f_r: [..., 2·K·N_U, N_R], complex. The basis as rows, whose entries have any modulus.
     """
 
     _inputs = {"h": 2}

@@ -11,21 +11,29 @@ from .stage import serializable
 
 @serializable
 class MMSEPrecoder(keras.layers.Layer):
-    """Regularized zero forcing: B_r = (H_Eᴴ·H_E + diag(λ))⁻¹·H_Eᴴ.
+    r"""The regularized zero-forcing baseline, which trades interference against noise.
 
-    B_r receives and B_rᵀ sends, so λ for user k is the mean of both hops' noise over the power
-    per antenna: λ_k = N_U·(σ_R²/p_k + 2K·σ_k²/P_R)/2. It goes with :class:`SwapAmplifier`.
+    .. math::
+        B_r = \left(H_E^H H_E + \mathrm{diag}(\lambda)\right)^{-1} H_E^H, \qquad
+        \lambda_k = \frac{N_U}{2} \left(\frac{\sigma_R^2}{p_k} + \frac{2 K \sigma_k^2}{P_R}\right).
+
+    The relay receives through B_r and sends through its transpose. So λ_k, which holds for all of
+    user k's antennas, is the mean over both hops of the noise over the power per user antenna.
+
+    Use it with :class:`SwapAmplifier` and ``whiten=True``, as the scheme "mmse" does. It is a plain
+    Keras layer, and computes in the precision of ``h_e``.
 
     Args:
-        num_user_ant: N_U.
+        num_user_ant: The number of antennas of each user, N_U.
 
     Input:
-        h_e: [..., M_R, 2·K·N_U], with white noise behind it.
-        p_user, no_user: [..., 2K], by keyword.
-        p_relay, no_relay: [...], by keyword.
+        h_e: [..., M_R, 2·K·N_U], complex. The channel H_E behind the analog stage, whose noise is
+            taken as white.
+        p_user, no_user: [..., 2K], by keyword. The users' powers p_k and noise powers σ_k², linear.
+        p_relay, no_relay: [...], by keyword. The relay's power P_R and noise power σ_R², linear.
 
     Output:
-        b_r: [..., K, 2·N_U, M_R].
+        b_r: [..., K, 2·N_U, M_R], complex. The rows of B_r, grouped by pair.
     """
 
     def __init__(self, num_user_ant: int, **kwargs: Any) -> None:

@@ -9,9 +9,22 @@ from .stage import serializable
 
 @serializable
 class MRPrecoder(Precoder):
-    """Maximum ratio: B_r = H_Eᴴ, which nulls nothing.
+    """The maximum-ratio baseline, which matches each user antenna and nulls no interference.
 
-    Arguments and shapes are those of :class:`BDPrecoder`. It goes with :class:`SwapAmplifier`.
+    .. math::
+        B_r = H_E^H.
+
+    Use it with :class:`SwapAmplifier`, as the scheme "mr" does.
+
+    Args:
+        num_user_ant: The number of antennas of each user, N_U.
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
+
+    Input:
+        h_e: [..., M_R, 2·K·N_U], complex. The channel H_E = F_r·H to be matched.
+
+    Output:
+        b_r: [..., K, 2·N_U, M_R], complex. Each pair's matched filters, which are not normalized.
     """
 
     def rows(self, h_e: tf.Tensor, pair_size: int) -> tf.Tensor:

@@ -8,14 +8,19 @@ from .stage import Stage, serializable
 
 
 def pair_channels(b: TensorLike, h_e: TensorLike) -> tf.Tensor:
-    """Each pair's own channel behind its rows of B_r, [G_1, G_2]: the diagonal of (16).
+    """Each pair's own channel behind the precoder, which is the input of an amplifier.
+
+    For pair m, these are the diagonal blocks of the paper's (16):
+
+    .. math::
+        [G_1, G_2] = B_{r,m} F_r [H_{2m}, H_{2m+1}].
 
     Args:
-        b: [..., K, 2·N_U, M_R], from the precoder.
-        h_e: [..., M_R, 2·K·N_U], the channel behind the analog stage.
+        b: [..., K, 2·N_U, M_R], complex. Each pair's rows of B_r, from a precoder.
+        h_e: [..., M_R, 2·K·N_U], complex. The channel behind the analog stage, F_r·H.
 
     Returns:
-        [..., K, 2·N_U, 2·N_U].
+        [..., K, 2·N_U, 2·N_U], complex, in the precision of ``b``. The first N_U columns are G_1.
     """
     return PairChannels(dtype=dtype_of(b))(b, h_e)
 

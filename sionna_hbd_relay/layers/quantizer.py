@@ -12,18 +12,26 @@ from .stage import serializable
 
 @serializable
 class Quantizer(keras.layers.Layer):
-    """Uniform quantizers on I and Q, with the step that is best for a Gaussian of unit power.
+    r"""The relay's analog-to-digital converters, for its argument ``adc``.
 
-    Gradients pass as if it were not there.
+    The real and the imaginary part u of each sample are rounded to one of 2^b levels:
+
+    .. math::
+        f(u) = \Delta \left(\mathrm{clip}\left(\lfloor u / \Delta \rfloor,\;
+        -2^{b-1},\; 2^{b-1} - 1\right) + \tfrac12\right).
+
+    The step Δ gives the least squared error for a complex Gaussian input of unit power. The relay
+    scales each chain's signal to that power, and back afterwards. Gradients pass as if the
+    quantizer were not there.
 
     Args:
-        bits: Of each of the two, 1 to 12.
+        bits: The resolution b of each part, 1 to 12.
 
     Input:
-        x: [..., RF chains, samples], complex, of unit mean power.
+        x: [..., M_R, num_samples], complex, of unit mean power.
 
     Output:
-        Like ``x``.
+        y: [..., M_R, num_samples], complex. The quantized samples.
     """
 
     def __init__(self, bits: int, **kwargs: Any) -> None:
@@ -39,8 +47,17 @@ class Quantizer(keras.layers.Layer):
         return tf.stop_gradient(tf.complex(*parts)) + (x - tf.stop_gradient(x))
 
     def bussgang(self, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """From a Gaussian input's covariances [..., lags, n, n], lag 0 first, to the gains [..., n]
-        and the distortion's covariances.
+        """Split the output for a Gaussian input x into g·x and a distortion uncorrelated with x.
+
+        The metrics and ``no_eff`` take the gains g into the channel, and count the distortion as
+        noise.
+
+        Args:
+            cov: [..., num_lags, n, n], complex128. The covariances of the n inputs at each time
+                lag, with lag 0 first. A narrowband signal has one lag.
+
+        Returns:
+            The real gains [..., n], and the distortion's covariances, shaped like ``cov``.
         """
         return distortion.quantized(cov, self.bits)
 

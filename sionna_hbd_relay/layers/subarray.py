@@ -13,20 +13,29 @@ from .stage import serializable
 
 @serializable
 class SubarrayBeamformer(AnalogBeamformer):
-    """Each RF chain drives only its own N_R/M_R neighbouring antennas: N_R phase shifters in all.
+    r"""A partially connected analog stage, with N_R phase shifters in place of M_R·N_R.
 
-    The phases are turned to capture as much as they can of the subspace of H's columns. If M_R does
-    not divide N_R, the sub-arrays differ by one antenna.
+    Each RF chain drives only its own N_R/M_R neighbouring antennas. If M_R does not divide N_R,
+    the sub-arrays differ by one antenna. With U an orthonormal basis of H's columns, a search
+    turns the phases to raise
+
+    .. math::
+        \det\left(U^H F_r^H F_r U\right),
+
+    which measures how much of the channel's column space reaches the RF chains.
 
     Args:
-        num_iterations: Steps of that search.
-        num_rf_chains, phase_bits, precision: As for :class:`EGCBeamformer`.
+        num_iterations: The number of steps in that search.
+        num_rf_chains: The number of RF chains and sub-arrays M_R, from 2·K·N_U (the default) to
+            N_R.
+        phase_bits, precision: As for :class:`EGCBeamformer`.
 
     Input:
-        h: [..., N_R, 2·K·N_U], the channel.
+        h: [..., N_R, 2·K·N_U], complex. The channel from all users to the relay.
 
     Output:
-        f_r: [..., M_R, N_R], with one entry in each column and rows of unit norm.
+        f_r: [..., M_R, N_R], complex. The analog matrix. Each column has one entry that is not
+            zero, and each row has unit norm.
     """
 
     def __init__(self, num_iterations: int = 10, **kwargs: Any) -> None:

@@ -12,19 +12,26 @@ from .stage import serializable
 
 @serializable
 class SubspaceBeamformer(AnalogBeamformer):
-    """The phases of an orthonormal basis of H's columns, rotated to lose little by it.
+    r"""An analog stage that follows the channel's column space, for correlated channels.
 
-    EGC squares the condition number of a correlated channel; this stage does not.
+    :class:`EGCBeamformer` takes the phases of H itself, which squares the condition number of a
+    correlated channel. This stage takes those of an orthonormal basis U of H's columns:
+
+    .. math::
+        [F_r]_{ij} = \frac{1}{\sqrt{N_R}} \exp\left(j \arg [(U R)^H]_{ij}\right).
+
+    The unitary R turns the basis toward entries of equal modulus, so that little is lost when
+    only their phases are kept.
 
     Args:
-        num_iterations: Rotations of the basis toward its own phases.
+        num_iterations: The number of steps in the search for R. With 0, R is the identity.
         num_rf_chains, phase_bits, precision: As for :class:`EGCBeamformer`.
 
     Input:
-        h: [..., N_R, 2·K·N_U], the channel.
+        h: [..., N_R, 2·K·N_U], complex. The channel from all users to the relay.
 
     Output:
-        f_r: [..., M_R, N_R], every entry of modulus 1/√N_R.
+        f_r: [..., M_R, N_R], complex. The analog matrix, with every entry of modulus 1/√N_R.
     """
 
     def __init__(self, num_iterations: int = 5, **kwargs: Any) -> None:

@@ -9,9 +9,22 @@ from .stage import serializable
 
 @serializable
 class SwapAmplifier(Amplifier):
-    """T = [[0, I], [I, 0]], scaled to unit norm: what came from a user goes to its partner.
+    r"""The amplifier of the baselines: what came from a user's antenna goes to its partner's.
 
-    Shapes are those of :class:`ANOMAXAmplifier`.
+    .. math::
+        T = \frac{1}{\sqrt{2 N_U}} \begin{bmatrix} 0 & I \\ I & 0 \end{bmatrix}.
+
+    It needs a precoder with one row for each user antenna: :class:`ZFPrecoder`,
+    :class:`MRPrecoder` or :class:`MMSEPrecoder`.
+
+    Args:
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
+
+    Input:
+        g: [..., K, 2·N_U, 2·N_U], complex. The pairs' channels, of which only the shape is used.
+
+    Output:
+        t: [..., K, 2·N_U, 2·N_U], complex. The same T for every pair.
     """
 
     def matrix(self, g: tf.Tensor) -> tf.Tensor:

@@ -13,24 +13,31 @@ from .stage import Stage, serializable
 
 @serializable
 class UserBeams(Stage):
-    """Each user forms L beams V_k, and the relay is designed for the channels H_k·V_k.
+    r"""Lets each user form L beams, so that a relay with few RF chains can serve large arrays.
 
-    The relay then needs 2·K·L RF chains and antennas, however many antennas the users have.
+    With the beams as the columns of V_k, the relay is designed as for users with L antennas:
+
+    .. math::
+        H_k \leftarrow H_k V_k.
+
+    It then needs only 2·K·L RF chains and antennas, however many antennas the users have. Give the
+    layer, or just its ``kind``, to a :class:`Relay` as ``user_beams``.
 
     Args:
-        num_beams: L.
+        num_beams: The number of beams L, at most N_U.
         kind: "eigen" for H_k's L strongest right singular vectors, which takes an RF chain for each
             of the user's antennas. "phases" for their phases, and "dft" for the L columns v of a
             DFT matrix that give H_k·v the largest 1-norm; both take L chains and phase shifters.
-        phase_bits: For "phases": round each to a multiple of 2π/2^phase_bits.
+        phase_bits: The resolution of the user's phase shifters, 1 to 16 bits, for "phases" only.
+            None, the default, gives ideal shifters.
         precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        h_user: [..., N_R, N_U], one user's channel.
+        h_user: [..., N_R, N_U], complex. One user's channel H_k.
 
     Output:
-        v: [..., N_U, L], with columns of unit norm. The relay makes them orthogonal, as the user's
-            baseband would.
+        v: [..., N_U, L], complex. The beams, each of unit norm. If they are not orthogonal, the
+            relay's design makes them so, as the user's baseband would.
 
     >>> abs(UserBeams(1)([[0.0, 2.0], [1.0, 0.0], [0.0, 0.0]]).numpy())
     array([[0.],

@@ -8,15 +8,24 @@ from .stage import Stage, serializable
 
 @serializable
 class NoiseWhitener(Stage):
-    """L⁻¹ with F_r·F_rᴴ = L·Lᴴ, which whitens the noise behind the analog stage.
+    r"""Whitens the relay's noise behind the analog stage, in a relay with ``whiten=True``.
 
-    The precoder then works on L⁻¹·H_E, and its rows times L⁻¹ are B_r.
+    The rows of F_r are not orthogonal, so the noise on the RF chains is correlated. The inverse of
+    a Cholesky factor L makes it white again:
+
+    .. math::
+        F_r F_r^H = L L^H, \qquad (L^{-1} F_r) (L^{-1} F_r)^H = I.
+
+    The relay gives its precoder L⁻¹·F_r·H, and multiplies the rows that it returns by L⁻¹.
+
+    Args:
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        f_r: [..., M_R, N_R].
+        f_r: [..., M_R, N_R], complex. The analog matrix.
 
     Output:
-        [..., M_R, M_R].
+        whitener: [..., M_R, M_R], complex. The matrix L⁻¹.
     """
 
     _inputs = {"f_r": 2}

@@ -12,22 +12,31 @@ from .stage import Stage, serializable
 
 @serializable
 class WhiteningSVD(Stage):
-    """Whitens the receiver's noise with K_w and diagonalizes K_w·H = U·Σ·Vᴴ, (25)–(27).
+    r"""The paper's user filters: a precoder for the sender and a decoder for its partner.
 
-    The sender gets D = V·diag(powers)^(1/2) with tr(D·Dᴴ) = N_U, the receiver Q = Uᴴ·K_w.
+    The filter K_w whitens the receiver's noise, whose covariance is R. An SVD then splits the
+    end-to-end channel into parallel streams, the paper's (25)–(27):
+
+    .. math::
+        K_w R K_w^H = I, \qquad K_w H_\mathrm{eff} = U \Sigma V^H, \qquad
+        D = V P^{1/2}, \qquad Q = U^H K_w.
+
+    U and V keep the M_D strongest modes. The diagonal P holds their powers, which sum to N_U.
 
     Args:
-        num_streams: M_D, the number of strongest modes to use; N_U by default.
-        power_allocation: "water-filling", which may switch streams off, or "equal".
+        num_streams: The number of streams M_D, at most N_U, which is the default.
+        power_allocation: "water-filling" for the P of the highest rate, which may switch weak
+            streams off, or "equal".
         precision: "single" or "double"; Sionna's ``config.precision`` by default.
 
     Input:
-        h_eff: [..., N_U, N_U], the end-to-end channel times √(p/N_U) of its sender.
-        noise_cov: [..., N_U, N_U], the covariance of the receiver's noise.
+        h_eff: [..., N_U, N_U], complex. The end-to-end channel times √(p/N_U), where p is the
+            sender's power.
+        noise_cov: [..., N_U, N_U], complex. The covariance R, in the unit of p.
 
     Output:
-        d: [..., N_U, M_D], for the sender.
-        q: [..., M_D, N_U], for the receiver.
+        d: [..., N_U, M_D], complex. The sender's precoder D.
+        q: [..., M_D, N_U], complex. The receiver's decoder Q.
 
     >>> d, q = WhiteningSVD()([[2.0, 0.0], [0.0, 1.0]], [[1.0, 0.0], [0.0, 1.0]])
     >>> (abs(d.numpy()) ** 2).sum(axis=0).round(3)

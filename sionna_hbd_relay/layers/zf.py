@@ -9,9 +9,21 @@ from .stage import serializable
 
 @serializable
 class ZFPrecoder(Precoder):
-    """Zero forcing: B_r = (H_Eᴴ·H_E)⁻¹·H_Eᴴ, which separates every antenna of every user.
+    r"""The zero-forcing baseline, which separates every antenna of every user.
 
-    Arguments and shapes are those of :class:`BDPrecoder`. It goes with :class:`SwapAmplifier`.
+    .. math::
+        B_r = \left(H_E^H H_E\right)^{-1} H_E^H.
+
+    Use it with :class:`SwapAmplifier`, as the scheme "zf" does.
+
+    Args:
+        num_user_ant, precision: As for :class:`BDPrecoder`.
+
+    Input:
+        h_e: [..., M_R, 2·K·N_U], complex. The channel behind the analog stage, H_E = F_r·H.
+
+    Output:
+        b_r: [..., K, 2·N_U, M_R], complex. The rows of B_r, grouped by pair.
     """
 
     def rows(self, h_e: tf.Tensor, pair_size: int) -> tf.Tensor:

@@ -31,15 +31,23 @@ _SHORTENING_LOSS = 0.85
 
 @dataclass(frozen=True)
 class LinkAdaptation:
-    """Gives each stream the fastest 5G MCS that its predicted SINR supports, or no bits at all.
+    r"""Adaptive modulation and coding, for a link's argument ``link_adaptation``.
 
-    The SINR that an MCS needs follows from its modulation, rate and length, and over a band from
-    Sionna's EESM parameters.
+    Each stream gets the fastest 5G modulation and coding scheme (MCS) i whose threshold its
+    effective SINR reaches. If it reaches none, it carries no bits. The effective SINR is that of
+    the exponential mapping (EESM) over the stream's N resources, with Sionna's parameters β_i:
+
+    .. math::
+        \gamma_i = -\beta_i \ln\left(\frac1N \sum_n e^{-\mathrm{SINR}_n / \beta_i}\right).
+
+    A threshold follows from the MCS's modulation, rate and length, and from ``bler_target``. With
+    imperfect CSI or moving users, a margin is taken off the SINR. The number of bits varies, so
+    call the link's ``simulate`` with ``snr_db``; Eb/N0 and ``sim_ber`` do not apply.
 
     Attributes:
-        bler_target: The block error rate to stay under.
+        bler_target: The block error rate to stay under, in (0, 1).
         mcs_indices: Rows of TS 38.214 Table 5.1.3.1-2 to choose from, 2 (QPSK, rate 0.30) to 27
-            (256-QAM, rate 0.93). Each adds an LDPC code to the graph.
+            (256-QAM, rate 0.93). Each adds an LDPC code to the graph, so fewer are set up faster.
     """
 
     bler_target: float = 0.1

@@ -24,20 +24,36 @@ from .input_power import measure_input
 
 
 class ApplyFlatFadingRelay(ApplyRelay):
-    """Both phases of a relay as one flat channel, y = H_eff·x + n, with n white of power ``no``.
+    r"""A relay as one flat channel, which stands where Sionna's ``ApplyFlatFadingChannel`` would.
 
-    It is :class:`ApplyOFDMRelay` without a band, and takes the same ``relay``, ``p_user``,
-    ``p_relay``, ``pairs``, ``csi``, ``no_relay`` and ``return_channel``.
+    It is :class:`ApplyOFDMRelay` without a band. Each call designs the relay, runs both phases,
+    subtracts each user's echo and whitens its noise. With all users' signals stacked,
+
+    .. math::
+        y = H_\mathrm{eff} \, x + n,
+
+    where n is white noise of power ``no``, and H_eff connects each user only to its partner.
+
+    Args:
+        relay: Any relay that amplifies. The block follows its precision.
+        p_user: Each user's power, linear and in the unit of ``no``: a scalar, [2K] or [batch, 2K].
+            It is multiplied by the power that the user's part of ``x`` has.
+        p_relay: The relay's power, in the same unit: a scalar or [batch].
+        pairs, csi, no_relay, return_channel: As for :class:`ApplyOFDMRelay`.
 
     Input:
-        x: [batch, 2K·M_D], user after user, or [batch, 2K, M_D], or [batch, 2K, M_D, num_symbols].
-        h: [batch, N_R, 2·K·N_U], or one matrix for the whole batch. Of ``(a, tau)`` or the ray
-            tracer's ``Paths``, the response at the carrier and at the first time step is taken.
+        x: [batch, 2K·M_D], user after user, or [batch, 2K, M_D], or [batch, 2K, M_D, num_symbols];
+            complex. The symbols by sending user.
+        h: [batch, N_R, 2·K·N_U], complex, or one matrix for the whole batch. It may also be
+            ``(a, tau)`` or the ray tracer's ``Paths``, of which the response at the carrier and at
+            the first time step is taken.
         no, training, no_relay: As for :class:`ApplyOFDMRelay`.
 
     Output:
-        y: Like ``x`` with N_U in place of M_D, by receiving user.
-        h_eff: [batch, 2K·N_U, 2K·M_D], for Sionna's ``lmmse_equalizer`` and its kin.
+        y: Shaped like ``x`` with N_U in place of M_D, by receiving user. If the users form beams,
+            their number L takes the place of N_U, here and in ``h_eff``.
+        h_eff: [batch, 2K·N_U, 2K·M_D], with ``return_channel=True``. The true effective channel,
+            for Sionna's equalizers and detectors, such as ``lmmse_equalizer``.
     """
 
     @no_autograph

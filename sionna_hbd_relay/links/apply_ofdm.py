@@ -25,18 +25,26 @@ from .input_power import measure_input
 
 
 class ApplyOFDMRelay(ApplyRelay):
-    """Both phases of a relay as one OFDM channel, y_k = H_eff,k·x_k' + n_k, with k' the partner.
+    r"""A relay as one OFDM channel, which stands where Sionna's ``ApplyOFDMChannel`` would.
 
-    Each user precodes its streams, subtracts its echo, and whitens the relay's noise and other
-    pairs' leakage. So n_k is white, of power ``no``, and Sionna's receivers need no change.
+    Each call designs the relay for the channel, and runs both phases. Each user precodes its
+    streams, subtracts its own echo, and whitens the relay's noise and other pairs' leakage. On each
+    resource element, user k then gets the streams of its partner k' as
+
+    .. math::
+        y_k = H_{\mathrm{eff},k} \, x_{k'} + n_k.
+
+    The noise n_k is white and of power ``no``, so Sionna's estimators, equalizers and detectors
+    need no change. All powers are linear, in the unit of ``no``.
 
     Args:
-        relay: Any :class:`Relay`, whose precision the block follows.
+        relay: Any relay that amplifies. The block follows its precision.
         p_user: Each user's power on a subcarrier: a scalar, [2K] or [batch, 2K].
-        p_relay: The relay's: a scalar or [batch]. At the defaults the SNR is 1/``no``.
-        resource_grid: Leaves its guard carriers out of the design, and gives the frequencies that
-            ``(a, tau)`` and ``Paths`` need.
-        group_size, smooth: As for :meth:`TwoWayRelay.design_wideband`, but smooth by default.
+        p_relay: The relay's power on a subcarrier: a scalar or [batch]. With both powers at their
+            default of 1, and ``x`` of unit power, the SNR is 1/``no``.
+        resource_grid: The ``ResourceGrid`` of ``x``. With it, guard carriers are left out of the
+            design. ``(a, tau)``, ``Paths``, a channel model and the time domain all need it.
+        group_size, smooth: As for :meth:`Relay.design_wideband`, but smooth by default.
         domain: "freq" multiplies each subcarrier by its channel matrix. "time", or a
             :class:`TimeDomain`, sends OFDM samples through the channel's taps, so that late paths
             and Doppler cause interference. It needs path gains and delays, or a channel model.
@@ -45,22 +53,25 @@ class ApplyOFDMRelay(ApplyRelay):
         csi: An :class:`ImperfectCSI` for the relay's design; perfect by default.
         no_relay: The noise power at each of the relay's antennas, a scalar or [batch]; ``no`` by
             default.
-        return_channel: Return ``h_eff`` too.
+        return_channel: If True, the output is ``(y, h_eff)``; by default it is ``y`` alone.
 
     Input:
-        x: [batch, 2K, M_D, num_ofdm_symbols, fft_size], by sending user. Its power is measured, and
-            multiplies ``p_user``.
-        h_freq: [batch, 1, N_R, 2K, N_U, time steps, fft_size] or the downlink's order, or path
-            gains and delays ``(a, tau)``, or the ray tracer's ``Paths``. A channel that moves has
-            2·num_ofdm_symbols time steps, for both phases. A single channel is repeated.
+        x: [batch, 2K, M_D, num_ofdm_symbols, fft_size], complex, by sending user. Each user's power
+            in ``x`` is measured and multiplies ``p_user``, so doubling ``x`` sends 6 dB more.
+        h_freq: [batch, 1, N_R, 2K, N_U, time steps, fft_size] complex, or the same with the
+            relay as the transmitter. It may also be path gains and delays ``(a, tau)``, the ray
+            tracer's ``Paths``, or a channel model. A channel that changes with time must cover both
+            phases: 2·num_ofdm_symbols time steps, or in the time domain one for each sample. A
+            single channel is repeated over the batch.
         no: The noise power at each antenna of the users: a scalar, [batch] or [batch, 2K].
-        training: Passed on to the relay's stages.
+        training: Keras's flag, which is passed on to the relay's stages.
         no_relay: Replaces the block's ``no_relay`` in this call.
 
     Output:
-        y: [batch, 2K, N_U, num_ofdm_symbols, fft_size], by receiving user.
+        y: [batch, 2K, N_U, num_ofdm_symbols, fft_size], complex, by receiving user. If the users
+            form beams, their number L takes the place of N_U, here and in ``h_eff``.
         h_eff: [batch, 2K, N_U, 2K, M_D, num_ofdm_symbols, fft_size], the true effective channel.
-            It is zero but from a user's partner.
+            Its entries are zero for every sender but the receiver's partner.
 
     >>> from sionna_hbd_relay import TwoWayRelay
     >>> x, h_freq = tf.ones([3, 2, 1, 14, 8]), tf.random.normal([3, 1, 16, 2, 1, 1, 8])
@@ -118,15 +129,16 @@ class ApplyOFDMRelay(ApplyRelay):
         ]
 
     def for_each_user(self, detector: Callable[..., tf.Tensor]) -> Callable[..., tf.Tensor]:
-        """Lets a detector that serves one receiver, such as ``MMSEPICDetector``, serve all users.
+        """Let a detector that serves one receiver, such as ``MMSEPICDetector``, serve all users.
 
         Args:
             detector: Built for a resource grid with ``num_tx=1`` and the same pilot positions, and
                 for ``StreamManagement([[1]], num_streams)``.
 
         Returns:
-            A function of the detector's own ``(y, h_hat, prior, err_var, no)``, in the shapes of
-            all users. Its ``prior`` and its output are by sending user.
+            A function that takes the detector's ``(y, h_hat, prior, err_var, no)`` with all 2K
+            users on their receiver and transmitter axes, and runs the detector once for each user.
+            Its ``prior`` and its output are by sending user.
         """
 
         def detect(

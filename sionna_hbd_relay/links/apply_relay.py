@@ -62,18 +62,24 @@ class ApplyRelay(Block):
 
     @property
     def trainable_weights(self) -> list[keras.Variable]:
-        """The relay's."""
+        """The variables of the relay's stages, for training through the block."""
         return list(self.relay.trainable_weights)
 
     def stream_management(
         self, num_users: int | None = None, num_streams: int | None = None
     ) -> StreamManagement:
-        """Tells Sionna's equalizers and detectors that each user receives its partner's streams.
+        """Tell Sionna's equalizers and detectors that each user receives its partner's streams.
 
-        Their outputs are then by sending user, like ``x``. ``num_users`` is 2K, and may be left
-        out if ``pairs`` or a resource grid gives it. ``num_streams`` is each user's number of
-        layers, if a precoder in front of the block spreads them over more ports; by default it is
-        the resource grid's, or else the relay's.
+        Args:
+            num_users: The number of users, 2K. It may be left out if the block has ``pairs`` or a
+                resource grid.
+            num_streams: Each user's number of streams. By default it is the resource grid's, or
+                else the relay's. If a precoder in front of the block spreads layers over more
+                ports, it is the number of layers.
+
+        Returns:
+            A ``StreamManagement``. Receivers that use it give their outputs by sending user, like
+            ``x``.
         """
         num_users = num_users or self._num_users()
         if num_users is None:

@@ -23,16 +23,18 @@ from .modem import Detection, Modem
 
 
 class LinkResult(NamedTuple):
-    """The outcome of one batch. Read its fields by name.
+    """The outcome of one batch, from a link's ``simulate``. Read its fields by name.
 
     Attributes:
-        b, b_hat: [batch, 2K, M_D, k], the bits by sending user and their estimates.
+        b, b_hat: [batch, 2K, M_D, k], by sending user. The k information bits of each stream, and
+            the partner's decisions on them, or its LLRs with ``hard_out=False``.
         num_bits: [batch, 2K, M_D], how many of the k are data. With link adaptation the rest
             are zeros in both ``b`` and ``b_hat``.
-        se: [batch, 2K], by receiving user, on the same channel draws. If the signal path has a
-            block or a step of your own, it is measured on 512 Gaussian symbols.
-        goodput: [batch, 2K], by receiving user: the bits of error-free codewords in bit/s/Hz,
-            over all phases and all overhead of the resource grid.
+        se: [batch, 2K], in bit/s/Hz, by receiving user. The SE on the same channel draws. If the
+            signal path has a block or a step of your own that no formula describes, it is measured
+            on 512 Gaussian symbols.
+        goodput: [batch, 2K], in bit/s/Hz, by receiving user. The bits of error-free codewords,
+            divided by the channel uses of all slots, with all overhead of the resource grid.
     """
 
     b: tf.Tensor

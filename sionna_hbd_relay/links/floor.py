@@ -7,7 +7,13 @@ from ..relays.base import Relay
 
 
 class ErrorFloorWarning(UserWarning):
-    """A fixed modulation may put bits on streams that have no power."""
+    """Warns that a fixed modulation may put bits on streams with little or no power.
+
+    Those bits are lost at any SNR, so the BER levels off. Water-filling, ANOMAX, a search and the
+    selection of streams can all leave such streams. A drop-in block, or a link without link
+    adaptation, gives this warning when it is set up with such a relay. The message names the cause
+    and a fix.
+    """
 
 
 def warn_of_error_floor(relay: Relay, other_fix: str) -> None:

@@ -100,7 +100,10 @@ class Link(Block):
 
     @property
     def trainable_weights(self) -> list[keras.Variable]:
-        """The relay's and the constellation's. A stage has its own once it has been called."""
+        """The variables to train, which are the relay's and those of a trainable constellation.
+
+        A stage that creates its weights in ``build`` has none before the link's first call.
+        """
         points = getattr(self.constellation, "points", None)
         own = [points] if getattr(points, "trainable", False) else []
         return [*self.relay.trainable_weights, *own]
@@ -121,7 +124,19 @@ class Link(Block):
         snr_db: TensorLike | None = None,
         training: bool | None = None,
     ) -> LinkResult:
-        """Like calling the link, with SE and goodput too. Give Eb/N0, or the SNR p_k/N0."""
+        """Run one batch as calling the link does, and also give SE and goodput on the same draws.
+
+        Args:
+            batch_size: The number of channel draws.
+            ebno_db: The sender's Eb/N0 in dB, a scalar or [batch_size].
+            snr_db: A user's transmit power over the noise power, p_k/N0, in dB and before any path
+                loss; a scalar or [batch_size]. Give either this or ``ebno_db``. Link adaptation
+                needs this one.
+            training: Keras's flag, which is passed on to the relay's stages.
+
+        Returns:
+            A :class:`LinkResult`.
+        """
         return self._draw_and_run(batch_size, ebno_db, snr_db, with_se=True, training=training)
 
     @no_autograph

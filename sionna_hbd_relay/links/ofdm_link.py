@@ -20,29 +20,36 @@ from .pilot_exchange import Estimator, PilotExchange
 
 
 class OFDMRelayLink(Link):
-    """Bits through a relay on a Sionna ``ResourceGrid``, one grid a phase, for ``sim_ber``.
+    r"""A whole link through a relay on a Sionna ``ResourceGrid``, for ``sim_ber`` and ``PlotBER``.
 
-    One analog matrix serves the band. Powers hold on each subcarrier. Eb/N0 is the sender's and
-    counts the pilots and the cyclic prefix, as Sionna's ``ebnodb2no`` does. The grid's pilots
-    are sent and cost their share. The relay's channel knowledge comes from ``csi``.
+    It is :class:`RelayLink` on a band. Each phase lasts one resource grid, and one analog matrix
+    serves all subcarriers. The noise power N0 is 1, and a user's power on each subcarrier is
+
+    .. math::
+        \frac{p_k}{N_0} = \frac{E_b}{N_0} \cdot \frac{r \cdot m \cdot M_D}{o},
+
+    for the code rate r and m bits per symbol. The overhead o ≥ 1 charges the pilots and the cyclic
+    prefix to the data, as Sionna's ``ebnodb2no`` does. The grid's pilots serve only the users'
+    ``channel_estimator``; what the relay knows of the channel is set by ``csi``.
 
     Args:
-        relay: Any :class:`Relay`.
-        resource_grid: With ``num_tx`` = 2K and ``num_streams_per_tx`` = M_D.
+        relay: Any :class:`Relay`, whose precision the link follows.
+        resource_grid: A ``ResourceGrid`` with ``num_tx`` = 2K and ``num_streams_per_tx`` = M_D.
         channel: A Sionna channel model (UMi, UMa, RMa, CDL, TDL, ``CIRDataset``), its
             ``GenerateOFDMChannel`` or ``OFDMChannel``, a frequency response in Sionna's order,
             path gains and delays ``(a, tau)``, or a function from batch_size to either. A model
-            is sampled at each symbol of both phases, and anything else that moves needs as many
-            time steps. The design knows the first.
-        num_bits_per_symbol, coderate: As for :class:`RelayLink`. A long stream is cut into
-            several codewords.
+            is sampled at each OFDM symbol of both phases. A response that changes with time must
+            likewise have 2·num_ofdm_symbols time steps, or in the time domain one for each sample.
+            The relay is designed for the channel of the first symbol.
+        num_bits_per_symbol, coderate: As for :class:`RelayLink`.
         pairs: Who talks to whom, as for :func:`ofdm_to_relay_channel`.
-        group_size: As for :meth:`TwoWayRelay.design_wideband`.
-        normalize_channel: Give each user a mean channel gain of 1, in place of its path loss.
+        group_size: As for :meth:`Relay.design_wideband`.
+        normalize_channel: If True, each user has a mean channel gain of 1, not its path loss.
         channel_estimator: Let the users estimate their end-to-end channel from the grid's pilots:
             "nn", "lin" or "lin_time_avg" for least squares with that interpolation, or a Sionna
-            channel estimator. The design is then smooth. By default they are told the relay's
-            prediction.
+            channel estimator. The design is then smooth over the band. By default the users are
+            told the end-to-end channel that the relay predicts. An estimator goes neither with
+            ``link_adaptation`` nor with a relay that decodes.
         domain: "freq" multiplies each subcarrier by its channel matrix. "time", or a
             :class:`TimeDomain`, sends OFDM samples through the channel's taps, so that late paths
             and Doppler cause interference. It needs path gains and delays, or a channel model.
@@ -50,7 +57,12 @@ class OFDMRelayLink(Link):
             come after ``normalize_channel``.
         csi, link_adaptation, relay_power_db, constellation, hard_out: As for :class:`RelayLink`.
 
-    Input and output are those of :class:`RelayLink`.
+    Input:
+        batch_size, ebno_db, training: As for :class:`RelayLink`.
+
+    Output:
+        b, b_hat: [batch_size, 2K, M_D, k], by sending user. The k information bits of each stream
+            on one grid, and the partners' decisions. :meth:`simulate` adds SE and goodput.
     """
 
     def __init__(

@@ -13,37 +13,48 @@ from .link import Link
 
 
 class RelayLink(Link):
-    """Bits through a relay on flat fading, for Sionna's ``sim_ber`` and ``PlotBER.simulate``.
+    r"""A whole link through a relay on flat fading, for Sionna's ``sim_ber`` and ``PlotBER``.
 
-    Eb/N0 is the sender's: p_k/N0 = Eb/N0 · code rate · bits per symbol · M_D.
+    Each call draws channels and bits, designs the relay, and sends the coded and modulated bits
+    through all its slots to the partners' decoders. The noise power N0 is 1 at every antenna, and
+    Eb/N0 is the sender's. With the code rate r and m bits per symbol, a user's power is
+
+    .. math::
+        \frac{p_k}{N_0} = \frac{E_b}{N_0} \cdot r \cdot m \cdot M_D.
+
+    The relay's energy is not counted in Eb. Each argument is an attribute too, and assigning to one
+    sets the link up again.
 
     Args:
         relay: Any :class:`Relay`, whose precision the link follows.
-        num_pairs: K.
-        num_relay_ant: N_R.
+        num_pairs: The number of pairs K.
+        num_relay_ant: The number of the relay's antennas N_R.
         num_bits_per_symbol: 1 for BPSK; 2, 4, ... 10 for QAM.
-        coderate: Of Sionna's 5G LDPC code, one codeword per stream; None for no code.
-        num_symbols: The symbols of each stream that share one channel draw.
+        coderate: The rate of Sionna's 5G LDPC code; None, the default, for no code. Each stream has
+            its own codeword, or several if it is too long for one.
+        num_symbols: The number of symbols of each stream that share one channel draw.
         spatial_corr: A Sionna ``SpatialCorrelation`` for the [N_R, 2·K·N_U] Rayleigh channel.
         channel: Replaces Rayleigh fading: a function from batch_size to [batch_size, N_R,
-            2·K·N_U], such an array, one matrix to repeat, or Sionna's ``FlatFadingChannel``.
-        csi: An :class:`ImperfectCSI`; perfect by default.
+            2·K·N_U], such an array, one matrix to repeat, Sionna's ``FlatFadingChannel``, or a
+            :class:`SalehValenzuela`.
+        csi: An :class:`ImperfectCSI`; by default the relay knows the channel exactly.
         link_adaptation: A :class:`LinkAdaptation`, in place of a fixed modulation and code.
-        relay_power_db: P_R/p_k in dB; 0 by default.
+        relay_power_db: The relay's power over a user's, P_R/p_k, in dB; 0 by default.
         user_gain_db: A gain in dB on each user's channel, in both phases: 2K numbers, with the
             two of a pair side by side.
-        user_power_db: Likewise, each user's power above the one that the SNR or Eb/N0 gives. The
-            relay's power does not follow it.
+        user_power_db: Each user's power in dB above the one that the SNR or Eb/N0 gives, as 2K
+            numbers. The relay's power does not follow it.
         constellation: A Sionna ``Constellation`` of unit mean power, in place of QAM.
-        hard_out: False for LLRs in ``b_hat``.
+        hard_out: True, the default, for bits in ``b_hat``, and False for LLRs.
 
     Input:
         batch_size: The number of channel draws.
-        ebno_db: A scalar, or one for each draw, [batch_size].
-        training: Passed on to the relay's stages.
+        ebno_db: Eb/N0 in dB, a scalar or [batch_size].
+        training: Keras's flag, which is passed on to the relay's stages.
 
     Output:
-        b, b_hat: [batch_size, 2K, M_D, k], by sending user. :meth:`simulate` adds SE and goodput.
+        b: [batch_size, 2K, M_D, k], by sending user. The k information bits of each stream.
+        b_hat: Shaped like ``b``. The partners' decisions. :meth:`simulate` adds SE and goodput.
 
     >>> from sionna_hbd_relay import TwoWayRelay
     >>> b, b_hat = RelayLink(TwoWayRelay(2, num_streams=1), 4, 64)(10, 5.0)

@@ -33,18 +33,31 @@ def cut_set_bound(
     *,
     wideband: bool = False,
 ) -> tf.Tensor:
-    """The sum SE in bit/s/Hz that no relay exceeds with two equally long phases.
+    r"""An upper bound on the sum SE of any relay with two equally long phases.
 
-    It is half the least of three cuts: the capacities from both sides (the even and the odd
-    users) to the relay; each user's weaker hop; and the capacities from the relay to both sides,
-    which share one transmit covariance. Arguments are as for :meth:`TwoWayRelay.design`.
+    It is half the least of three cuts through the network:
+
+    .. math::
+        \frac12 \min\left(C_{\mathrm{even} \to R} + C_{\mathrm{odd} \to R},\;
+        \sum_k \min(C_{k \to R}, C_{R \to k'}),\;
+        \max_{\mathrm{tr}\, S \le P_R} \left(I_\mathrm{even}(S) + I_\mathrm{odd}(S)\right)\right).
+
+    C is a MIMO capacity with water-filling, R the relay, and k' user k's partner. The even users
+    act as one array with their summed power, and so do the odd ones. I(S) is the rate from the
+    relay to one of these arrays, when it sends with the covariance S. The relay has an RF chain
+    for each antenna, and the channel is reciprocal and known.
 
     Args:
-        wideband: The last batch axis holds the subcarriers of a band. A codeword spans them, so
-            each cut and each hop is averaged over them first. The powers hold on each subcarrier.
+        h: [..., N_R, 2·K·N_U], complex. The true channel.
+        num_user_ant: The number of antennas of each user, N_U.
+        p_user, p_relay, no_relay, no_user: Linear powers, as for :meth:`Relay.design`.
+        precision: "single" or "double"; Sionna's ``config.precision`` by default.
+        wideband: If True, the last batch axis holds the subcarriers of a band, and the powers hold
+            on each. A codeword spans the band, so each cut and each hop is averaged over it before
+            a minimum is taken.
 
     Returns:
-        [...], without the subcarrier axis.
+        [...], in bit/s/Hz. With ``wideband`` it is the band's mean, without the subcarrier axis.
 
     >>> float(cut_set_bound([[1.0, 0.0], [0.0, 1.0]], 1, p_user=3.0, p_relay=100.0))
     2.0

@@ -36,21 +36,28 @@ def energy_efficiency(
     bandwidth: TensorLike,
     wideband: bool = False,
 ) -> tf.Tensor:
-    """Bit/J of the whole system: bandwidth·Σ SE / (mean radiated power/efficiency + circuits).
+    r"""The bits that the whole system delivers for each joule that it draws.
 
-    A user sends in one slot and the relay in each downlink slot, while the circuits are always on.
+    .. math::
+        \mathrm{EE} = \frac{B \sum_k \mathrm{SE}_k}{P_\mathrm{drawn}}.
+
+    :class:`PowerModel` gives the drawn power from the radiated one, which is averaged over the
+    protocol's slots: a user sends in one slot, and the relay in each downlink slot. The circuits
+    are always on.
 
     Args:
-        h: The true channel.
-        design: From ``relay``, with powers and noise in watts.
-        relay: Says whether there are M_R chains and F_r's phase shifters, or N_R chains.
-        power_model: The hardware's figures.
-        bandwidth: In Hz; of one subcarrier if ``wideband``.
-        wideband: The last batch axis holds subcarriers, whose rates and powers add up. A design
-            from ``design_wideband`` needs it, to confirm what ``bandwidth`` means.
+        h: [..., N_R, 2·K·N_U], complex. The true channel.
+        design: A design of ``relay``, made with powers and noise in watts.
+        relay: The :class:`Relay`. It says which hardware to count: M_R chains and the phase
+            shifters of F_r for a hybrid relay, or N_R chains for a full-RF one.
+        power_model: The :class:`PowerModel` with the hardware's figures.
+        bandwidth: B in Hz, a scalar or [...]. With ``wideband`` it is that of one subcarrier.
+        wideband: If True, the last batch axis holds subcarriers. Their rates and radiated powers
+            add up, while the circuits count once. It must be True for a design from
+            ``design_wideband``, so that the meaning of ``bandwidth`` is never guessed.
 
     Returns:
-        [...], without the subcarrier axis.
+        [...], in bit/J. With ``wideband`` it has no subcarrier axis.
     """
     checks.instance("relay", relay, Relay)
     checks.instance("power_model", power_model, PowerModel)

@@ -20,17 +20,25 @@ from ..names import MOST_INTERFERENCE, QAM_ORDERS
 def bit_error_rate(
     h: TensorLike, design: BaseDesign, num_bits_per_symbol: int, h_down: TensorLike | None = None
 ) -> tf.Tensor:
-    """Each stream's predicted BER for uncoded Gray QAM, from its SINR.
+    r"""Predict each stream's BER for uncoded Gray QAM from its SINR, without sending bits.
 
-    It is exact if all that disturbs a stream is Gaussian, and the receiver knows its gain. Leakage,
-    leftover echo, distortion and a user's other streams are not, so eager calls warn of them.
+    It evaluates the exact BER of the constellation in Gaussian noise at the SINR of
+    :func:`stream_sinr`. For QPSK that is
+
+    .. math::
+        \mathrm{BER} = \tfrac12 \, \mathrm{erfc} \sqrt{\mathrm{SINR} / 2}.
+
+    The prediction is exact if the receiver knows the stream's gain, and all that disturbs the
+    stream is Gaussian. Leakage, leftover echo, distortion and a user's other streams are not. An
+    eager call warns if they cause a notable share of the errors; check such a result with a
+    :class:`RelayLink`. For a relay that decodes, the errors of both hops are combined.
 
     Args:
         h, design, h_down: As for :func:`spectral_efficiency`.
         num_bits_per_symbol: 1 for BPSK; 2, 4, ... 10 for QAM.
 
     Returns:
-        [..., 2K, M_D], by receiving user. A stream that is off has 0.5.
+        [..., 2K, M_D], by receiving user. A stream that has no power has a BER of 0.5.
     """
     checks.choice("num_bits_per_symbol", num_bits_per_symbol, QAM_ORDERS)
     ber, share = ber_and_interference(h, design, num_bits_per_symbol, h_down)

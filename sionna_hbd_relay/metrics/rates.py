@@ -34,21 +34,30 @@ def rates(
 def spectral_efficiency(
     h: TensorLike, design: BaseDesign, h_down: TensorLike | None = None
 ) -> tf.Tensor:
-    """SE in bit/s/Hz, ½·log2 det(I + R_k⁻¹·G_k·G_kᴴ), for any design: the paper's (8).
+    r"""Each user's spectral efficiency (SE) under a design, on the true channel.
 
-    G_k = √(p_k'/N_U)·Q_k·H_kᵀ·W·H_k'·D_k' carries the symbols of the partner k'. R_k holds the
-    relay's and the user's noise, other pairs' leakage, and what is left of the user's echo after
-    it subtracts the echo that ``design.h`` predicts. Distortion counts as noise too. A protocol
-    of S slots has 1/S for ½, and a relay that decodes has the rate of the weaker hop. For a design
-    from ``design_wideband``, that is the hop with the lower mean over the band.
+    For a two-way relay that amplifies, it is the paper's (8), where k' is user k's partner:
+
+    .. math::
+        \mathrm{SE}_k = \frac12 \log_2 \det\left(I + R_k^{-1} G_k G_k^H\right), \qquad
+        G_k = \sqrt{p_{k'} / N_U} \; Q_k H_k^T W H_{k'} D_{k'}.
+
+    R_k is the covariance of all else behind the decoder Q_k: the relay's and the user's noise,
+    other pairs' leakage, the hardware's distortion, and what is left of the user's own signal after
+    it subtracts the echo that ``design.h`` predicts.
+
+    A protocol of S slots has 1/S in place of ½. A relay that decodes has the rate of the weaker
+    hop; for a design from ``design_wideband``, that is the hop with the lower mean over the band.
 
     Args:
-        h: [..., N_R, 2·K·N_U], the true channel.
-        design: From :meth:`TwoWayRelay.design`.
-        h_down: The true channel during the broadcast, in the same layout, if it is not ``h``.
+        h: [..., N_R, 2·K·N_U], complex. The true channel, which may differ from the design's.
+        design: From :meth:`Relay.design` or :meth:`Relay.design_wideband`. It holds the powers and
+            the noise levels.
+        h_down: The true channel while the relay sends, shaped like ``h`` and not transposed. By
+            default the channel is reciprocal, and ``h`` holds for both hops.
 
     Returns:
-        [..., 2K], by receiving user.
+        [..., 2K], in bit/s/Hz, by receiving user. On a band the subcarrier axis is kept.
     """
     design, (h, h_down) = meet(design, h=h, h_down=h_down)
     return tf.cast(rates(design, design.hops(h, h_down)), design.h.dtype.real_dtype)
@@ -56,9 +65,22 @@ def spectral_efficiency(
 
 @no_autograph
 def stream_sinr(h: TensorLike, design: BaseDesign, h_down: TensorLike | None = None) -> tf.Tensor:
-    """Linear SINR of each stream, [..., 2K, M_D] by receiving user.
+    r"""Each stream's signal-to-interference-plus-noise ratio behind the receiver's decoder.
 
-    The user's other streams count as noise. Arguments are as for :func:`spectral_efficiency`.
+    With G_k and R_k as in :func:`spectral_efficiency`, stream i of user k has
+
+    .. math::
+        \mathrm{SINR}_{k,i} = \frac{\lvert [G_k]_{ii} \rvert^2}
+        {[R_k]_{ii} + \sum_{j \ne i} \lvert [G_k]_{ij} \rvert^2}.
+
+    So the user's other streams count as noise here, while the SE assumes that they are decoded
+    jointly. For a relay that decodes, it is the lower SINR of the two hops.
+
+    Args:
+        h, design, h_down: As for :func:`spectral_efficiency`.
+
+    Returns:
+        [..., 2K, M_D], linear, by receiving user.
     """
     design, (h, h_down) = meet(design, h=h, h_down=h_down)
     sinr = functools.reduce(tf.minimum, [x.sinr() for x in design.hops(h, h_down)])
@@ -67,6 +89,19 @@ def stream_sinr(h: TensorLike, design: BaseDesign, h_down: TensorLike | None = N
 
 @no_autograph
 def relay_power(h: TensorLike, design: BaseDesign) -> tf.Tensor:
-    """The mean power [...] that the relay sends on the true channel ``h``."""
+    r"""The mean power that the relay radiates while it sends, summed over its antennas.
+
+    .. math::
+        P = \mathbb{E} \lVert x_R \rVert^2.
+
+    The mean is over symbols, noise and the downlink slots. The result can differ from the design's
+    ``p_relay`` if ``h`` is not the channel that it was made for, or if power amplifiers saturate.
+
+    Args:
+        h, design: As for :func:`spectral_efficiency`.
+
+    Returns:
+        [...], linear, in the unit of ``p_relay``. On a band it is the power on each subcarrier.
+    """
     design, (h,) = meet(design, h=h)
     return tf.cast(design.sent_power(h), design.h.dtype.real_dtype)

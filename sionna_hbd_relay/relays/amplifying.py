@@ -27,30 +27,36 @@ from .task import DesignTask
 
 
 class AmplifyingRelay(Relay[Design]):
-    """A :class:`Relay` whose downlink slots carry a linear function of what it has heard.
+    r"""The base class of relays that amplify and forward: they send a linear map of what they hear.
 
-    Each downlink slot sends the sum over the uplink slots u since the last one,
+    Each downlink slot carries the uplink slots u since the last downlink slot:
 
-        x_R = α·F_rᵀ·Σ_u core_u·F_r·y_R,u.
+    .. math::
+        x_R = \alpha \, F_r^T \sum_u C_u F_r \, y_{R,u}.
 
-    A protocol declares its ``slots``, and in ``make_design`` hands one core for each uplink slot to
-    :meth:`finish`, which finds α and the users' filters.
+    A protocol declares its ``slots``, and in ``make_design`` hands one digital core C_u for each
+    uplink slot to :meth:`finish`, which finds the gain α and the users' filters. Calling the relay
+    sends symbols through all slots, with noise.
 
     Args:
-        user_filter: (channel, noise covariance) → (D, Q); :class:`WhiteningSVD` by default.
+        num_user_ant, num_streams: As for :class:`Relay`.
+        user_filter: A layer from an end-to-end channel and its noise covariance to the filters D
+            and Q; :class:`WhiteningSVD` by default.
         power_allocation: "water-filling" (the default) or "equal", for the default user filter.
-        options: Those of :class:`Relay`.
+        options: The other arguments of :class:`Relay`.
 
     Input:
-        s: [..., 2K, M_D, num_symbols], symbols of unit mean power, by sending user.
-        h: [..., N_R, 2·K·N_U], the true channel.
-        design: From :meth:`design`.
-        h_down: The true channel during the broadcast, if it is not ``h``.
+        s: [..., 2K, M_D, num_symbols], complex. Symbols of unit mean power, by sending user.
+        h: [..., N_R, 2·K·N_U], complex. The true channel.
+        design: From :meth:`~Relay.design`. It holds the powers and the noise levels.
+        h_down: The true channel while the relay sends, shaped like ``h`` and not transposed. By
+            default the channel is reciprocal, and ``h`` holds for both hops.
 
     Output:
-        s_hat: Like ``s``; each user's symbols as its partner estimates them, without bias.
-        no_eff: Like ``s``, real; the variance of the error that the partner expects. A stream
-            that is off has ``s_hat`` 0 and ``no_eff`` 1e20.
+        s_hat: [..., 2K, M_D, num_symbols], complex, by sending user. Each user's symbols as its
+            partner estimates them, scaled to unit gain.
+        no_eff: Shaped like ``s_hat``, real. The variance of the error that the partner expects, for
+            Sionna's ``Demapper``. A stream that has no power has ``s_hat`` 0 and ``no_eff`` 1e20.
     """
 
     SAVED_PARTS = (*Relay.SAVED_PARTS, "user_filter")
@@ -90,12 +96,17 @@ class AmplifyingRelay(Relay[Design]):
         return getattr(self.user_filter, "power_allocation", None)
 
     def finish(self, task: DesignTask, cores: Sequence[TensorLike]) -> Design:
-        """The design around these cores: Algorithm 1 meets P_R in each downlink slot.
+        """Complete a design from its digital cores, by the paper's Algorithm 1.
+
+        That finds the users' filters, and the gain α at which each downlink slot has the power P_R.
 
         Args:
-            task: The one that ``make_design`` was given.
-            cores: One for each uplink slot, [..., M_R, M_R] with the batch axes of ``task.h_e``.
-                Only their scale against each other matters.
+            task: The :class:`DesignTask` that ``make_design`` was given.
+            cores: A list with one complex matrix for each uplink slot, [..., M_R, M_R] with the
+                batch axes of ``task.h_e``. A factor common to all of them has no effect.
+
+        Returns:
+            The :class:`Design` for ``make_design`` to return.
         """
         return self.with_gain_and_filters(task, self._read_cores(task, cores))[0]
 
@@ -172,9 +183,17 @@ class AmplifyingRelay(Relay[Design]):
         return _decoded(self.transmit(s, air, design), s, design), of_partner(s, -3)
 
     def amplify(self, y_relay: TensorLike, design: Any) -> tf.Tensor:
-        """x_R = W·y_R, (3), with any converters and amplifiers: both [..., N_R, symbols].
+        """Form what the relay sends, x_R = W·y_R, the paper's (3).
 
-        With several uplink slots, give one of ``design.turns()``.
+        The signal also passes the relay's converters and power amplifiers, if it has any.
+
+        Args:
+            y_relay: [..., N_R, num_symbols], complex. From :meth:`~Relay.multiple_access`.
+            design: From :meth:`~Relay.design`. If the protocol has several uplink slots, give one
+                of ``design.turns()``.
+
+        Returns:
+            The signals ``x_relay`` that leave the antennas, [..., N_R, num_symbols].
         """
         design, (y,) = meet(design, y_relay=y_relay)
         if len(design.cores) > 1:
@@ -183,10 +202,17 @@ class AmplifyingRelay(Relay[Design]):
 
     @no_autograph
     def decode(self, y: TensorLike, s: TensorLike, design: Design) -> tuple[tf.Tensor, tf.Tensor]:
-        """Each user subtracts the echo of its own ``s`` from ``y``, (5), and applies Q, (7).
+        """Let each user subtract its own echo and apply its decoder Q, the paper's (5) and (7).
+
+        Args:
+            y: [..., 2K, N_U, num_symbols], complex. From :meth:`~Relay.broadcast`.
+            s: [..., 2K, M_D, num_symbols], complex. The symbols that were sent. Each user knows
+                only its own, and predicts their echo from the design's channel.
+            design: From :meth:`~Relay.design`.
 
         Returns:
-            ``s_hat`` and ``no_eff``, as calling the relay does.
+            ``s_hat`` and ``no_eff``, shaped like ``s`` and by sending user, as from calling the
+            relay.
         """
         design, (y, s) = meet(design, y=y, s=s)
         factor, no_eff = unit_gain(*design.expected_hops())

@@ -39,34 +39,40 @@ _STEPS = ("precode", "multiple_access", "amplify", "broadcast")
 
 
 class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
-    """The base class of all relays: K pairs of users exchange messages through N_R antennas.
+    r"""The base class of all relays: K pairs of users exchange messages through N_R antennas.
 
-    In an :class:`Uplink` slot users send x_k = √(p_k/N_U)·D_k·s_k, and the relay's RF chains get
-    F_r·(H·x + n_R). In a :class:`Downlink` slot the chains send z, and user k hears
-    H_kᵀ·F_rᵀ·z + n_k. A protocol says how z follows from what was heard. It writes:
+    In an :class:`Uplink` slot the users send their symbols s_k, and the relay's RF chains get r.
+    In a :class:`Downlink` slot the chains send z, and user k hears y_k:
+
+    .. math::
+        x_k = \sqrt{p_k / N_U} \; D_k s_k, \qquad r = F_r \Big(\sum_k H_k x_k + n_R\Big), \qquad
+        y_k = H_k^T F_r^T z + n_k.
+
+    For a built-in relay, call :meth:`from_scheme`. For a protocol of your own, write a subclass
+    that says how z follows from r. It defines:
 
     1. ``slots``, a class attribute: who sends in each time slot, and what each downlink carries.
-       SE and goodput are divided by their number, and each sender's power counts in its own.
+       SE and goodput are divided by the number of slots. A power limit holds in each slot.
     2. :meth:`make_design`, from a :class:`DesignTask` to the matrices of the relay and the users.
     3. :meth:`hop`, from symbols to a decoder's output. :class:`AmplifyingRelay` has it for every
        protocol whose downlinks carry signals, so derive such a protocol from that class.
 
     The analog stage, converters and amplifiers, bands, saving, all metrics, both links and sweeps
-    then follow; a protocol with arguments of its own names them in ``SAVED_SETTINGS``.
-    ``examples/own_protocol.py`` is a whole protocol.
+    then work without more code. If the subclass has arguments of its own, list their names in
+    ``SAVED_SETTINGS`` so that they are saved. ``examples/own_protocol.py`` is a whole protocol.
 
     Args:
-        num_user_ant: N_U.
-        num_streams: M_D; N_U by default.
-        beamformer: h → F_r; :class:`SubspaceBeamformer` by default.
+        num_user_ant: The number of antennas of each user, N_U. K and N_R follow from the channel.
+        num_streams: The number of streams of each user, M_D; N_U by default.
+        beamformer: The analog stage, a layer from H to F_r; :class:`SubspaceBeamformer` by default.
         user_beams: "eigen", "phases" or "dft" for a :class:`UserBeams` of that kind, or a layer
             like it. The relay then needs 2·K·L antennas and RF chains in place of 2·K·N_U.
-        num_user_beams: L; ``num_streams`` by default.
+        num_user_beams: The number of beams of each user, L; ``num_streams`` by default.
         stream_selection: "greedy" to pick, on each draw, the pairs and streams that the RF chains
             serve. The others are off, and K may exceed what the chains can carry.
-        selection_weights: [2K] by receiving user, for the weighted sum SE that the selection is
-            after; all 1 by default.
-        adc_bits: Short for ``adc=Quantizer(adc_bits)``.
+        selection_weights: The 2K weights, by receiving user, of the sum SE that the selection
+            tries to maximize; all 1 by default.
+        adc_bits: The converters' resolution in bits. It is short for ``adc=Quantizer(adc_bits)``.
         adc, power_amplifier: Blocks on the RF chains' inputs and on the antennas' outputs, such as
             :class:`Quantizer` and :class:`SoftLimiter`; ideal by default.
         precision: "single" or "double"; Sionna's ``config.precision`` by default. It holds for
@@ -143,12 +149,22 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
 
     @classmethod
     def from_scheme(cls, scheme: str, num_user_ant: int, **options: Any) -> Any:
-        """The relay of one of the ``SCHEMES``.
+        """Build the relay of a named scheme.
 
-        ``options`` are its class's arguments, which replace the scheme's, and its stages':
-        ``num_rf_chains``, ``phase_bits``, ``beta``, ``num_steps``, ``objective``, ``weights`` and
-        ``backoff_db``. ``beamformer`` may be "egc", "subspace" or "subarray". ``phase_bits``
-        holds for ``user_beams="phases"`` too, and ``weights`` for ``stream_selection``.
+        Args:
+            scheme: One of :data:`SCHEMES`, such as "hpr" for the published design.
+            num_user_ant: The number of antennas of each user, N_U.
+            options: Any argument of the relay's class, which replaces the scheme's choice.
+                ``beamformer`` may also be "egc", "subspace" or "subarray". These settings go on to
+                the stages: ``num_rf_chains`` and ``phase_bits`` to the analog stage, ``beta`` to
+                :class:`ANOMAXAmplifier`, ``backoff_db`` to a :class:`SoftLimiter`, and
+                ``num_steps``, ``objective`` and ``weights`` to :class:`RelayOptimizer`.
+                ``phase_bits`` holds for ``user_beams="phases"`` too, and ``weights`` for
+                ``stream_selection``. A setting that no stage of the scheme uses is refused.
+
+        Returns:
+            A :class:`OneWayRelay` for "one-way", a :class:`DecodeForwardRelay` for "df", and
+            otherwise a :class:`TwoWayRelay`. On a subclass of these it gives that subclass.
         """
         arguments = scheme_arguments(scheme, num_user_ant, options)
         return relay_class(scheme, cls)(num_user_ant, **arguments)
@@ -162,24 +178,41 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
 
     @abstractmethod
     def make_design(self, task: DesignTask) -> AnyDesign:
-        """The design for ideal converters and amplifiers, within the powers of ``task.levels``."""
+        """Compute the protocol's matrices. A subclass defines it, and :meth:`design` calls it.
+
+        Take the converters and amplifiers as ideal, since the relay allows for them afterwards.
+
+        Args:
+            task: A :class:`DesignTask` with the channel, F_r, and the power limits to keep.
+
+        Returns:
+            The design, with the batch axes of ``task.h``.
+        """
 
     @abstractmethod
     def hop(
         self, index: int, s: tf.Tensor, air: Air, design: AnyDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        """Send the symbols ``s`` over one hop, which ends wherever a message is decoded.
+        """Send symbols over one hop, which ends wherever a message is decoded. The links call it.
 
-        ``air.to_relay(x, design)`` is an uplink slot, and ``air.to_users(z, design)`` a downlink.
+        Args:
+            index: The hop's number, from 0. A relay that amplifies has one hop, from user to user.
+                One that decodes has two.
+            s: [..., 2K, M_D, num_symbols], complex. The symbols by sending user.
+            air: The true channels with their noise. ``air.to_relay(x, design)`` runs an uplink
+                slot from the users' antennas to the RF chains, and ``air.to_users(z, design)`` a
+                downlink slot back.
+            design: From :meth:`design`.
 
         Returns:
-            The decoders' outputs and the symbols that they are after, both
-            [..., 2K, M_D, symbols] by the user that a message is meant for.
+            The decoders' outputs, and the symbols that they should recover. Both are
+            [..., 2K, M_D, num_symbols], by the user that a message is meant for.
         """
 
     # What a protocol may tell
 
     def default_beamformer(self) -> Layer:
+        """The analog stage of a relay that is given no ``beamformer``."""
         return SubspaceBeamformer(precision=self.precision)
 
     @property
@@ -256,17 +289,26 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     ) -> AnyDesign:
         """Design the relay and the users' filters for each channel of a batch.
 
+        Powers and noise levels are linear, in any one unit: watts, or multiples of the noise power.
+
         Args:
-            h: [..., N_R, 2·K·N_U], the channel or its estimate, user after user.
-            p_user: Each user's power, linear: a scalar, [2K] or [..., 2K].
-            p_relay: The relay's power: a scalar or [...].
+            h: [..., N_R, 2·K·N_U], complex. The channel from the users to the relay, or its
+                estimate. User k has the N_U columns from k·N_U on.
+            p_user: Each user's power p_k, summed over its antennas: a scalar, [2K] or [..., 2K].
+            p_relay: The relay's power P_R, summed over its antennas: a scalar or [...].
             no_relay: The noise power at each relay antenna: a scalar or [...].
-            no_user: The same at the users, shaped like ``p_user``; ``no_relay`` by default.
-            err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``.
-                With it, α, the filters and ``no_eff`` allow for the error.
-            weights: For ``stream_selection``: by receiving user, shaped like ``p_user``. They
-                replace the relay's ``selection_weights``.
-            training: Passed on to the stages.
+            no_user: The noise power at each user antenna, shaped like ``p_user``; ``no_relay`` by
+                default.
+            err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``. The
+                relay's gain, the filters and ``no_eff`` then allow for a white error of that size.
+                By default ``h`` is taken as exact.
+            weights: The users' weights for ``stream_selection``, by receiving user and shaped like
+                ``p_user``. They replace the relay's ``selection_weights`` in this call.
+            training: Keras's flag, which is passed on to the stages.
+
+        Returns:
+            A :class:`Design` with the batch axes of ``h``, or its counterpart for a
+            :class:`DecodeForwardRelay`.
         """
         h, levels = self.read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
         return self.design_checked(h, levels, overrides.pending_band(h), training, weights)
@@ -288,14 +330,21 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     ) -> AnyDesign:
         """Design for a band: one analog matrix for all of it, and digital stages by subcarrier.
 
+        Phase shifters cannot vary with frequency. :meth:`design` would take the subcarriers for
+        independent draws and give each its own F_r, which no hybrid relay can realize.
+
         Args:
-            h: [..., num_subcarriers, N_R, 2·K·N_U], as from :func:`ofdm_to_relay_channel`.
+            h: [..., num_subcarriers, N_R, 2·K·N_U], complex. The channel or its estimate, as from
+                :func:`ofdm_to_relay_channel`.
             p_user, p_relay, no_relay, no_user, err_var, weights, training: As for :meth:`design`.
-                The levels hold on each subcarrier.
+                The powers and noise levels are those on each subcarrier, not the band's total.
             group_size: This many neighbouring subcarriers share the B_r and T of their middle
                 one. α, D and Q are always by subcarrier.
-            smooth: Let T, D and Q vary smoothly over the band, as a receiver that interpolates
+            smooth: If True, T, D and Q vary smoothly over the band, as a receiver that interpolates
                 between pilots needs. It may cost a little SE.
+
+        Returns:
+            A design as from :meth:`design`, whose last batch axis holds the subcarriers.
         """
         h = as_matrices("h", h, self.cdtype, "num_subcarriers, N_R, 2·K·N_U")
         band = Band(h.shape[-3], checks.integer("group_size", group_size), bool(smooth))
@@ -388,17 +437,42 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         return MatrixAir(self, h, h_down)
 
     def precode(self, s: TensorLike, design: BaseDesign) -> tf.Tensor:
-        """x_k = √(p_k/N_U)·D_k·s_k, (1): [..., 2K, M_D, symbols] → [..., 2K, N_U, symbols]."""
+        """Form what each user sends, x_k = √(p_k/N_U)·D_k·s_k, the paper's (1).
+
+        Args:
+            s: [..., 2K, M_D, num_symbols], complex. Symbols of unit mean power, by sending user.
+            design: From :meth:`design`.
+
+        Returns:
+            The signals ``x`` on the users' antennas, [..., 2K, N_U, num_symbols].
+        """
         design, (s,) = meet(design, s=s)
         return self._product(design.precoders, s)
 
     def multiple_access(self, x: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
-        """An uplink slot, y_R = H·x + n_R, (2): [..., 2K, N_U, symbols] → [..., N_R, symbols]."""
+        """Run an uplink slot, y_R = H·x + n_R, the paper's (2).
+
+        Args:
+            x: [..., 2K, N_U, num_symbols], complex. The users' signals, from :meth:`precode`.
+            h: [..., N_R, 2·K·N_U], complex. The true channel.
+            design: From :meth:`design`. Its ``no_relay`` is the power of the noise n_R.
+
+        Returns:
+            The signals ``y_relay`` on the relay's antennas, [..., N_R, num_symbols].
+        """
         design, (x, h) = meet(design, x=x, h=h)
         return self._add_noise(self._product(h, merge_rows(x)), design.no_relay)
 
     def digitize(self, y_relay: TensorLike, design: BaseDesign) -> tf.Tensor:
-        """F_r·y_R behind the converters, as complex128: [..., N_R, S] → [..., M_R, S]."""
+        """Pass what the relay hears through its analog stage F_r and its converters, if it has any.
+
+        Args:
+            y_relay: [..., N_R, num_symbols], complex. From :meth:`multiple_access`.
+            design: From this relay's :meth:`design`.
+
+        Returns:
+            The signals on the RF chains, [..., M_R, num_symbols], as complex128.
+        """
         design, (y,) = meet(design, y_relay=y_relay)
         if self._hardware != Hardware() and design.hardware == Hardware():
             raise ValueError(
@@ -409,12 +483,29 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         return heard if block is None else block(heard, self.cdtype)
 
     def radiate(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        """F_rᵀ·z behind the power amplifiers: [..., M_R, S] → [..., N_R, S]."""
+        """Pass the RF chains' outputs through F_rᵀ and the power amplifiers, if the relay has any.
+
+        Args:
+            z: [..., M_R, num_symbols], complex128, with the design's batch axes.
+            design: From this relay's :meth:`design`.
+
+        Returns:
+            The signals ``x_relay`` that leave the antennas, [..., N_R, num_symbols].
+        """
         drive, block = tf.matmul(double(design.f_r), z, transpose_a=True), power_amplifiers(design)
         return tf.cast(drive if block is None else block(drive, self.cdtype), self.cdtype)
 
     def broadcast(self, x_relay: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
-        """A downlink slot, y_k = H_kᵀ·x_R + n_k, (4): [..., N_R, S] → [..., 2K, N_U, S]."""
+        """Run a downlink slot, y_k = H_kᵀ·x_R + n_k, the paper's (4).
+
+        Args:
+            x_relay: [..., N_R, num_symbols], complex. What the relay sends.
+            h: [..., N_R, 2·K·N_U], complex. The true channel in this slot, not transposed.
+            design: From :meth:`design`. Its ``no_user`` is the power of the noise n_k.
+
+        Returns:
+            The signals ``y`` on the users' antennas, [..., 2K, N_U, num_symbols].
+        """
         design, (x, h) = meet(design, x_relay=x_relay, h=h)
         y = split_rows(self._product(h, x, transpose_a=True), design.d.shape[-2])
         return self._add_noise(y, design.no_user)

@@ -27,20 +27,27 @@ _SHARPNESS = 100.0  # of the smooth minimum over the two hops that the search cl
 
 @serializable
 class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], built_in=True):
-    """The relay decodes every user, and sends each pair the XOR of its two messages.
+    r"""A two-way relay that decodes every user, and sends each pair the XOR of its two messages.
 
-    It decodes user k from U_k·F_r·y_R, and sends F_rᵀ·Σ V_m·c_m, where the symbols c_m carry pair
-    m's XOR. A user knows its own message, so it gets the full rate of its own downlink:
+    In the first slot it decodes user k from U_k·F_r·y_R. In the second it sends symbols c_m that
+    carry pair m's XOR. A user knows its own message, so it gets the full rate of its own downlink:
 
-        SE_k = ½·min(rate from its partner to the relay, rate from the relay to k).
+    .. math::
+        x_R = F_r^T \sum_m V_m c_m, \qquad
+        \mathrm{SE}_k = \tfrac12 \min(R_{k' \to \mathrm{relay}}, R_{\mathrm{relay} \to k}).
 
-    The links run it with 5G LDPC codes. For a code and modulation of your own, put them between
-    :meth:`uplink` and :meth:`downlink`. Its design has ``u`` and ``v`` in place of ``core``.
+    Here k' is user k's partner, and R is a hop's rate with all other signals counted as noise. In
+    place of ``core``, the design has ``u`` [..., 2K, M_D, M_R] and ``v`` [..., K, M_R, M_D].
+
+    This relay needs bits, so it cannot be called on symbols or stand in for a Sionna channel. The
+    links run it with 5G LDPC codes. For a code and modulation of your own, put them between
+    :meth:`uplink` and :meth:`downlink`.
 
     Args:
         num_user_ant, num_streams, options: As for :class:`Relay`.
-        optimizer: Searches the users' and the relay's precoders. With
-            ``RelayOptimizer(num_steps=0)`` they are the closed form, at equal powers.
+        optimizer: The :class:`RelayOptimizer` that searches the users' and the relay's precoders;
+            ``RelayOptimizer()`` by default. With ``num_steps=0`` they come from a closed form, with
+            equal power on all streams.
     """
 
     SAVED_PARTS = (*Relay.SAVED_PARTS, "optimizer")
@@ -75,15 +82,16 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
     def uplink(
         self, s: TensorLike, h: TensorLike, design: DecodeForwardDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        """The first hop: all users send, and the relay separates them.
+        """Run the first hop: all users send, and the relay separates their streams.
 
         Args:
-            s: [..., 2K, M_D, symbols], of unit mean power.
-            h: [..., N_R, 2·K·N_U], the true channel.
-            design: From :meth:`design`.
+            s: [..., 2K, M_D, num_symbols], complex. Symbols of unit mean power, by sending user.
+            h: [..., N_R, 2·K·N_U], complex. The true channel during this hop.
+            design: From :meth:`~Relay.design`.
 
         Returns:
-            ``s_hat`` and ``no_eff`` at the relay, both like ``s``, for Sionna's ``Demapper``.
+            The relay's estimates ``s_hat`` and their errors' variance ``no_eff``, both shaped like
+            ``s``, for Sionna's ``Demapper``.
         """
         s_hat, no_eff = self._equalized(0, s, h, design)
         return of_partner(s_hat, -3), of_partner(no_eff, -3)
@@ -92,14 +100,15 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
     def downlink(
         self, c: TensorLike, h: TensorLike, design: DecodeForwardDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        """The second hop: the relay sends each pair's common symbols to both its users.
+        """Run the second hop: the relay sends each pair's common symbols to both its users.
 
         Args:
-            c: [..., K, M_D, symbols], of unit mean power.
-            h, design: As for :meth:`uplink`.
+            c: [..., K, M_D, num_symbols], complex. Each pair's symbols, of unit mean power.
+            h, design: As for :meth:`uplink`. The channel is not transposed.
 
         Returns:
-            Each user's ``c_hat`` and ``no_eff``, both [..., 2K, M_D, symbols].
+            Each user's estimates ``c_hat`` and their errors' variance ``no_eff``, both
+            [..., 2K, M_D, num_symbols], by receiving user.
         """
         c, sizes = as_tensor("c", c, self.cdtype), [design.d.shape[-3] // 2, self.num_streams]
         if c.shape[-3:-1] != sizes:

@@ -13,14 +13,20 @@ from .task import DesignTask
 
 @serializable
 class OneWayRelay(FormerTwoWayRelay, AmplifyingRelay, built_in=True):
-    """Four slots in place of two, with the two-way relay's hardware and power limits in each.
+    r"""A baseline that amplifies one direction at a time, and so takes four slots in place of two.
 
-    For each direction, BD separates the K senders, and apart from that the K receivers:
+    The even users send and the relay forwards to the odd ones; then they change places. No user
+    hears an echo. The hardware and each slot's power limits are those of :class:`TwoWayRelay`.
+    For each direction, block diagonalization separates the K senders with B_up, and the K
+    receivers with B_down:
 
-        W = α·F_rᵀ·B_downᵀ·blkdiag(T_m)·B_up·F_r.
+    .. math::
+        W = \alpha \, F_r^T B_\mathrm{down}^T \, \mathrm{blkdiag}(T_1, \ldots, T_K) \,
+        B_\mathrm{up} F_r.
 
     T_m sends each mode of pair m's sender on the matching mode of its partner, and gives all pairs
-    an equal share of the relay's power. The design's ``turns()`` are the two directions.
+    an equal share of the relay's power. ``design.turns()`` gives the two directions as ordinary
+    designs. SE has the factor ¼ in place of ½.
 
     Arguments, input and output are those of :class:`AmplifyingRelay`.
     """

@@ -13,16 +13,21 @@ from .stages import Stages
 
 @dataclass(frozen=True)
 class DesignTask:
-    """The argument of :meth:`Relay.make_design`: checked inputs, and the analog stage's result.
+    """What a protocol designs from: the checked inputs, and the result of the analog stage.
+
+    The relay makes one in each design and hands it to :meth:`Relay.make_design`, so you never
+    construct one yourself.
 
     Attributes:
         h: [..., N_R, 2·K·N_U], the channel or its estimate.
         f_r: [..., M_R, N_R], from the relay's ``beamformer``.
         h_e: F_r·H as complex128, [..., M_R, 2·K·N_U]. On a band it has one entry for each group of
             subcarriers that share their digital stages.
-        levels: Has ``p_user``, ``no_user`` and ``err_var``, [..., 2K], and ``p_relay`` and
-            ``no_relay``, [...], as float64.
-        band: Has ``is_wide``, true if the last batch axis holds subcarriers, and ``smooth``.
+        levels: The linear powers of :meth:`Relay.design` as float64. Its ``p_user``, ``no_user``
+            and ``err_var`` are [..., 2K], and its ``p_relay`` and ``no_relay`` are [...].
+            ``err_var`` is None if ``h`` is taken as exact.
+        band: Its ``is_wide`` is True if the last batch axis holds subcarriers, and its ``smooth``
+            if the matrices should have no jumps along that axis.
         num_user_ant: N_U. If the users form beams, it is their number L, and ``h`` is the channel
             behind them. If streams are selected, ``h`` has columns of zeros for the others.
     """
@@ -55,5 +60,5 @@ class DesignTask:
         return self.stages.num_user_ant
 
     def with_full_rf(self) -> "DesignTask":
-        """The same with F_r = I, so that ``h_e`` is H and a core is the whole W."""
+        """A copy of the task with F_r = I, so that ``h_e`` is H and a core is the whole W."""
         return replace(self, chains=RFChains(identity_like(self.h), self.h))

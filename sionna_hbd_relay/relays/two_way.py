@@ -35,26 +35,39 @@ from .task import DesignTask
 
 @serializable
 class TwoWayRelay(AmplifyingRelay, built_in=True):
-    """A multi-pair two-way relay, W = α·F_rᵀ·B_rᵀ·T·B_r·F_r, with its users' filters.
+    r"""The paper's two-way amplify-and-forward relay, with its users' filters.
 
-    The defaults are the published design. Any Keras layer with the same input and output shapes
-    can replace a stage. Numbers in parentheses are the paper's equations.
+    All 2K users send in the first slot. In the second, the relay sends W times what it has heard,
+    the paper's (10), and each user subtracts the echo of its own signal:
+
+    .. math::
+        W = \alpha \, F_r^T B_r^T \, \mathrm{blkdiag}(T_1, \ldots, T_K) \, B_r F_r.
+
+    F_r is the analog stage, B_r separates the pairs, T_m maps pair m's signals back to it, and the
+    gain α meets the relay's power. The defaults are the published design. Any Keras layer with the
+    same input and output shapes can replace a stage.
 
     Args:
-        num_user_ant: N_U.
-        num_streams: M_D; N_U by default.
-        beamformer: h → F_r; :class:`EGCBeamformer` by default.
-        precoder: F_r·H → B_r; :class:`BDPrecoder` by default.
-        amplifier: The pairs' channels → T; :class:`ANOMAXAmplifier` by default.
-        user_filter: (channel, noise covariance) → (D, Q); :class:`WhiteningSVD` by default.
-        power_allocation: "water-filling" (the default) or "equal", for the default user filter.
-        whiten: Whiten the noise behind F_r before the precoder.
-        balance_pairs: Divide each pair's T by the norm of its channel behind the precoder.
-        optimizer: A :class:`RelayOptimizer` that refines what the stages give.
-        printed_alpha: Use α as the paper prints it, which sends only about P_R/N_U.
-        options: The hardware and the ``precision``, as for :class:`Relay`.
+        num_user_ant: The number of antennas of each user, N_U. K and N_R follow from the channel.
+        num_streams: The number of streams of each user, M_D; N_U by default.
+        beamformer: The layer from H to F_r; :class:`EGCBeamformer` by default.
+        precoder: The layer from F_r·H to B_r; :class:`BDPrecoder` by default.
+        amplifier: The layer from the pairs' channels to T; :class:`ANOMAXAmplifier` by default.
+        user_filter, power_allocation: The users' stage, as for :class:`AmplifyingRelay`.
+        whiten: If True, a :class:`NoiseWhitener` stands before the precoder.
+        balance_pairs: If True, a :class:`PairBalancer` follows the amplifier.
+        optimizer: A :class:`RelayOptimizer` that refines what the stages give; none by default.
+        printed_alpha: If True, α follows the formula as the paper prints it. That lacks a factor
+            1/N_U in the users' power, so the relay sends only about P_R/N_U.
+        options: The users' beams, the selection of streams, the hardware and the ``precision``, as
+            for :class:`Relay`.
 
-    Input and output are those of :class:`AmplifyingRelay`.
+    Input:
+        s, h, design, h_down: As for :class:`AmplifyingRelay`, with symbols ``s``
+            [..., 2K, M_D, num_symbols] and the true channel ``h`` [..., N_R, 2·K·N_U].
+
+    Output:
+        s_hat, no_eff: Both shaped like ``s``. The partners' estimates, and their errors' variance.
 
     >>> design = TwoWayRelay(num_user_ant=1).design([[1.0, 0.0], [0.0, 1.0]], 100.0, 100.0)
     >>> design.d.shape
@@ -132,13 +145,18 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         err_var: TensorLike | None = None,
         training: bool | None = None,
     ) -> Design:
-        """The design around a relay matrix of your own: Algorithm 1 finds its gain, D and Q.
+        """Complete a design around a relay matrix W of your own.
 
-        Of this relay's stages only the user filter is used. The design's ``f_r`` is the identity.
+        The paper's Algorithm 1 finds the gain that meets ``p_relay``, and the users' D and Q. The
+        relay's beamformer, precoder, amplifier and optimizer are not used; its user filter, user
+        beams and hardware are. A relay with ``stream_selection`` is refused.
 
         Args:
-            w: [..., N_R, N_R], at any scale.
-            h, p_user, p_relay, no_relay, no_user, err_var, training: As for :meth:`design`.
+            w: [..., N_R, N_R], complex, at any scale.
+            h, p_user, p_relay, no_relay, no_user, err_var, training: As for :meth:`~Relay.design`.
+
+        Returns:
+            A :class:`Design` whose ``f_r`` is the identity, so it counts as a full-RF relay.
         """
         h, w = as_matrices("h", h, self.cdtype), as_matrices("w", w, tf.complex128, "N_R, N_R")
         if w.shape[-2:] != (h.shape[-2],) * 2:
@@ -172,10 +190,20 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         no_relay: TensorLike | None = None,
         no_user: TensorLike | None = None,
     ) -> Design:
-        """``design`` at other powers, at a fraction of the cost: F_r, B_r and T are kept.
+        """Move a design to other powers, at a fraction of the cost of a new one.
 
-        The noise levels are kept too, unless they are given. As in :meth:`design`, ``no_relay``
-        alone sets both.
+        F_r, B_r and T are kept, and only α, D and Q are found again. A relay whose other parts
+        depend on the powers is refused: one with an optimizer, converters, power amplifiers,
+        ``stream_selection``, or a stage that takes the powers, as :class:`MMSEPrecoder` does.
+
+        Args:
+            design: A design of this relay.
+            p_user, p_relay: The new linear powers, as for :meth:`~Relay.design`.
+            no_relay, no_user: The new noise powers; the design's by default. If only ``no_relay``
+                is given, it holds for the users too.
+
+        Returns:
+            A new :class:`Design` for the same channels.
         """
         design = read_design(design)
         if parts := self._parts_that_read_levels():

@@ -36,17 +36,26 @@ _STEPS_WORTH_A_GRAPH = 40
 
 @serializable
 class RelayOptimizer:
-    """Improves the phases, the whole digital core and the users' precoders, channel by channel.
+    r"""The settings of a numerical search that improves a design, channel by channel.
 
-    The result keeps every power limit, and is never worse than its start by the objective. A user
-    may send less than its limit. No gradient passes through the search.
+    Give it to a relay as ``optimizer``. In a :class:`TwoWayRelay` the search moves the analog
+    phases, the whole digital core and the users' precoders. In a :class:`DecodeForwardRelay` it
+    moves the users' and the relay's digital precoders. It maximizes one of
+
+    .. math::
+        \sum_k w_k \, \mathrm{SE}_k, \qquad \sum_k w_k \ln \mathrm{SE}_k, \qquad
+        \min_k \frac{\mathrm{SE}_k}{w_k}.
+
+    The result keeps every power limit, though a user may send less than its own. By the objective
+    it is never worse than its start, but it need not be the global optimum. No gradient passes
+    through the search.
 
     Args:
-        num_steps: The most steps of L-BFGS, one evaluation each. A channel stops earlier once
-            the rest could gain little.
-        objective: "sum" for Σ w_k·SE_k, "proportional" for Σ w_k·ln SE_k, or "max-min" for
-            min SE_k/w_k. Over a band, SE_k is the user's mean.
-        weights: [2K] by receiving user; all 1 by default.
+        num_steps: The most steps of L-BFGS, each with one evaluation of the objective. A channel
+            stops earlier once further steps could gain little. With 0 there is no search.
+        objective: "sum", "proportional" or "max-min", for the three above in that order. On a
+            band, SE_k is the user's mean over the subcarriers.
+        weights: The 2K weights w_k, by receiving user; all 1 by default.
     """
 
     def __init__(
