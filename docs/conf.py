@@ -23,11 +23,12 @@ def _start_with_the_readme(app: Any, page: str, source: list[str]) -> None:
 
 
 def _show_init_arguments(app: Any, what: str, name: str, kind: Any, *_: Any) -> Any:
-    """Keras's ``__new__`` would hide them behind ``*args``."""
+    """Keras's ``__new__``, or an ``__init__`` that only passes them on, would show ``*args``."""
     if what == "class" and hasattr(kind, "get_config"):
-        signature = inspect.signature(kind.__init__)
-        given = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
-        return str(inspect.Signature(given[1:])), None
+        for base in kind.__mro__:
+            _, *given = inspect.signature(base.__init__).parameters.values()
+            if not any(x.kind is x.VAR_POSITIONAL for x in given):
+                return str(inspect.Signature([x.replace(annotation=x.empty) for x in given])), None
     return None
 
 
