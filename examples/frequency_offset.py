@@ -34,7 +34,7 @@ for offset_hz in OFFSETS_HZ:
 
 axes = plt.figure(figsize=(5, 3.5), layout="constrained").gca()
 axes.plot(OFFSETS_HZ, se, "o-")
-axes.set(xlabel="Largest offset [Hz]", ylabel="Sum SE [bit/s/Hz]", ylim=(0, None))
+axes.set(xlabel="Largest offset [Hz]", ylabel="Sum SE [bit/s/Hz]", ylim=(0, 1.1 * max(se)))
 axes.set_title("2 pairs at 25 dB, with no tracking of the phase")
 axes.grid(alpha=0.3)
 plt.savefig("frequency_offset.png")

@@ -117,7 +117,14 @@ def test_the_tutorial_runs_and_is_stored_with_small_outputs(tmp_path):
 # What must hold of each page's variables.
 PAGES = {
     "README.md": lambda v: v["y"].shape == (8, 4, 2, 14, 16),
-    "docs/csi.md": lambda v: 5 < v["se"] < 20,
+    "docs/csi.md": lambda v: 5 < v["net_se"] < v["se"] < 20,
+    "docs/links.md": lambda v: (
+        v["source_ber"] < 0.1
+        and np.mean(v["mismatched"]) < np.mean(v["calibrated"])
+        and 0 < v["goodput"] < v["se"]
+    ),
+    "docs/drop-in.md": lambda v: np.array_equal(v["llr"] > 0, v["b"] > 0),
+    "docs/time-domain.md": lambda v: v["long_prefix"] > max(v["short_prefix"], v["with_offset"]),
     "docs/few-chains.md": lambda v: np.max(np.sum(v["se"] > 0, -1)) <= 16,
     "docs/api.md": lambda v: len(v["rows"]) == 4,
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
