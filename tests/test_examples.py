@@ -126,6 +126,11 @@ PAGES = {
     "docs/drop-in.md": lambda v: np.array_equal(v["llr"] > 0, v["b"] > 0),
     "docs/time-domain.md": lambda v: v["long_prefix"] > max(v["short_prefix"], v["with_offset"]),
     "docs/few-chains.md": lambda v: np.max(np.sum(v["se"] > 0, -1)) <= 16,
+    "docs/plots.md": lambda v: len(v["axes"][1].get_legend().get_texts()) == 3,
+    "docs/statistics.md": lambda v: v["low"] > 0 < v["saving_db"] and v["marks"] == [0, 1],
+    "docs/guides/your-figure.md": lambda v: (
+        v["needed"]["frr"]["snr_db"] < v["needed"]["hpr"]["snr_db"]
+    ),
     "docs/api.md": lambda v: len(v["rows"]) == 4,
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
     "docs/guides/your-link.md": lambda v: all(np.less(*list(v["ber"].values())[::-1])),
@@ -143,6 +148,7 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     assert "guides" not in page or (tmp_path / f"{Path(page).stem}.png").exists()
 
 
-def test_the_api_page_names_all_that_is_public():
-    text = (ROOT / "docs" / "api.md").read_text()
+@pytest.mark.parametrize("page", ["api.md", "reference.rst"])
+def test_the_api_pages_name_all_that_is_public(page):
+    text = (ROOT / "docs" / page).read_text()
     assert [name for name in hbd.__all__ if not re.search(rf"\b{name}\b", text)] == []

@@ -126,6 +126,11 @@ def test_the_gradient_matches_a_finite_difference():
     np.testing.assert_allclose(np.vdot(tape.gradient(value, a), step).real, change, rtol=1e-2)
 
 
+def test_a_window_that_starts_before_the_prefix_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"TimeDomain\(l_min=0\)"):
+        hbd.OFDMRelayLink(EQUAL, grid(5, 24), CIR, domain="time")(2, 0.0)
+
+
 @pytest.mark.parametrize(
     ("message", "channel", "options"),
     [

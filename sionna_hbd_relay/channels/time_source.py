@@ -178,7 +178,13 @@ class TimeSource(OFDMSource):
         return reshape_last(dft @ reshape_last(taps, 2, [math.prod(sizes)]), 1, sizes)
 
     def _examine(self, returned: Any) -> None:
-        """The prefix needs no warning here. The gain is that of all taps together."""
-        self.note_gain(
-            np.sum(np.abs(self._convert(returned).numpy().astype(complex)) ** 2, 2).mean()
-        )
+        """Late paths need no warning here. The gain is that of all taps together."""
+        taps = self._convert(returned).numpy().astype(complex)
+        self.note_gain(np.sum(np.abs(taps) ** 2, 2).mean())
+        lead, prefix = -self._domain.l_min, int(self._grid.cyclic_prefix_length)
+        if lead > prefix:
+            checks.warn(
+                f"The FFT window starts {lead} samples early, as in Sionna, so with "
+                f"cyclic_prefix_length={prefix} even a path without delay interferes. If you do "
+                "not mean to study that, give domain=TimeDomain(l_min=0)."
+            )
