@@ -2,16 +2,36 @@
 
 import contextlib
 import functools
+import hashlib
 import platform
 from importlib import metadata
+from pathlib import Path
 
 from . import __version__
+
+_LIBRARIES = ("sionna", "sionna-no-rt", "tensorflow", "tensorflow-cpu", "keras", "numpy", "scipy")
+
+
+def _digest_of_source() -> str:
+    root, digest = Path(__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
+        digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+# Taken on import, since files that are edited later are not the code that runs here.
+_SOURCE = _digest_of_source()
 
 
 @functools.cache
 def versions() -> dict[str, str]:
-    found = {"sionna_hbd_relay": __version__, "python": platform.python_version()}
-    for name in ("sionna", "sionna-no-rt", "tensorflow", "keras", "numpy", "scipy"):
-        with contextlib.suppress(metadata.PackageNotFoundError):  # tensorflow-cpu, for one
+    """Equal for two processes that run the same code. ``source`` is a digest of this package."""
+    found = {
+        "sionna_hbd_relay": __version__,
+        "source": _SOURCE,
+        "python": platform.python_version(),
+    }
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found

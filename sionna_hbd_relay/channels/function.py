@@ -1,81 +1,111 @@
 """A user's function of the batch size, as a sweep's channels."""
 
+import collections
 import hashlib
-import random
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from sionna.phy import config
 
 from .. import checks
 from ..arguments.inputs import TensorLike
+from ..seeding import seeded
 from .stored import StoredChannels
 
 _BLOCK = 50  # channels per call; it fixes which ones a seed gives
+_KEPT_BYTES = 2**28
+_LEAST_KEPT_BLOCKS = 20  # a whole chunk
+_MOST_REPEATS = 0.05  # as a share of the draws; picking from a large data set gives a few
+_MOST_DRAWS_COMPARED = 200_000
+
+_ADVICE = "draw with Sionna's config.tf_rng or config.np_rng, and set no seed inside the function."
 
 
 class ChannelFunction(StoredChannels):
-    """Calls ``function(50)`` with Sionna's and NumPy's generators seeded by the sweep."""
+    """Calls ``function(50)`` with the shared random generators seeded by the sweep."""
 
     name, is_endless = "function", True
 
     def __init__(self, function: Callable[[int], TensorLike], seed: int) -> None:
         self._function, self._seed = function, seed
-        self._blocks: dict[int, NDArray[np.complex128]] = {}
-        first, again = self._call(0), self._call(0)
-        self.shape = (2**62, *first.shape[1:])
-        self._digest = hashlib.sha256(first.tobytes()).hexdigest()[:16]
-        if not np.array_equal(first, again):
-            checks.warn(
-                "channels has a random generator of its own, so the seed does not fix its draws "
-                "and no stored result is used again: draw with Sionna's config.tf_rng or "
-                "config.np_rng."
-            )
+        self._warned: set[str] = set()
+        self.shape = (2**62, *self._call(0).shape[1:])
+        self.forget()
+        # The same seed must give the same draws, and another seed others.
+        self._examine(0, self._call(0))
+        self.read(0, 2 * _BLOCK)
+
+    def forget(self) -> None:
+        super().forget()
+        self._kept = collections.OrderedDict[int, NDArray[np.complex128]]()
+        self._digests: dict[int, str] = {}  # by block
+        self._distinct: set[int] = set()
+        self._num_compared = 0
 
     def describe(self) -> str:
         return f"The function gives {self._sizes_in_words()}."
 
     def identity(self) -> str:
-        return self._digest
-
-    def tag(self, start: int, stop: int) -> str:
-        return ""
+        if 0 not in self._digests:
+            self._block(0)
+        return self._digests[0]
 
     def scan(self, count: int, into: NDArray[np.complex128] | None = None) -> float:
         return super().scan(min(count, _BLOCK))
 
     def read(self, start: int, stop: int) -> NDArray[np.complex128]:
-        # The last blocks are kept, so that all schemes meet the same draws of any function.
-        first = start // _BLOCK
-        self._blocks = {index: h for index, h in self._blocks.items() if index >= first}
-        for index in (indices := range(first, -(-stop // _BLOCK))):
-            if index not in self._blocks:
-                self._blocks[index] = self._call(index)
-        h = np.concatenate([self._blocks[index] for index in indices])
-        return h[start - first * _BLOCK : stop - first * _BLOCK]
+        blocks = range(start // _BLOCK, -(-stop // _BLOCK))
+        return np.concatenate(
+            [self._block(i)[max(start - i * _BLOCK, 0) : stop - i * _BLOCK] for i in blocks]
+        )
+
+    def _block(self, index: int) -> NDArray[np.complex128]:
+        """The last ones are kept, so that all schemes meet the same draws of any function."""
+        if index not in self._kept:
+            h = self._call(index)
+            if h.shape[1:] != self.shape[1:]:
+                raise ValueError(
+                    f"channels({_BLOCK}) returned shape {h.shape}, and at first "
+                    f"{(_BLOCK, *self.shape[1:])}: keep to one shape, or make a new Sweep."
+                )
+            self._examine(index, h)
+            self._kept[index] = h
+            if len(self._kept) > max(_LEAST_KEPT_BLOCKS, _KEPT_BYTES // h.nbytes):
+                self._kept.popitem(last=False)
+        self._kept.move_to_end(index)
+        return self._kept[index]
+
+    def _examine(self, index: int, h: NDArray[np.complex128]) -> None:
+        digest = hashlib.sha256(h.tobytes()).hexdigest()[:16]
+        if index not in self._digests:
+            self._count_repeats(h)
+        elif digest != self._digests[index]:
+            self._warn_once(
+                "channels has a random generator of its own, so the seed does not fix its draws "
+                f"and no stored result is used again: {_ADVICE}"
+            )
+        self._digests[index] = digest
+
+    def _count_repeats(self, h: NDArray[np.complex128]) -> None:
+        if self._num_compared >= _MOST_DRAWS_COMPARED:
+            return
+        draws = [hash(draw.tobytes()) for draw in h if draw.any()]  # blocked ones are all alike
+        self._distinct.update(draws)
+        self._num_compared += len(draws)
+        if len(self._distinct) < (1 - _MOST_REPEATS) * self._num_compared:
+            self._warn_once(
+                "channels repeats its draws, and each repeat counts as a new one, so the intervals "
+                f"are too narrow. Give a fixed set of channels as an array. Otherwise {_ADVICE}"
+            )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            checks.warn(message)
 
     def _call(self, index: int) -> NDArray[np.complex128]:
-        seed = int(np.random.SeedSequence([self._seed, index]).generate_state(1)[0])
-        generators = config.np_rng.bit_generator, config.py_rng, config.tf_rng
-        states = generators[0].state, generators[1].getstate(), generators[2].state.numpy()
-        global_states = np.random.get_state(), random.getstate()
-        try:
-            generators[0].state = type(generators[0])(seed).state
-            for reset in (
-                generators[1].seed,
-                generators[2].reset_from_seed,
-                np.random.seed,
-                random.seed,
-            ):
-                reset(seed)
-            h = np.asarray(self._function(_BLOCK), np.complex128)
-        finally:
-            generators[0].state = states[0]
-            generators[1].setstate(states[1])
-            generators[2].reset(states[2])
-            np.random.set_state(global_states[0])
-            random.setstate(global_states[1])
+        with seeded(int(np.random.SeedSequence([self._seed, index]).generate_state(1)[0])):
+            h = np.array(self._function(_BLOCK), np.complex128)
         if h.ndim not in (3, 4) or len(h) != _BLOCK or not np.isfinite(h).all():
             raise ValueError(
                 f"channels({_BLOCK}) returned shape {h.shape}: return finite values of shape "

@@ -42,6 +42,10 @@ class StoredChannels(ABC):
             tags[start, stop] = self.sha256(start, min(stop, self.shape[0]))[:12]
         return str(tags[start, stop])
 
+    def forget(self) -> None:
+        """Drop what is remembered of the draws. An array or a function may have changed since."""
+        vars(self).pop("_tags", None)
+
     def sha256(self, start: int, stop: int) -> str:
         digest = hashlib.sha256()
         for h in self._parts(start, stop):

@@ -74,7 +74,7 @@ def _plot(path: str, x: str | None = None) -> None:
 
 
 def _sweep(command: str, options: dict[str, Any]) -> None:
-    from ..studies.sweep import Sweep
+    from ..studies.sweep import Sweep, run_several
     from .summary import summary
 
     out = Path(options.pop("out"))
@@ -96,7 +96,7 @@ def _sweep(command: str, options: dict[str, Any]) -> None:
     for folder, sweep in sweeps.items():
         for note in sweep.notes:
             print(f"Note on {folder}: {with_flags(note)}", file=sys.stderr)
-    for folder, rows in Sweep.run_several(sweeps, workers, scheduler, fresh=fresh):
+    for folder, rows in run_several(sweeps, workers, scheduler, fresh=fresh):
         if command != "reproduce":
             print(summary(rows))
         print(f"Wrote results.csv and its plots in {folder}")

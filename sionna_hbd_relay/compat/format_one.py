@@ -15,12 +15,13 @@ import numpy as np
 from .. import checks
 from ..channels.stored import StoredChannels
 from ..results.statistics import Moments
-from ..settings import Point, has_imperfect_csi, settings_of, system_of
+from ..settings import Point, settings_of, system_of
 from ..studies.grid import essentials, expand
-from ..studies.progress import PointProgress, TagOf
+from ..studies.progress import PointProgress
 from ..studies.store import Span, Store
 from ..studies.task import Block, channel_key, seed_of
 from .format_one_record import KEY
+from .format_two import was_wrong
 
 TAG = "format1"
 
@@ -56,10 +57,10 @@ class OldProgress(PointProgress):
         self._old = old
         super().__init__(*arguments)
 
-    def plan(self, at: int, tag_of: TagOf) -> Iterator[Span]:
+    def plan(self, at: int) -> Iterator[Span]:
         old = [span for span in self._old.spans() if span.stop <= self.num_channels]
         yield from old
-        yield from super().plan(old[-1].stop if old else at, tag_of)
+        yield from super().plan(old[-1].stop if old else at)
 
     def seeds(self, seed: int, span: Span) -> tuple[list[Block], int]:
         """A missing chunk gets the seeds that release 0.1 would have given it."""
@@ -68,6 +69,13 @@ class OldProgress(PointProgress):
         chunk, size = span.start // self._old.chunk_size, span.stop - span.start
         channels, signals = (seed_of(seed, use, channel_key(self.point), chunk) for use in (0, 1))
         return [Block(channels, size, 0, size)], signals
+
+    def stored_sums(self) -> tuple[Span, dict[str, Moments]] | None:
+        found = ((span, self._old.load(span)) for span in self._old.spans())
+        return next(((span, x) for span, x in found if x and "se" in x), None)
+
+    def is_on_these_channels(self, span: Span) -> bool:
+        return span.tag == TAG or super().is_on_these_channels(span)
 
     def is_stored(self, span: Span) -> bool:
         return (span.tag == TAG and bool(self._old.load(span))) or super().is_stored(span)
@@ -100,6 +108,9 @@ class OldStudy:
         for point, old in _old_points(store.folder, record):
             self._points[json.dumps(essentials(point))] = old
 
+    def has(self, point: Point) -> bool:
+        return json.dumps(essentials(point)) in self._points
+
     def progress_type(self, point: Point) -> Callable[..., PointProgress]:
         """What to make a point's progress with, from the arguments of :class:`PointProgress`."""
         old = self._points.get(json.dumps(essentials(point)))
@@ -121,8 +132,8 @@ def _old_points(folder: Path, record: dict[str, Any]) -> list[tuple[Point, OldPo
         groups += [[point] for point in system] if alone else [system]
     if any(map(_was_wrong, points)):
         checks.warn(
-            f"{folder} holds results of version 0.1 for CDL channels, or for imperfect CSI on "
-            "correlated ones. They were wrong and are computed again; the old files are kept."
+            f"{folder} holds results of version 0.1 for CDL channels, imperfect CSI or the bound "
+            "on a band. They were wrong and are computed again; the old files are kept."
         )
     return [
         (point, OldPoint(folder, index, place, chunk_size, record["num_channels"]))
@@ -133,6 +144,5 @@ def _old_points(folder: Path, record: dict[str, Any]) -> list[tuple[Point, OldPo
 
 
 def _was_wrong(p: Point) -> bool:
-    """Whether version 0.1 gave CDL users unequal gains here, or took a CSI error for white."""
-    iid = p["channel_model"] == "rayleigh" and not p["antenna_correlation"]
-    return bool(p["channel_model"].startswith("cdl") or (has_imperfect_csi(p) and not iid))
+    """Beside the faults that release 0.2 still had, it gave CDL users unequal gains."""
+    return p["channel_model"].startswith("cdl") or was_wrong(p)

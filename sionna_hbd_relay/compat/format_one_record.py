@@ -9,5 +9,4 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
     """The entries of today's record that one of format 1 decides. Others stay as they are."""
     if int(record["format_version"]) != 1:
         return record
-    # Its table has other ids than any new one, so a copy of its results.csv is kept.
-    return {"versions": list(record["versions"]), "table": {"format 1": 1}, KEY: record}
+    return {"format_version": 3, "versions": list(record["versions"]), KEY: record}

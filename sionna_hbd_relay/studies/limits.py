@@ -1,5 +1,6 @@
 """How large a chunk may be, and how large a study."""
 
+from ..schemes import TABLE
 from ..settings import BOUND, Point, has_imperfect_csi, sends_bits
 
 _MAX_POINTS = 100_000
@@ -7,6 +8,8 @@ _MAX_CHUNKS = 1_000_000
 _MAX_DRAW_BYTES = 8e9
 _CHUNK_BYTES = 1.3e9
 _GPU_CHUNKS = 8  # in one batch, which is halved if it does not fit
+_OWN_CHUNK = 100  # draws; a study that grows computes its last, partial chunk again
+_OWN_MATRICES = 8  # of N_R × N_R, alive at once if a user's relay gives its own W
 
 
 def check_points(count: int) -> None:
@@ -29,6 +32,20 @@ def is_random(point: Point) -> bool:
     return sends_bits(point) or has_imperfect_csi(point)
 
 
+def has_own_relay(point: Point) -> bool:
+    return point["scheme"] not in TABLE and point["scheme"] != BOUND
+
+
+def needs_whole_chunks(point: Point) -> bool:
+    """Whether its values may depend on random numbers that are drawn for a chunk at once."""
+    return is_random(point) or has_own_relay(point)
+
+
+def has_search(point: Point) -> bool:
+    """Whether a built-in scheme finds its design step by step."""
+    return point["scheme"] == BOUND or (point["num_steps"] is not None and point["scheme"] in TABLE)
+
+
 def has_slow_channels(point: Point) -> bool:
     """Whether its channels come from a model with rays."""
     return point["channel_model"] not in ("rayleigh", "file")
@@ -48,7 +65,7 @@ def _round_down(count: int) -> int:
 
 
 def chunk_size(point: Point) -> int:
-    """The draws in one chunk. For a point that :func:`is_random`, it is part of format 2."""
+    """The draws in one chunk. If a point :func:`needs_whole_chunks`, it fixes its numbers."""
     needed = _bytes_per_draw(point)
     rays = 32_000 if has_slow_channels(point) else 0  # bytes per antenna pair
     if (
@@ -60,8 +77,12 @@ def chunk_size(point: Point) -> int:
             f"One channel draw at {sizes} needs about {most // 10**9:,} GB, and the limit is "
             f"{_MAX_DRAW_BYTES / 1e9:g} GB: make one of them smaller."
         )
+    if has_own_relay(point):
+        needed += 16 * _OWN_MATRICES * point["num_subcarriers"] * point["num_relay_ant"] ** 2
     if is_random(point):
         return _round_down(min(250, int(_CHUNK_BYTES // needed)))
+    if has_own_relay(point):
+        return min(_OWN_CHUNK, _round_down(int(_CHUNK_BYTES // needed)))
     # Without a search or a band, most of these numbers are single precision, and short-lived.
     light = point["num_steps"] is None and point["num_subcarriers"] == 1
     return _round_down(int(_CHUNK_BYTES * (3 if light else 1) // needed))
@@ -75,7 +96,7 @@ def most_levels(point: Point, num_draws: int) -> int:
 
 def most_draws_on_gpu(point: Point) -> int:
     """How many draws go into one batch there. Chunks with noise of their own cannot be joined."""
-    return chunk_size(point) * (1 if is_random(point) else _GPU_CHUNKS)
+    return chunk_size(point) * (1 if needs_whole_chunks(point) else _GPU_CHUNKS)
 
 
 def seconds_per_draw(point: Point) -> float:

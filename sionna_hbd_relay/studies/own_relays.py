@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from .. import checks
 from ..settings import RELAY_OPTIONS, SETTINGS, Point
 from .grid import levels_of
+from .stamps import Stamps
+from .task import seed_of
 from .worker import load_evaluator
 
 if TYPE_CHECKING:
@@ -21,13 +23,20 @@ _UNREGISTERED = re.compile(r"Could not (locate|deserialize) (class |function )?'
 
 
 class OwnRelays:
-    """By name: a relay, the path of a saved one, or a function from a point's settings to one."""
+    """By name: a relay, the path of a saved one, or a function from a point's settings to one.
 
-    def __init__(self, relays: Mapping[str, OwnRelay] | None, given: dict[str, Any]) -> None:
+    The ``seed`` fixes what is drawn as a function makes a relay, or as a relay makes its weights.
+    """
+
+    def __init__(
+        self, relays: Mapping[str, OwnRelay] | None, given: dict[str, Any], seed: int
+    ) -> None:
         if relays is not None and not isinstance(relays, Mapping):
             raise ValueError("relays is not a dict: name each one, as in relays={'mine': relay}.")
         self._relays: dict[str, Any] = dict(relays or {})  # checked as each is used
-        self._given = given
+        self._given, self._seed = given, seed_of(seed, "relays")
+        paths = (x for x in self._relays.values() if isinstance(x, str | os.PathLike))
+        self.files = Stamps(map(Path, paths))
         self._made: dict[tuple[object, ...], Relay] = {}
         for name, relay in self._relays.items():
             if not isinstance(name, str) or name in SETTINGS["scheme"].choices:
@@ -61,12 +70,16 @@ class OwnRelays:
         if point["scheme"] not in self._relays:
             return None
         from ..relays.base import Relay
+        from ..seeding import seeded
 
         relay = self._relays[point["scheme"]]
         if self._is_function(point):
             settings = {**point, **levels_of(point)}
             key = tuple(settings.items())
-            relay = self._made[key] = self._made.get(key) or relay(settings)
+            if key not in self._made:
+                with seeded(self._seed):
+                    self._made[key] = relay(settings)
+            relay = self._made[key]
         checks.instance(f"relays[{point['scheme']!r}]", relay, Relay)
         return relay
 
@@ -83,10 +96,13 @@ class OwnRelays:
         for p, relay in zip(points, relays, strict=True):
             if relay is not None and id(relay) not in found:
                 from ..relays.saving import lacks_weights
+                from ..seeding import seeded
                 from .fingerprint import fingerprint
 
                 if lacks_weights(relay):
-                    relay.build([1, p["num_relay_ant"], 2 * p["num_pairs"] * p["num_user_ant"]])
+                    width = 2 * p["num_pairs"] * p["num_user_ant"]
+                    with seeded(self._seed):
+                        relay.build([1, p["num_relay_ant"], width])
                 found[id(relay)] = fingerprint(relay)
         return [found.get(id(relay)) for relay in relays]
 

@@ -15,8 +15,16 @@ def pack(relay: object) -> bytes:
     import cloudpickle
     import keras
 
+    from ..seeding import shared_generators
+
+    shared = {id(x): place for place, x in enumerate(shared_generators())}
+
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, x: object) -> Any:
+            if (
+                id(x) in shared
+            ):  # the worker's own takes its place, since a copy would not be seeded
+                return _shared_generator, (shared[id(x)],)
             if isinstance(x, keras.layers.Layer):
                 return object.__new__, (type(x),), vars(x), None, None, _set_attributes
             for plain in (list, dict, set):  # in place of Keras's tracking ones
@@ -37,6 +45,12 @@ def pack(relay: object) -> bytes:
 def unpack(relay: "TwoWayRelay | bytes") -> "TwoWayRelay":
     """The way back, if ``relay`` is packed."""
     return pickle.loads(relay) if isinstance(relay, bytes) else relay
+
+
+def _shared_generator(place: int) -> object:
+    from ..seeding import shared_generators
+
+    return shared_generators()[place]
 
 
 def _set_attributes(x: object, attributes: dict[str, object]) -> None:

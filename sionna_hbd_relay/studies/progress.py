@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.statistics import Result, Tally
+from ..results.statistics import Moments, Result, Tally
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from . import limits
 from .store import Span, Store
@@ -26,6 +26,7 @@ class PointProgress:
 
     Args:
         tag_of: What tells a user's own channels from ``start`` to ``stop`` from others.
+        is_inherited: Whether an earlier release began the point, with chunks of its own sizes.
     """
 
     def __init__(
@@ -36,24 +37,55 @@ class PointProgress:
         tally: Tally,
         num_channels: int,
         tag_of: TagOf,
+        is_inherited: bool = False,
     ) -> None:
         self.point, self.id, self.store, self.tally = point, point_id, store, tally
         self.num_channels = num_channels
-        self._spans = list(self.plan(0, tag_of))
+        self._tag_of, self._is_inherited = tag_of, is_inherited
+        # Planned one at a time, since a tag reads its draws and a point may stop early.
+        self._plan, self._spans = self.plan(0), list[Span]()
         self._num_counted = self._num_offered = 0
         self.result: Result | None = None
         self.cdf: NDArray[np.float64] | None = None
 
-    def plan(self, at: int, tag_of: TagOf) -> Iterator[Span]:
+    def plan(self, at: int) -> Iterator[Span]:
         """The chunks from draw ``at`` on."""
         size = limits.chunk_size(self.point)
-        # With noise of its own, a draw's values depend on its chunk, which must be the usual one.
-        stored = [] if limits.is_random(self.point) else sorted(self.store.spans[self.id])
-        ends = {span.start: span for span in stored if span.tag == tag_of(span.start, span.stop)}
+        stored = collections.defaultdict(list)  # by their start, the longest first
+        for span in sorted(self.store.spans[self.id], reverse=True):
+            if self._may_replace_usual(span, size):
+                stored[span.start].append(span)
         while at < self.num_channels:
             stop = min(at - at % size + size, self.num_channels)
-            yield (span := ends.get(at) or Span(at, stop, tag_of(at, stop)))
+            found = next(filter(self.is_on_these_channels, stored[at]), None)
+            yield (span := found or Span(at, stop, self._tag_of(at, stop)))
             at = span.stop
+
+    def _may_replace_usual(self, span: Span, size: int) -> bool:
+        """With random numbers of its own, a draw's values depend on the chunk that it is in."""
+        if limits.is_random(self.point):
+            return self._is_inherited and span.start + size < span.stop <= self.num_channels
+        return self._is_inherited or not limits.needs_whole_chunks(self.point)
+
+    def _span(self, index: int) -> Span | None:
+        self._spans += itertools.islice(self._plan, max(0, index + 1 - len(self._spans)))
+        return self._spans[index] if index < len(self._spans) else None
+
+    def is_on_these_channels(self, span: Span) -> bool:
+        return span.tag == self._tag_of(span.start, span.stop)
+
+    def stored_spans(self) -> list[Span]:
+        """All stored chunks that hold some of the point's draws."""
+        spans = (span for span in self.store.spans[self.id] if span.start < self.num_channels)
+        return sorted(span for span in spans if span.tag == self._tag_of(span.start, span.stop))
+
+    def stored_sums(self) -> tuple[Span, dict[str, Moments]] | None:
+        """A stored chunk of which only sums are known, if the point has any."""
+        return None
+
+    @property
+    def counted_spans(self) -> list[Span]:
+        return self._spans[: self._num_counted]
 
     def seeds(self, seed: int, span: Span) -> tuple[list[Block], int]:
         """Where a chunk's channels come from, and the seed of its bits and noise."""
@@ -72,7 +104,7 @@ class PointProgress:
 
     def chunks(self) -> Iterator[Values]:
         """The values by draw that a finished point's result stands on, in order."""
-        for span in self._spans[: self._num_counted]:
+        for span in self.counted_spans:
             values = self.store.load(self.id, span) or {}
             yield {name: x[: self.num_channels - span.start] for name, x in values.items()}
 
@@ -87,21 +119,19 @@ class PointProgress:
         return (self.num_channels - self.settled) * limits.seconds_per_draw(self.point)
 
     def count_stored(self) -> None:
-        while self.result is None:
-            span = self._spans[self._num_counted]
+        while self.result is None and (span := self._span(self._num_counted)):
             self.count(span)
             if self.tally.size <= span.start:
                 return
             self._num_counted += 1
-            if self.tally.has_enough_errors or self._num_counted == len(self._spans):
+            if self.tally.has_enough_errors or span.stop >= self.num_channels:
                 self.result = {"num_channels": self.tally.size, **self.tally.columns()}
                 self.cdf, self.tally = self.tally.quantiles(CDF_SHARES), Tally()
 
     def next_missing(self) -> Span | None:
         """The next span that is neither stored nor handed out yet."""
         self._num_offered = max(self._num_offered, self._num_counted)
-        while self.result is None and self._num_offered < len(self._spans):
-            span = self._spans[self._num_offered]
+        while self.result is None and (span := self._span(self._num_offered)):
             self._num_offered += 1
             if not self.is_stored(span):
                 return span
@@ -116,7 +146,7 @@ def record(spans: list[Span], group: list[PointProgress], outcome: Outcome) -> i
     """Store an outcome chunk by chunk, and return how many more draws need no work."""
     before, first = sum(state.settled for state in group), spans[0].start
     for state, values in zip(group, outcome.values, strict=True):
-        state.store.note_versions(outcome.versions)
+        state.store.note_versions(outcome.versions, state.id)
         for span in spans:
             own = slice(span.start - first, span.stop - first)
             state.store.save(state.id, span, {name: x[own] for name, x in values.items()})

@@ -3,6 +3,8 @@
 import base64
 import collections
 import contextlib
+import hashlib
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -13,17 +15,16 @@ import filelock
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compat.format_one_record import upgraded
+from ..compat import format_one_record, format_two_record
 from ..files import write_atomically
-from ..results.table import keep_results
 from ..settings import Point
 from ..versions import versions
 from .task import Values
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD = "study.json"
 _OURS = ("results.csv", "plot.png", "plot.pdf", "cdf.png", "cdf.pdf", "chunks")
-_CHUNK_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)(?:-(\w+))?\.json")
+_CHUNK_NAME = re.compile(r"([0-9a-f]{16})-(\d+-\d+(?:-\w+)?)\.json")
 
 
 class Span(NamedTuple):
@@ -33,16 +34,25 @@ class Span(NamedTuple):
     stop: int
     tag: str = ""  # tells apart other draws with the same numbers, as of a file that has changed
 
+    @property
+    def name(self) -> str:
+        return f"{self.start}-{self.stop}-{self.tag}".rstrip("-")
+
+    @classmethod
+    def from_name(cls, name: str) -> "Span":
+        start, stop, *tag = name.split("-")
+        return cls(int(start), int(stop), *tag)
+
 
 class Store:
-    """A folder that :func:`open_store` has locked."""
+    """A study's folder. Only one that :func:`open_store` has locked may be written to."""
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.record = folder, record
         self.spans: dict[str, set[Span]] = collections.defaultdict(set)  # by point id
-        for path in (folder / "chunks").iterdir():
+        for path in (folder / "chunks").glob("*.json"):
             if match := _CHUNK_NAME.fullmatch(path.name):
-                self.spans[match[1]].add(Span(int(match[2]), int(match[3]), match[4] or ""))
+                self.spans[match[1]].add(Span.from_name(match[2]))
 
     def load(self, point_id: str, span: Span) -> Values | None:
         """A finished chunk; None if it is missing or damaged, so that it is computed again."""
@@ -59,32 +69,41 @@ class Store:
         write_atomically(self._path(point_id, span), content.encode())
         self.spans[point_id].add(span)
 
-    def note_points(self, points: dict[str, Point]) -> None:
-        """Record what each id stands for."""
-        if not points.keys() <= self.record["points"].keys():
-            self.record["points"].update(points)
-            self._write_record()
+    def add_point(self, description: Point) -> str:
+        """A new ID for this description, with no chunks. The first one is its hash."""
+        for revision in itertools.count():
+            content = {**description, "revision": revision} if revision else description
+            point_id = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+            if point_id not in self.record["points"] and not self.spans[point_id]:
+                break
+        self.record["points"][point_id] = description
+        return point_id
 
-    def note_versions(self, found: dict[str, str]) -> None:
+    def confirm(self, point_id: str, description: Point) -> None:
+        """Note that an ID stands for this description, and that its chunks hold for this code."""
+        self.record["points"][point_id] = description
+        self.record["checked"][point_id] = self.record["versions"].index(versions())
+
+    def is_confirmed(self, point_id: str) -> bool:
+        """Whether the code that runs here has computed or checked the point's chunks."""
+        return self.record["checked"].get(point_id) == self.record["versions"].index(versions())
+
+    def note_versions(self, found: dict[str, str], point_id: str | None = None) -> None:
+        """Record software that works here. A point that other software adds to needs a check."""
         if found not in self.record["versions"]:
             self.record["versions"].append(found)
-            self._write_record()
+            self.write_record()
+        if point_id is not None and found != versions() and self.is_confirmed(point_id):
+            self.record["checked"][point_id] = None
+            self.write_record()
 
-    def make_way_for(self, table: dict[str, int]) -> None:
-        """Before results.csv gets these points and draws, keep a copy if it would lose any."""
-        lost = any(table.get(name, 0) < size for name, size in self.record["table"].items())
-        if lost and (self.folder / "results.csv").exists():
-            keep_results(self.folder)
-        if table != self.record["table"]:
-            self.record["table"] = table
-            self._write_record()
-
-    def _write_record(self) -> None:
-        write_atomically(self.folder / RECORD, json.dumps(self.record, indent=1).encode())
+    def write_record(self) -> None:
+        path, content = self.folder / RECORD, json.dumps(self.record, indent=1).encode()
+        if content != path.read_bytes():
+            write_atomically(path, content)
 
     def _path(self, point_id: str, span: Span) -> Path:
-        tag = f"-{span.tag}" if span.tag else ""
-        return self.folder / "chunks" / f"{point_id}-{span.start}-{span.stop}{tag}.json"
+        return self.folder / "chunks" / f"{point_id}-{span.name}.json"
 
 
 def _encode(x: NDArray[np.number]) -> dict[str, Any]:
@@ -124,6 +143,7 @@ def open_store(folder: Path) -> Iterator[Store]:
 def read_record(folder: Path) -> dict[str, Any]:
     """The folder's record in today's format. A folder with other files of our names is refused."""
     empty = {"format_version": FORMAT_VERSION, "versions": [], "points": {}, "table": {}}
+    empty |= {"checked": {}, "inherited": []}
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file: give a folder for the results.")
     if not (folder / RECORD).exists():
@@ -136,8 +156,8 @@ def read_record(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
         version = int(record["format_version"])
-        record = upgraded(record)
-    except (ValueError, KeyError, TypeError):
+        record = format_two_record.upgraded(format_one_record.upgraded(record))
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise ValueError(f"{folder / RECORD} is damaged: choose another folder.") from None
     if version > FORMAT_VERSION:
         raise ValueError(

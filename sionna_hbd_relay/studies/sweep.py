@@ -1,47 +1,33 @@
 """A declared study."""
 
-import collections
 import contextlib
 import functools
-import hashlib
-import itertools
-import json
 import math
 import os
 import tempfile
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from tqdm import tqdm
-
 from .. import checks
 from ..channels.files.draws import open_channels
+from ..channels.files.table import paths_of
 from ..channels.stored import StoredChannels
-from ..compat.format_one import OldStudy
-from ..results import statistics
 from ..results.plot import save_cdf, save_plot
 from ..results.table import Row, write_results
-from ..settings import Point, system_of
 from . import limits
-from .executors import Workers, check_executor, open_executor
-from .grid import essentials, expand, read_grid, warn_of_idle_settings
+from .executors import Workers, check_executor
+from .grid import expand, read_grid, warn_of_idle_settings
 from .notes import notes_on
 from .own_relays import OwnRelay, OwnRelays
-from .progress import CDF_SHARES, PointProgress, is_unfinished, record, schedule
+from .progress import CDF_SHARES, PointProgress
+from .reuse import open_points
 from .rows import Report
-from .store import Span, Store, open_store, read_record
-from .task import Block, Job, Task
-
-_BAR = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} draws [{elapsed}, {remaining} left]"
-
-# Tracing takes seconds, so a point runs this many chunks eagerly before it gets a graph.
-_EAGER_CHUNKS = 4
-
-# On a GPU, which waits for each eager op, all batches get one if their system has this many.
-_GPU_GRAPH_BATCHES = 4
+from .running import OpenStudy, compute
+from .stamps import Stamps
+from .store import Store, open_store, read_record
+from .study import Study
+from .tables import make_way_for
 
 
 class Sweep:
@@ -98,28 +84,53 @@ class Sweep:
         self._target_errors = checks.integer("target_errors", target_errors) if stops else None
         if outage_rate is not None:
             outage_rate = checks.number("outage_rate", outage_rate, 0, math.inf, "()")
-        self._outage_rate, self._relays = outage_rate, OwnRelays(relays, settings)
-        if relays and settings.get("scheme") is None:
-            settings["scheme"] = list(self._relays)
-        grid = read_grid(kind, settings, list(self._relays))
-        if unused := [name for name in self._relays if name not in grid["scheme"]]:
-            raise ValueError(f"relays has {unused[0]!r}, but scheme does not: add it there.")
-        allow_wide = any([*grid["user_beams"], *grid["stream_selection"], *self._relays])
-        self._own = _own_channels(channels, axes, variable, self._seed, allow_wide)
-        if self._own is not None:
-            num_channels = self._own.count(num_channels)
-        self._num_channels = checks.integer(
-            "num_channels", 1000 if num_channels is None else num_channels
+        self._outage_rate, self._baseline = outage_rate, baseline
+        self._read_inputs = functools.partial(
+            self._lay_out, num_channels, channels, axes, variable, relays, settings
         )
-        if self._own is not None:
-            grid.update(self._own.settings(grid, settings))
+        self._read_inputs()
+
+    def _lay_out(
+        self,
+        num_channels: int | None,
+        channels: Any,
+        axes: str | None,
+        variable: str | None,
+        own_relays: Mapping[str, OwnRelay] | None,
+        given: dict[str, Any],
+    ) -> None:
+        """Open the relays and channels, and find the points, whose sizes those may decide."""
+        settings = dict(given)
+        relays = OwnRelays(own_relays, settings, self._seed)
+        if own_relays and settings.get("scheme") is None:
+            settings["scheme"] = list(relays)
+        grid = read_grid(self._kind, settings, list(relays))
+        if unused := [name for name in relays if name not in grid["scheme"]]:
+            raise ValueError(f"relays has {unused[0]!r}, but scheme does not: add it there.")
+        allow_wide = any([*grid["user_beams"], *grid["stream_selection"], *relays])
+        files = Stamps(paths_of(channels))
+        own = _own_channels(channels, axes, variable, self._seed, allow_wide)
+        if own is not None:
+            num_channels = own.count(num_channels)
+            grid.update(own.settings(grid, settings))
             settings["num_user_ant"] = grid["num_user_ant"]  # so that a relay must fit it
-        self._points = expand(grid, self._relays.adjust)
-        chunks = sum(-(-self._num_channels // limits.chunk_size(p)) for p in self._points)
-        limits.check_chunks(chunks, self._num_channels)
+        count = checks.integer("num_channels", 1000 if num_channels is None else num_channels)
+        self._points = expand(grid, relays.adjust)
+        limits.check_chunks(sum(-(-count // limits.chunk_size(p)) for p in self._points), count)
         warn_of_idle_settings(grid, self._points)
-        self._report = Report(self._points, outage_rate, baseline)
-        self.notes = notes_on(self._points, self._own, self._num_channels)
+        self._report = Report(self._points, self._outage_rate, self._baseline)
+        self.notes = notes_on(self._points, own, count)
+        self._study = Study(
+            points=self._points,
+            num_channels=count,
+            seed=self._seed,
+            precision=self._precision,
+            target_errors=self._target_errors,
+            outage_rate=self._outage_rate,
+            relays=relays,
+            own=own,
+            channel_files=files,
+        )
 
     def run(
         self,
@@ -128,158 +139,73 @@ class Sweep:
         workers: Workers = None,
         scheduler: str | None = None,
         progress: bool = True,
+        fresh: bool = False,
     ) -> list[Row]:
         """Compute what is missing, and return the rows of results.csv as dicts.
 
+        Files of channels or relays that have changed since the sweep was made are read again.
+
         Args:
             out: The folder for chunks, results and plots. What it holds already, from this sweep
-                or any other, is not computed again. With None, nothing is kept.
+                or any other, is used again, after a spot check if it comes from your own relay
+                or from other software. With None, nothing is kept.
             workers: Compute in this many processes on this machine. "auto" takes as many as pay,
                 or one for each GPU, as the command does. By default all runs in this process.
             scheduler: Or use the Dask scheduler at this address.
             progress: Show a progress bar.
+            fresh: Compute every point again, whatever is stored. The old files are kept.
         """
         if out is not None:
-            return dict(self.run_several({Path(out): self}, workers, scheduler, progress))[
-                Path(out)
-            ]
+            ((_, rows),) = run_several({Path(out): self}, workers, scheduler, progress, fresh)
+            return rows
         check_executor(workers, scheduler)
+        self._refresh()
         with tempfile.TemporaryDirectory() as scratch, open_store(Path(scratch)) as store:
-            (states,) = self._compute([(self, store, "sweep")], workers, scheduler, progress)
-            return self._report.rows(states, self._origin)
+            (states,) = compute([self._open(store, "sweep", fresh)], workers, scheduler, progress)
+            return self._report.rows(states, self._study.origin)
 
-    @staticmethod
-    def run_several(
-        sweeps: Mapping[Path, "Sweep"],
-        workers: Workers = None,
-        scheduler: str | None = None,
-        progress: bool = True,
-        fresh: bool = False,
-    ) -> Iterator[tuple[Path, list[Row]]]:
-        """Run sweeps in their folders on the same workers, and yield each folder with its rows.
+    def _refresh(self) -> None:
+        """Take the relays and channels as they are now."""
+        study = self._study
+        if study.channel_files.changed() or study.relays.files.changed():
+            self._read_inputs()
+        elif study.own is not None:
+            study.own.forget()
 
-        Every folder is checked before any work. The other arguments are those of :meth:`run`.
-        """
-        check_executor(workers, scheduler)
-        for folder in sweeps:
-            read_record(folder)
-        with contextlib.ExitStack() as stack:
-            studies = [
-                (sweep, stack.enter_context(open_store(folder)), folder.name)
-                for folder, sweep in sweeps.items()
-            ]
-            computed = Sweep._compute(studies, workers, scheduler, progress)
-            stack.callback(computed.close)
-            for (sweep, store, _), states in zip(studies, computed, strict=True):
-                yield store.folder, sweep._write(store, states)
+    def _open(self, store: Store, label: str, fresh: bool) -> OpenStudy:
+        return OpenStudy(self._study, open_points(self._study, store, fresh), label)
 
     def _write(self, store: Store, states: list[PointProgress]) -> list[Row]:
-        rows = self._report.rows(states, self._origin)
-        store.make_way_for({s.id: row["num_channels"] for s, row in zip(states, rows, strict=True)})
+        rows = self._report.rows(states, self._study.origin)
+        make_way_for(store, states, rows)
         write_results(store.folder, rows)
         save_plot(store.folder, rows)
         save_cdf(store.folder, rows, [state.cdf for state in states], CDF_SHARES)
         return rows
 
-    @staticmethod
-    def _compute(
-        studies: list[tuple["Sweep", Store, str]],
-        workers: Workers,
-        scheduler: str | None,
-        progress: bool,
-    ) -> Generator[list[PointProgress], None, None]:
-        """Each sweep's finished points in turn, while workers go on with the next sweeps."""
-        opened = [(sweep, sweep._open_points(store), label) for sweep, store, label in studies]
-        seconds = sum(state.seconds_left for _, states, _ in opened for state in states)
-        with open_executor(workers, scheduler, seconds) as executor:
-            jobs = (sweep._jobs(states, executor.on_gpu) for sweep, states, _ in opened)
-            outcomes = executor.run(itertools.chain.from_iterable(jobs))
-            for sweep, states, label in opened:
-                with tqdm(
-                    desc=label,
-                    total=sweep._num_channels * len(states),
-                    initial=sum(state.settled for state in states),
-                    bar_format=_BAR,
-                    smoothing=0,
-                    disable=not progress,
-                ) as bar:
-                    left = bar.total - sum(state.settled for state in states)
-                    while left:
-                        job, outcome = next(outcomes)
-                        settled = job.record(outcome)
-                        if job.owner is states:
-                            left -= settled
-                            bar.update(settled)
-                yield states
 
-    def _jobs(self, states: list[PointProgress], on_gpu: Callable[[], bool]) -> Iterator[Job]:
-        if all(state.result is not None for state in states):
-            return  # without loading TensorFlow to look for a GPU
-        gpu = on_gpu()
-        levels = collections.Counter(tuple(system_of(p).values()) for p in self._points)
+def run_several(
+    sweeps: Mapping[Path, Sweep],
+    workers: Workers = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    fresh: bool = False,
+) -> Iterator[tuple[Path, list[Row]]]:
+    """Run sweeps in their folders on the same workers, and yield each folder with its rows.
 
-        def most_draws(point: Point) -> int:
-            joins = gpu and self._relays.of(point) is None
-            return limits.most_draws_on_gpu(point) if joins else 0
-
-        for spans, group in schedule(states, self._most_together, most_draws):
-            point, task = group[0].point, self._task(spans, group)
-            if gpu and task.relay is None:
-                work = levels[tuple(system_of(point).values())] * self._num_channels
-                repeats = work >= _GPU_GRAPH_BATCHES * len(group) * task.num_draws
-                task = task._replace(as_graph=repeats)
-            is_wanted = functools.partial(is_unfinished, group)
-            yield Job(task, states, is_wanted, functools.partial(record, spans, group))
-
-    def _open_points(self, store: Store) -> list[PointProgress]:
-        old = OldStudy(store, self._seed, self._precision, self._own)
-        described, states = {}, []
-        for point, relay in zip(self._points, self._relays.fingerprints(self._points), strict=True):
-            own = self._own and self._own.for_pairs(point["num_pairs"])
-            description = {**essentials(point), "seed": self._seed, "precision": self._precision}
-            description |= {"channels": own and own.identity(), "relay": relay}
-            digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
-            point_id = digest.hexdigest()[:16]
-            described[point_id] = description
-            tally = statistics.Tally(self._target_errors, self._outage_rate)
-            tag_of = (lambda start, stop: "") if own is None else own.tag
-            make = old.progress_type(point)
-            states.append(make(point, point_id, store, tally, self._num_channels, tag_of))
-        store.note_points(described)
-        for state in states:
-            state.count_stored()
-        return states
-
-    def _most_together(self, point: Point, span: Span) -> int:
-        """How many powers one task takes: many where they share work, few where each is slow.
-
-        A user's own code may count on the batch axes that the docs name, so it gets no others.
-        """
-        if limits.is_random(point) or self._relays.of(point) is not None:
-            return 1
-        return limits.most_levels(point, span.stop - span.start)
-
-    def _task(self, spans: list[Span], group: list[PointProgress]) -> Task:
-        point, start = group[0].point, spans[0].start
-        seeds = [group[0].seeds(self._seed, span) for span in spans]
-        signal_seed = seeds[0][1]  # only chunks that draw no signals are joined
-        channels: list[Block] | NDArray[np.complex128]
-        channels = [block for blocks, _ in seeds for block in blocks]
-        if self._own is not None:
-            channels = self._own.for_pairs(point["num_pairs"]).read(start, spans[-1].stop)
-        relay = self._relays.of(point)  # whose code may need values, which a graph does not have
-        as_graph = relay is None and limits.is_random(point)
-        as_graph &= start >= _EAGER_CHUNKS * limits.chunk_size(point)
-        points = [state.point for state in group]
-        return Task(points, channels, signal_seed, self._precision, relay, as_graph)
-
-    def _origin(self, point: Point) -> Row:
-        relay = self._relays.of(point)  # which keeps its own precision
-        return {
-            "channels": self._own and self._own.name,
-            "precision": self._precision if relay is None else str(relay.precision),
-            "seed": self._seed,
-        }
+    Every folder is checked before any work. The other arguments are those of :meth:`Sweep.run`.
+    """
+    check_executor(workers, scheduler)
+    for folder, sweep in sweeps.items():
+        read_record(folder)
+        sweep._refresh()
+    with contextlib.ExitStack() as stack:
+        stores = [(sweep, stack.enter_context(open_store(path))) for path, sweep in sweeps.items()]
+        studies = [sweep._open(store, store.folder.name, fresh) for sweep, store in stores]
+        computed = compute(studies, workers, scheduler, progress)
+        stack.callback(computed.close)
+        for (sweep, store), states in zip(stores, computed, strict=True):
+            yield store.folder, sweep._write(store, states)
 
 
 def _own_channels(

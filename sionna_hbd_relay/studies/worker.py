@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..versions import versions
+from .packing import unpack
 from .task import Outcome, Task, Values
 
 # Sionna's random generator is global, so a worker's threads take turns.
@@ -29,7 +30,14 @@ class Devices(NamedTuple):
 def run_task(task: Task) -> Outcome:
     """Its values depend on nothing but the task."""
     with _TURN:
-        return Outcome(load_evaluator()(task), versions())
+        evaluate = load_evaluator()
+        if task.relay is None:
+            return Outcome(evaluate(task), versions())
+        from ..seeding import seeded
+
+        task = task._replace(relay=unpack(task.relay))  # which may import modules that draw
+        with seeded(task.signal_seed):
+            return Outcome(evaluate(task), versions())
 
 
 def devices() -> Devices:

@@ -111,6 +111,11 @@ class PoolDraws(Samples):
             lambda sample, user: table.read(sample, sample + 1, user)[0]
         )
 
+    def forget(self) -> None:
+        super().forget()
+        self._others.clear()
+        self._user.cache_clear()
+
     def for_pairs(self, num_pairs: int) -> "PoolDraws":
         if num_pairs not in self._others:
             if not self.table.allow_wide:

@@ -1,0 +1,65 @@
+"""Seeding the shared random generators for a user's code, and leaving them as they were."""
+
+import contextlib
+import random
+from collections.abc import Iterator
+
+import numpy as np
+import tensorflow as tf
+from sionna.phy import config
+from tensorflow.python.eager import context
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Inside, Sionna's, TensorFlow's, NumPy's and Python's generators all start from ``seed``.
+
+    They are set in place, since a user's code may hold on to one. Stored studies depend on the
+    numbers that a seed gives.
+    """
+    with contextlib.ExitStack() as restore:
+        bits = config.np_rng.bit_generator
+        restore.callback(setattr, bits, "state", bits.state)
+        bits.state = type(bits)(seed).state
+        restore.callback(np.random.set_state, np.random.get_state())
+        np.random.seed(seed % 2**32)
+        for python in (config.py_rng, random):
+            restore.callback(python.setstate, python.getstate())
+            python.seed(seed)
+        for offset, generator in enumerate(_tensorflow_generators()):
+            restore.callback(generator.reset, generator.state.numpy())
+            generator.reset_from_seed(seed + (offset << 60))
+        restore.enter_context(_seeded_eager_ops(seed))
+        yield
+
+
+def shared_generators() -> list[object]:
+    """The objects that :func:`seeded` acts on, in the same order in every process."""
+    behind_modules = [vars(module)["random"].__self__ for module in (np.random, random)]
+    return [config, config.np_rng, config.py_rng, *behind_modules, *_tensorflow_generators()]
+
+
+def _tensorflow_generators() -> list[tf.random.Generator]:
+    try:
+        return [config.tf_rng, tf.random.get_global_generator()]
+    except RuntimeError:  # with deterministic ops, TensorFlow refuses to create its own
+        return [config.tf_rng]
+
+
+@contextlib.contextmanager
+def _seeded_eager_ops(seed: int) -> Iterator[None]:
+    """For ``tf.random.normal`` and its kind.
+
+    ``tf.random.set_seed`` cannot be undone. It also drops all kernels, which is slow, and makes a
+    ``tf.function`` repeat its numbers. So they are dropped only after such an op has run.
+    """
+    eager = context.context()
+    before = eager._seed, getattr(eager, "_rng", None)
+    eager._seed, eager._rng = seed, random.Random(seed)
+    unused = eager._rng.getstate()
+    try:
+        yield
+    finally:
+        if eager._rng is None or eager._rng.getstate() != unused:
+            eager.clear_kernel_cache()
+        eager._seed, eager._rng = before

@@ -1,0 +1,112 @@
+"""The values by draw behind one row of a study's results. Importing this loads no TensorFlow."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from ..compat import format_one_record, format_two
+from ..results.table import Row, load_results, results_file, varying
+from .store import RECORD, Span, Store, read_record
+from .tables import ids_of
+from .task import Values
+
+_MOST_TRIES = 256
+_MOST_VALUES_NAMED = 12
+
+
+def load_draws(
+    folder: str | os.PathLike[str], **settings: float | str | None
+) -> dict[str, NDArray[np.number]]:
+    """The values on each channel draw behind one row of a folder's results.csv.
+
+    Points with the same seed and channel have the same draws in the same order, so their arrays
+    may be subtracted.
+
+    Args:
+        folder: A finished study.
+        settings: As many as it takes to pick one row, such as ``scheme="hpr", snr_db=10``.
+
+    Returns:
+        Arrays with the row's ``num_channels`` draws as their first axis. ``se`` [draws] is the sum
+        SE, and ``se_user`` [draws, 2K] each user's, which the bound lacks. A simulated BER adds
+        ``stream_errors`` [draws, M_D], ``num_bits``, ``bler`` and ``goodput``, and a predicted one
+        ``stream_ber`` [draws, M_D].
+    """
+    file = results_file(folder)
+    if file.name != "results.csv" or not (file.parent / RECORD).is_file():
+        raise ValueError(
+            f"folder='{folder}' is no study: give the folder with results.csv, {RECORD} and chunks."
+        )
+    row = _pick(load_results(file), settings, file)
+    store = Store(file.parent, read_record(file.parent))
+    (point_id,) = ids_of([row], store)
+    if point_id is not None:
+        names, size = store.record["table"][point_id]["chunks"], row["num_channels"]
+        ways = format_two.possible_chunks(store, point_id, size)
+        if names is not None:
+            ways = iter([[Span.from_name(name) for name in names]])
+        for spans in itertools.islice(ways, _MOST_TRIES):
+            values = _joined([store.load(point_id, span) or {} for span in spans], size)
+            if _gives(values, row):
+                return values
+    if format_one_record.KEY in store.record:
+        raise ValueError(
+            f"This row of {file} stands on chunks of version 0.1, which kept only sums over the "
+            "draws: run its sweep again with fresh=True, or --fresh."
+        )
+    raise ValueError(
+        f"The chunks in {file.parent} are missing, or do not give this row of results.csv: run its "
+        "sweep again."
+    )
+
+
+def _pick(rows: list[Row], settings: dict[str, float | str | None], file: Path) -> Row:
+    for name, wanted in settings.items():
+        checks.choice("setting", name, rows[0])
+        matching = [row for row in rows if _matches(row[name], wanted)]
+        if not matching:
+            raise ValueError(
+                f"{name}={wanted!r} is in no row of {file} that has the other settings: give one "
+                f"of {_values(rows, name)}."
+            )
+        rows = matching
+    if len(rows) > 1:
+        open_settings = "; ".join(f"{name} ({_values(rows, name)})" for name in varying(rows))
+        raise ValueError(
+            f"{len(rows)} rows of {file} have these settings: "
+            + (f"also give {open_settings}." if open_settings else "delete the repeated ones.")
+        )
+    return rows[0]
+
+
+def _matches(cell: object, wanted: object) -> bool:
+    if isinstance(cell, float) and isinstance(wanted, int | float | np.number):
+        return math.isclose(cell, float(wanted), rel_tol=1e-7, abs_tol=1e-9)
+    return np.ndim(np.asarray(wanted, object)) == 0 and bool(cell == wanted)
+
+
+def _values(rows: list[Row], name: str) -> str:
+    values = list(dict.fromkeys(repr(row[name]) for row in rows))
+    more = ", ..." if len(values) > _MOST_VALUES_NAMED else ""
+    return ", ".join(values[:_MOST_VALUES_NAMED]) + more
+
+
+def _joined(chunks: list[Values], size: int) -> Values:
+    names = [name for name in chunks[0] if all(name in chunk for chunk in chunks)]
+    values = {name: np.concatenate([chunk[name] for chunk in chunks])[:size] for name in names}
+    if "se_user" in values:
+        values["se"] = values["se_user"].sum(1, dtype=np.float64)
+    return values
+
+
+def _gives(values: Values, row: Row) -> bool:
+    if len(values.get("se", ())) != row["num_channels"]:
+        return False
+    if "stream_errors" in values and values["stream_errors"].sum() != row.get("bit_errors"):
+        return False
+    return math.isclose(values["se"].mean(dtype=np.float64), row["se"], rel_tol=1e-8)
