@@ -159,13 +159,13 @@ def test_a_random_stage_is_seeded_and_a_grown_study_equals_a_fresh_one(tmp_path,
         return [float(x.normal([])) for x in generators] + [x.random() for x in others]
 
     relays = noisy_relay()
-    assert next_numbers(lambda: run(tmp_path, relays=relays, num_channels=130)) == next_numbers(int)
+    assert next_numbers(lambda: run(tmp_path, relays=relays, num_channels=30)) == next_numbers(int)
     draws["computed"].clear()
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        grown = run(tmp_path, relays=relays, num_channels=210)
-        assert draws["computed"] == [100, 10]
-        sweep = hbd.Sweep(**SMALL, relays=noisy_relay(), num_channels=210)
+        grown = run(tmp_path, relays=relays, num_channels=260)
+        assert draws["computed"] == [250, 10]
+        sweep = hbd.Sweep(**SMALL, relays=noisy_relay(), num_channels=260)
         assert sweep.run(progress=False) == grown
         assert sweep.run(workers=2, progress=False) == [roughly(grown[0], 1e-5)]
 

@@ -8,7 +8,6 @@ _MAX_CHUNKS = 1_000_000
 _MAX_DRAW_BYTES = 8e9
 _CHUNK_BYTES = 1.3e9
 _GPU_CHUNKS = 8  # in one batch, which is halved if it does not fit
-_OWN_CHUNK = 100  # draws; a study that grows computes its last, partial chunk again
 _OWN_MATRICES = 8  # of N_R × N_R, alive at once if a user's relay gives its own W
 
 
@@ -79,10 +78,8 @@ def chunk_size(point: Point) -> int:
         )
     if has_own_relay(point):
         needed += 16 * _OWN_MATRICES * point["num_subcarriers"] * point["num_relay_ant"] ** 2
-    if is_random(point):
+    if needs_whole_chunks(point):
         return _round_down(min(250, int(_CHUNK_BYTES // needed)))
-    if has_own_relay(point):
-        return min(_OWN_CHUNK, _round_down(int(_CHUNK_BYTES // needed)))
     # Without a search or a band, most of these numbers are single precision, and short-lived.
     light = point["num_steps"] is None and point["num_subcarriers"] == 1
     return _round_down(int(_CHUNK_BYTES * (3 if light else 1) // needed))
