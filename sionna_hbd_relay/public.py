@@ -50,4 +50,5 @@ from .results.required import required_snr
 from .results.table import load_results
 from .schemes import SCHEMES
 from .search.optimizer import RelayOptimizer
+from .studies.draws import load_draws
 from .studies.sweep import Sweep

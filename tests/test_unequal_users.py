@@ -76,6 +76,8 @@ def test_the_command_takes_all_users_levels_as_one_value(tmp_path):
     ]
     assert main([*flags, str(tmp_path)]) == 0
     assert [row["user_gain_db"] for row in hbd.load_results(tmp_path)] == ["-10,0", "0,-10", None]
+    se = hbd.load_draws(tmp_path, user_gain_db="0,-10")["se_user"]
+    assert se.mean(0)[0] == pytest.approx(hbd.load_results(tmp_path)[1]["se_user_1"])
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ class Sweep:
         channels: Your own: files as for :func:`load_channels`, an array, or a function from
             batch_size to [batch_size, N_R, 2·K·N_U].
         axes, variable: As for :func:`load_channels`.
-        relays: Your own, by the names that ``scheme`` uses. Each is a :class:`TwoWayRelay`, the
+        relays: Your own, by the names that ``scheme`` uses. Each is a :class:`Relay`, the
             path of a saved one, or a function from a dict of the point's settings to one.
         outage_rate: Add the share of users whose SE is below this, in bit/s/Hz.
         baseline: One of the schemes. Each point then also reports its gain over that scheme on
