@@ -1,9 +1,15 @@
+import gc
 import os
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")  # several processes share a GPU
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")  # compiles sooner
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The test processes inherit these: one thread each, and freed memory is kept for the next tensor.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
+gc.set_threshold(100_000, 20, 20)  # a trace makes millions of objects, and few are garbage
 
 import pytest
 import tensorflow as tf
@@ -30,3 +36,10 @@ settings.load_profile("quick")
 def seeded():
     config.seed = 1
     config.precision = "single"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def graph_optimizer(request):
+    """It takes seconds for each graph, so it runs only in the files that are about graphs."""
+    about_graphs = request.path.stem in ("test_graphs", "test_gpu_paths", "test_gradients")
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": not about_graphs})

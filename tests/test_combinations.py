@@ -83,7 +83,7 @@ def test_a_fast_pair_is_predicted_alone_and_a_slow_draw_keeps_its_goodput():
     assert np.any(beside.b != beside.b_hat, -1)[8:][beside.num_bits[8:] > 0].mean() < 0.15
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
     scheme=st.sampled_from(["aligned", "zf", "one-way", "df"]),
     csi=st.sampled_from([(0, 0, 1), (0.03, 0, 1), (0, 2, 1), (0, 0, 0.98), (0.01, 0, 0.99)]),

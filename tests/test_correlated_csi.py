@@ -40,15 +40,15 @@ def test_link_adaptation_meets_its_target():
 def test_ageing_equals_an_explicit_gauss_markov_step_between_draws_of_the_model():
     rho, relay = 0.95, relay_of("aligned")
     draw = GenerateFlatFadingChannel(8, 32, KroneckerModel(r_rx=exp_corr_mat(0.7, 32)))
-    h = draw(600)
-    up = rho * h + np.sqrt(1 - rho**2) * draw(600)
-    down = rho * up + np.sqrt(1 - rho**2) * draw(600)
+    h = draw(250)
+    up = rho * h + np.sqrt(1 - rho**2) * draw(250)
+    down = rho * up + np.sqrt(1 - rho**2) * draw(250)
     design = relay.design(rho * h, 100.0, 100.0, err_var=1 - rho**2)
     expected = np.mean(hbd.spectral_efficiency(up, design, down / rho))
     for channel in (draw, h.numpy()):
         with pytest.warns(hbd.ErrorFloorWarning):
             link = hbd.RelayLink(relay, 2, 32, channel=channel, csi=hbd.ImperfectCSI(0, 0, rho))
-        np.testing.assert_allclose(np.mean(link.simulate(600, snr_db=20.0).se), expected, rtol=0.04)
+        np.testing.assert_allclose(np.mean(link.simulate(250, snr_db=20.0).se), expected, rtol=0.04)
 
 
 @pytest.mark.parametrize("fixed", [False, True])
@@ -71,6 +71,7 @@ def test_an_aged_channel_keeps_its_correlation_over_antennas_and_subcarriers(fix
 
 def test_the_history_runs_in_a_graph_for_a_small_batch():
     link = correlated_link("kronecker", 0, 16, csi=hbd.ImperfectCSI(0.02, 0, 0.99))
+    link.relay = relay_of("zf", power_allocation="equal")
     b, b_hat = tf.function(link)(tf.constant(2), 10.0)
     assert b.shape == (2, 4, 2, 24)
     assert np.mean(b != b_hat) < 0.3

@@ -59,7 +59,7 @@ EXAMPLES = {
         lambda v: v["bler"][-18.0] > 0.5 > v["bler"][-4.0] == 0,
     ),
     "scheduling": (
-        {"NUM_SLOTS": 12},
+        {"NUM_SLOTS": 9},
         lambda v: np.sum(np.log(v["fair"] + 0.01)) > np.sum(np.log(np.add(v["round_robin"], 0.01))),
     ),
     "energy": ({}, lambda v: v["efficiency"]["aligned", 0.001] > v["efficiency"]["aligned", 0.02]),

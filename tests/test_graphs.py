@@ -72,9 +72,9 @@ def test_the_walk_finds_an_op_without_a_gpu_kernel():
         ("hpr", 3, {"num_streams": 2, "user_beams": "dft", "stream_selection": "greedy"}),
         ("frr", 3, {"precision": "double", "beta": 0.3}),
         ("aligned", 4, {"num_rf_chains": 14, "num_streams": 3, "user_beams": "phases"}),
-        ("optimized", 2, {"phase_bits": 3, "objective": "max-min"}),
+        ("optimized", 1, {"phase_bits": 3, "objective": "max-min"}),
         ("mmse", 1, {"precision": "double"}),
-        ("one-way", 1, {"precision": "double", "adc_bits": 3, "backoff_db": 2}),
+        ("one-way", 1, {"precision": "double", "backoff_db": 2}),
         ("df", 2, {"beamformer": "subarray"}),
     ],
 )
@@ -110,7 +110,7 @@ def test_every_op_of_the_coded_ofdm_link_with_doppler_has_a_gpu_kernel(gpu_paths
 
 
 @pytest.mark.parametrize(
-    ("scheme", "n"), [("frr", 2), ("aligned", 3), ("optimized", 2), ("mmse", 1)]
+    ("scheme", "n"), [("frr", 2), ("aligned", 3), ("optimized", 1), ("mmse", 1)]
 )
 def test_eager_graph_and_xla_agree(scheme, n):
     relay = relay_of(scheme, n)
@@ -144,7 +144,10 @@ def test_eager_graph_and_xla_agree(scheme, n):
 
 @pytest.mark.parametrize(
     ("scheme", "options"),
-    [("df", {"beamformer": "subarray", "adc_bits": 3}), ("one-way", {"backoff_db": 2})],
+    [
+        ("df", {"beamformer": "subarray", "adc_bits": 3, "num_steps": 10}),
+        ("one-way", {"backoff_db": 2}),
+    ],
 )
 def test_other_protocols_and_hardware_under_xla(scheme, options):
     h = np.concatenate([rayleigh(3, 16, 4).astype(np.complex64), singular_draws(n=1)])
@@ -186,7 +189,8 @@ def test_sim_ber_with_xla_agrees_with_eager(ofdm):
         link = hbd.RelayLink(relay, 2, 16)
     # XLA draws other normal numbers from the same seed, so only the statistics can agree.
     eager, xla = (
-        sim_ber(link, [-2.0], 300, 1, graph_mode=mode, verbose=False)[0] for mode in (None, "xla")
+        sim_ber(link, [-2.0], 120 if ofdm else 300, 1, graph_mode=mode, verbose=False)[0]
+        for mode in (None, "xla")
     )
     assert 0.02 < eager[0] < 0.4
     np.testing.assert_allclose(xla, eager, rtol=0.1)

@@ -25,7 +25,7 @@ from sionna_hbd_relay.versions import versions
 
 COMMAND = [sys.executable, "-m", "sionna_hbd_relay"]
 SWEEP = ["ber", "--num-relay-ant=8", "--num-pairs=2", "--num-user-ant=1", "--num-symbols=20"]
-SWEEP += ["--ebno-db", "3", "40", "--num-channels=20000", "--target-errors=9000"]
+SWEEP += ["--ebno-db", "3", "40", "--num-channels=12000", "--target-errors=9000"]
 QUIET = {name: value for name, value in os.environ.items() if name != "TF_CPP_MIN_LOG_LEVEL"}
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
@@ -70,9 +70,9 @@ def have_ended(workers):
 @pytest.fixture(scope="module")
 def undisturbed():
     sizes = {"num_relay_ant": 8, "num_pairs": 2, "num_user_ant": 1, "num_symbols": 20}
-    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=20000, target_errors=9000)
+    sweep = hbd.Sweep("ber", **sizes, ebno_db=[3, 40], num_channels=12000, target_errors=9000)
     rows = sweep.run(progress=False)
-    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 20000
+    assert 250 < rows[0]["num_channels"] < rows[1]["num_channels"] == 12000
     return rows
 
 

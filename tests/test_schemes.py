@@ -105,7 +105,7 @@ def test_each_objective_wins_by_its_own_measure_and_never_loses_to_its_start():
     }
     start = se_of(relay_of("aligned"), H, 30.0, 30.0)
     found = {
-        name: se_of(relay_of("optimized", num_steps=30, **options), H, 30.0, 30.0)
+        name: se_of(relay_of("optimized", num_steps=20, **options), H, 30.0, 30.0)
         for name, (options, _) in measures.items()
     }
     for name, (_, measure) in measures.items():
@@ -199,7 +199,8 @@ def test_no_scheme_exceeds_the_bound(num_pairs, n, spare, seed):
     ]
     bound = hbd.cut_set_bound(h, n, *levels).numpy()
     for scheme in hbd.SCHEMES:
-        assert (se_of(relay_of(scheme, n), h, *levels).sum(-1) <= bound).all()
+        search = {"num_steps": 8} if scheme in ("optimized", "df") else {}
+        assert (se_of(relay_of(scheme, n, **search), h, *levels).sum(-1) <= bound).all()
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,7 @@ def test_a_response_that_moves_for_one_phase_only_is_not_replayed():
 def test_users_who_stand_still_are_sampled_once_even_if_a_graph_places_them(monkeypatch):
     model, steps = umi(2), tf.Variable(0)
     link, original = band(model, normalize_channel=True), UMi.__call__
+    link.relay = relay_of("zf", num_streams=1)
 
     def counting(self, batch_size, num_time_steps, rate):
         steps.assign(num_time_steps)
