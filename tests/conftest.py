@@ -9,13 +9,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
-gc.set_threshold(100_000, 20, 20)  # a trace makes millions of objects, and few are garbage
 
 import pytest
 import tensorflow as tf
 from hypothesis import HealthCheck, settings
 from sionna.phy import config
 
+gc.set_threshold(100_000, 20, 20)  # a trace makes millions of objects, and few are garbage
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
 )
