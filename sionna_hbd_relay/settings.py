@@ -155,7 +155,7 @@ SETTINGS = {
         Feeds.USERS,
         ByUser(),
         None,
-        "gains [dB]",
+        "channel gains [dB]",
         "on each user's channel, as one value such as 0,0,-10,-10",
         optional=True,
     ),
