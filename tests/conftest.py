@@ -15,6 +15,8 @@ import tensorflow as tf
 from hypothesis import HealthCheck, settings
 from sionna.phy import config
 
+from sionna_hbd_relay.studies import machine
+
 gc.set_threshold(100_000, 20, 20)  # a trace makes millions of objects, and few are garbage
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
@@ -30,6 +32,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """All cores that this process may use, as far as the memory goes."""
+    return max(1, int(min(machine.num_cores(), machine.free_bytes() / 3e9)))
 
 
 @pytest.fixture(autouse=True)

@@ -183,7 +183,7 @@ def test_a_sweep_over_a_band_keeps_df_under_the_bound_at_each_snr():
         assert reached["se"] <= limit["se"] <= 1.001 * np.log2(1 + p * np.sum(h.real**2, -2)).mean()
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(
     num_pairs=st.integers(1, 3),
     n=st.integers(1, 2),

@@ -48,7 +48,9 @@ def as_in_earlier_releases(kind: Kind) -> Kind:
 
     design.__init__ = with_or_without_err_var
     # Keras takes a tuple of tensors as a layer's positional argument, but no other object.
-    optree.register_pytree_node(design, _for_keras, design.__tf_unflatten__, namespace="keras")
+    optree.register_pytree_node(
+        design, _for_keras, functools.partial(_from_keras, design), namespace="keras"
+    )
     return kind
 
 
@@ -64,5 +66,11 @@ class _Make:
 
 
 def _for_keras(design: Any) -> tuple[Any, Any]:
+    """Without the fields that are None, on which Keras 3.6 fails."""
     static, tensors = design.__tf_flatten__()
-    return tensors, static
+    return [x for x in tensors if x is not None], (static, tuple(x is None for x in tensors))
+
+
+def _from_keras(kind: Any, layout: Any, tensors: Iterable[Any]) -> Any:
+    (static, missing), rest = layout, iter(tensors)
+    return kind.__tf_unflatten__(static, tuple(None if gap else next(rest) for gap in missing))
