@@ -36,15 +36,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: setup.cfg | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e .
+	$(BIN)/pip install -q -e .
 	touch $@
 
 .venv/installed-test: setup.cfg | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e ".[test]"
+	$(BIN)/pip install -q -e ".[test]"
 	touch $@ .venv/installed
 
 .venv/installed-docs: setup.cfg | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e ".[docs]"
+	$(BIN)/pip install -q -e ".[docs]"
 	touch $@ .venv/installed
 
 .venv-oldest/installed: setup.cfg .ci/oldest.txt
