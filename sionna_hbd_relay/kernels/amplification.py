@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from . import linalg
+from . import linalg, spectral
 from .blocks import reshape_last
 from .elementwise import as_complex, double, phase, rsqrt, scale
 from .lanczos import top_eigenvector
@@ -18,7 +18,7 @@ def _normalized_users(g: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
 
 
 def _left_singular_vectors(g: tf.Tensor) -> tf.Tensor:
-    return linalg.normalize_columns(g @ linalg.eigh(linalg.gram(g))[1])
+    return linalg.normalize_columns(g @ spectral.eigh(linalg.gram(g))[1])
 
 
 def _fix_norm_and_phase(t: tf.Tensor, g_1: tf.Tensor, g_2: tf.Tensor) -> tf.Tensor:
@@ -38,7 +38,7 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
     g_1, g_2 = _normalized_users(g)
     n = g_1.shape[-1]
     # In the eigenbases of the two users, the operator's own-direction term is diagonal.
-    (gains_1, v_1), (gains_2, v_2) = (linalg.eigh(linalg.gram(x)) for x in (g_1, g_2))
+    (gains_1, v_1), (gains_2, v_2) = (spectral.eigh(linalg.gram(x)) for x in (g_1, g_2))
     modes_1, modes_2 = g_1 @ v_1, g_2 @ v_2
     weights = tf.constant([1.0] if beta == 0.5 else [beta, 1 - beta], tf.float64)[:, None, None]
     shape = [weights.shape[0], n, n]
@@ -86,10 +86,10 @@ def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
     turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
     t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
     if smooth:
-        p_1, p_2 = linalg.polar(g_1), linalg.polar(g_2)
+        p_1, p_2 = spectral.polar(g_1), spectral.polar(g_2)
         r = _nearest_the_middle(tf.matmul(p_1, t @ p_2, transpose_a=True))
         t = tf.matmul(tf.math.conj(p_1) @ r, p_2, adjoint_b=True)
-    t = linalg.polar(t + linalg.transpose(t))
+    t = spectral.polar(t + linalg.transpose(t))
     return _fix_norm_and_phase(t + linalg.transpose(t), g_1, g_2)  # symmetric to the last digit
 
 
@@ -108,7 +108,7 @@ def one_way(g_up: tf.Tensor, g_down: tf.Tensor, smooth: bool) -> tf.Tensor:
     With ``smooth``, the polar factors take the place of the singular vectors.
     """
     u_up, u_down = (
-        linalg.polar(x) if smooth else linalg.fix_phases(_left_singular_vectors(x))
+        spectral.polar(x) if smooth else spectral.fix_phases(_left_singular_vectors(x))
         for x in map(linalg.normalize, (g_up, g_down))
     )
     return tf.matmul(tf.math.conj(u_down), u_up, adjoint_b=True)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import tensorflow as tf
 
-from . import linalg
+from . import linalg, spectral
 from .blocks import reshape_last, take
-from .elementwise import abs2, double, phase, scale, sqrt
+from .elementwise import abs2, double, phase, rsqrt, scale
 
 _STRONG_SOURCE = 10.0  # its power over the noise, summed over the relay's antennas
 
@@ -44,7 +44,10 @@ def quantize(f_r: tf.Tensor, phase_bits: int | None) -> tf.Tensor:
 
 def subspace_basis(h: tf.Tensor) -> tf.Tensor:
     """The orthonormal basis that is nearest to h's columns, each scaled to unit norm."""
-    return tf.cast(linalg.polar(linalg.normalize_columns(double(h))), h.dtype)
+    gram = linalg.gram(double(h))
+    to_unit = tf.expand_dims(rsqrt(linalg.diagonal(gram)), -1)
+    root = spectral.inverse_sqrt(scale(gram, to_unit * linalg.transpose(to_unit)))
+    return tf.cast(linalg.matmul(double(h), scale(root, to_unit)), h.dtype)
 
 
 def rotate_toward_phases(
@@ -93,8 +96,7 @@ def add_chains(f_r: tf.Tensor, target: tf.Tensor, num_chains: int, bits: int | N
         rows = linalg.orthonormal_rows(double(f_r))
         missed = target - tf.matmul(rows, rows @ target, adjoint_a=True)
         count = min(rows_per_step, num_chains - f_r.shape[-2])
-        directions = missed @ linalg.eigh(linalg.gram(missed))[1][..., :count]
-        new = quantize(phases_of(linalg.fix_phases(directions)), bits)
+        new = quantize(phases_of(spectral.principal_directions(missed, count)), bits)
         f_r = tf.concat([f_r, tf.cast(new, f_r.dtype)], -2)
     return f_r
 
@@ -115,8 +117,7 @@ def refill(f_r: tf.Tensor, served: tf.Tensor, target: tf.Tensor, bits: int | Non
     """Aim the last rows of F_r, which are not ``served``, at what the others miss of ``target``."""
     rows, target = linalg.orthonormal_rows(scale(double(f_r), served[..., None])), double(target)
     missed = target - tf.matmul(rows, rows @ target, adjoint_a=True)
-    directions = missed @ linalg.eigh(linalg.gram(missed))[1][..., : f_r.shape[-2]]
-    new = quantize(phases_of(linalg.fix_phases(directions)), bits)
+    new = quantize(phases_of(spectral.principal_directions(missed, f_r.shape[-2])), bits)
     return tf.where(served[..., None] > 0, f_r, tf.reverse(tf.cast(new, f_r.dtype), [-2]))
 
 
@@ -137,16 +138,18 @@ def summarize_band(h: tf.Tensor, served: tf.Tensor | None = None) -> tuple[tf.Te
     # The loading drops directions that a singular channel has only through rounding.
     rows = linalg.orthonormal_rows(linalg.adjoint(h_double), 1e-11)
     projector = linalg.gram(reshape_last(rows, 3, [num_subcarriers * width, num_ant]))
-    values, vectors = linalg.eigh(projector / num_subcarriers)
+    projector /= num_subcarriers
+    top = spectral.top_projector(
+        projector, float(width) if served is None else tf.reduce_sum(served, [-2, -1])
+    )
     strength = linalg.squared_norm(h_double)[..., None]
     if served is not None:
         strength *= tf.sign(tf.reduce_sum(abs2(h_double), -2))
     strongest = tf.argmax(strength, -2, tf.int32)
     choice = linalg.transpose(tf.one_hot(strongest, num_subcarriers, dtype=tf.float64))
     choice = choice[..., None, :]
-    top = vectors[..., :width] if served is None else scale(vectors[..., :width], served)
-    channel = top @ tf.matmul(top, tf.reduce_sum(scale(h_double, choice), -3), adjoint_a=True)
-    return tf.cast(channel, h.dtype), scale(vectors, sqrt(tf.nn.relu(values))[..., None, :])
+    channel = top @ tf.reduce_sum(scale(h_double, choice), -3)
+    return tf.cast(channel, h.dtype), linalg.cholesky(linalg.add_diagonal(projector, 1e-13))
 
 
 def summarize_sources(sources: tf.Tensor) -> tf.Tensor:

@@ -2,6 +2,8 @@
 
 import tensorflow as tf
 
+from .blocks import reshape_last
+
 
 def double(x: tf.Tensor) -> tf.Tensor:
     """``x`` as complex128 or float64."""
@@ -15,12 +17,23 @@ def abs2(z: tf.Tensor) -> tf.Tensor:
 
 def as_complex(x: tf.Tensor) -> tf.Tensor:
     """Real ``x`` as a complex tensor. The gradient of ``tf.cast`` would log a warning."""
-    return tf.complex(x, tf.zeros_like(x))
+    return tf.complex(x, tf.constant(0, x.dtype))
 
 
 def scale(z: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
-    """Complex ``z`` times a real ``factor``."""
-    return z * as_complex(tf.cast(factor, z.dtype.real_dtype))
+    """``z`` times a real ``factor``."""
+    factor = tf.cast(factor, z.dtype.real_dtype)
+    return z * (as_complex(factor) if z.dtype.is_complex else factor)
+
+
+def scale_matrices(z: tf.Tensor, factors: tf.Tensor) -> tf.Tensor:
+    """Each matrix of ``z`` [..., r, c] times its real factor [...]."""
+    return scale(z, reshape_last(factors, 0, [1, 1]))
+
+
+def scale_columns(z: tf.Tensor, factors: tf.Tensor) -> tf.Tensor:
+    """Each column of ``z`` [..., r, c] times its real factor [..., c]."""
+    return scale(z, tf.expand_dims(factors, -2))
 
 
 def is_zero(x: tf.Tensor) -> tf.Tensor:

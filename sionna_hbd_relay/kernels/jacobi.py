@@ -12,7 +12,8 @@ import tensorflow as tf
 from numpy.typing import NDArray
 
 from .blocks import reshape_like
-from .elementwise import abs2, as_complex
+from .elementwise import as_complex, scale
+from .linalg import diagonal
 
 Pair = tuple[tf.Tensor, tf.Tensor]
 
@@ -43,66 +44,75 @@ def _decompose(a: tf.Tensor) -> Pair:
     def step(a: tf.Tensor, vectors: tf.Tensor, unfinished: tf.Tensor) -> list[tf.Tensor]:
         # Finished entries stay as they are, so that none depends on the rest of its batch.
         new_a, new_vectors = sweep(a, vectors)
-        a = tf.where(unfinished, (new_a + tf.linalg.adjoint(new_a)) / 2, a)
-        d = tf.math.real(tf.linalg.diag_part(a))
-        coupled = _exceeds_rounding(abs2(a) * (1 - np.eye(n)), d[:, :, None], d[:, None, :])
-        state = a, tf.where(unfinished, new_vectors, vectors), tf.reduce_any(coupled, [1, 2], True)
+        a = tf.where(unfinished, new_a, a)
+        state = a, tf.where(unfinished, new_vectors, vectors), _is_coupled(a)
         return [tf.ensure_shape(x, y.shape) for x, y in zip(state, start, strict=True)]
 
     start = [a, tf.zeros_like(a) + np.eye(n), tf.ones_like(a[:, :1, :1], tf.bool)]
     a, vectors, unfinished = tf.while_loop(
         lambda *state: tf.reduce_any(state[-1]), step, start, maximum_iterations=_MAX_SWEEPS
     )
-    solved = ~unfinished[:, 0] & tf.math.is_finite(tf.reduce_sum(abs2(a), [1, 2]))[:, None]
-    values, order = tf.math.top_k(tf.where(solved, tf.math.real(tf.linalg.diag_part(a)), 0.0), n)
+    values = diagonal(a)
+    solved = ~unfinished[:, 0] & tf.math.is_finite(tf.reduce_sum(values, 1, keepdims=True))
+    values, order = tf.math.top_k(tf.where(solved, values, 0.0), n)
     return tf.where(solved, values, np.nan), tf.gather(vectors, order, axis=2, batch_dims=1)
 
 
-def _exceeds_rounding(power: tf.Tensor, first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
-    """Whether a coupling of this squared modulus exceeds the rounding of two diagonal entries."""
-    rounding = float(np.finfo(power.dtype.as_numpy_dtype).eps) ** 2
-    return power > rounding * tf.abs(first * second) + rounding**2
+def _is_coupled(a: tf.Tensor) -> tf.Tensor:
+    """Whether any coupling exceeds the rounding of its two diagonal entries, [batch, 1, 1]."""
+    moduli, rounding = tf.abs(a), float(np.finfo(a.dtype.as_numpy_dtype).eps)
+    roots = tf.sqrt(tf.linalg.diag_part(moduli) + rounding**2)
+    limits = tf.expand_dims(roots, 1) * tf.expand_dims(roots, 2)
+    above = np.triu(np.ones(a.shape[1:]), 1)
+    return tf.reduce_any(moduli * (above / rounding) > limits, [1, 2], keepdims=True)
 
 
-def _opponents(n: int) -> NDArray[np.int64]:
-    """Pair the coordinates for each round, [rounds, n]. For odd n, one is paired with itself."""
-    odd = n - 1 + n % 2
-    rounds = np.arange(odd, dtype=np.int64)
-    table = (2 * rounds[:, None] - np.arange(n)) % odd
-    if n > odd:
-        table[rounds, rounds], table[:, odd] = odd, rounds
-    return table
+def _tournament(n: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Pair the coordinates for each round. For odd n, one of them sits out.
+
+    Returns:
+        Where each pair (p, q) finds a_pp, a_qq and a_pq in the flat matrix, [rounds, 3, pairs],
+        and where the round's J finds its entries in :func:`_rotations`, [rounds, n, n].
+    """
+    odd, count = n - 1 + n % 2, n // 2
+    places, layouts = [], []
+    for i in range(odd):
+        pairs = [((i + k) % odd, (i - k) % odd if k else odd) for k in range(n % 2, (odd + 1) // 2)]
+        p, q = np.sort(pairs).T
+        layout = 3 * count + np.eye(n, dtype=np.int32)
+        layout[p, p] = layout[q, q] = np.arange(count)
+        layout[q, p], layout[p, q] = count + np.arange(count), 2 * count + np.arange(count)
+        places.append([p * n + p, q * n + q, p * n + q])
+        layouts.append(layout)
+    return np.array(places, np.int32), np.array(layouts, np.int32)
 
 
 def sweep(a: tf.Tensor, vectors: tf.Tensor) -> Pair:
     """Rotate every pair of coordinates once, and return Jᴴ·a·J and vectors·J, [batch, n, n]."""
-    n, table = a.shape[-1], _opponents(a.shape[-1])
-    opponents, places = tf.constant(table), tf.constant(table * n + np.arange(n))
-    sides = tf.constant(np.sign(table - np.arange(n)), a.dtype.real_dtype)
+    n = a.shape[-1]
+    places, layouts = map(tf.constant, _tournament(n))
+    zero_and_one = tf.zeros_like(a[:, 0, :2]) + [0, 1]
 
     def one_round(i: tf.Tensor, a: tf.Tensor, vectors: tf.Tensor) -> list[tf.Tensor]:
-        other = opponents[i]
-        coupling = tf.gather(tf.reshape(a, [-1, n * n]), places[i], axis=1)
-        cos, sin = _rotation(tf.math.real(tf.linalg.diag_part(a)), coupling, other, sides[i])
-        a, vectors = (
-            x * cos[:, None] + tf.gather(x, other, axis=2) * sin[:, None] for x in (a, vectors)
-        )
-        a = a * cos[..., None] + tf.gather(a, other, axis=1) * tf.math.conj(sin)[..., None]
-        return [i + 1, a, vectors]
+        entries = tf.gather(tf.reshape(a, [-1, n * n]), places[i], axis=1)
+        table = tf.concat([*_rotations(*tf.unstack(entries, axis=1)), zero_and_one], 1)
+        j = tf.gather(table, layouts[i], axis=1)
+        return [i + 1, tf.matmul(j, a @ j, adjoint_a=True), vectors @ j]
 
     # The counter is an int32, which stays on the host: no round waits for the device.
-    _, a, vectors = tf.while_loop(lambda i, *_: i < len(table), one_round, [0, a, vectors])
-    return a, vectors
+    _, a, vectors = tf.while_loop(lambda i, *_: i < places.shape[0], one_round, [0, a, vectors])
+    return (a + tf.linalg.adjoint(a)) / 2, vectors
 
 
-def _rotation(d: tf.Tensor, coupling: tf.Tensor, other: tf.Tensor, side: tf.Tensor) -> Pair:
-    """Compute the cosines and sines [batch, n] of a round's rotations, each of at most 45°."""
-    # Both columns of a pair must see the same coupling to the last digit. This is twice it.
-    coupling += tf.math.conj(tf.gather(coupling, other, axis=1))
-    d_other, power = tf.gather(d, other, axis=1), abs2(coupling)
-    gap = d - d_other
-    sign = tf.where(gap == 0, side, tf.sign(gap))
-    slope = sign / (tf.abs(gap) + tf.sqrt(tf.square(gap) + power))
-    slope = tf.where(_exceeds_rounding(power, d, d_other), slope, 0.0)
-    cos = tf.math.rsqrt(1 + tf.square(slope) * power)
-    return as_complex(cos), coupling * as_complex(slope * cos)
+def _rotations(first: tf.Tensor, second: tf.Tensor, coupling: tf.Tensor) -> list[tf.Tensor]:
+    """J_pp = J_qq, J_qp and J_pq [batch, pairs] of the rotations by at most 45° that decouple."""
+    half, modulus = tf.math.real(first - second) / 2, tf.abs(coupling)
+    radius = _hypot(half, modulus) + float(np.finfo(half.dtype.as_numpy_dtype).tiny) ** 0.5
+    major = half + tf.where(half < 0, -radius, radius)
+    cos = tf.math.rsqrt(1 + tf.square(modulus / major))
+    sin = scale(coupling, cos / major)
+    return [as_complex(cos), tf.math.conj(sin), -sin]
+
+
+def _hypot(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    return tf.abs(tf.complex(x, y))

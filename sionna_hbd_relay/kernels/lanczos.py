@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import tensorflow as tf
 
-from . import linalg
-from .blocks import reshape_last
+from . import iterations, linalg
+from .blocks import reshape_last, take
 from .elementwise import abs2, double, is_zero, rsqrt, scale
 from .selection import on_selected
-from .tridiagonal import top_of_tridiagonal
 
 Operator = Callable[[tf.Tensor], tf.Tensor]
 
@@ -86,12 +86,23 @@ def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         power *= tf.cast((power > rounding) & (drift < 1e-3 * power), power.dtype)
         betas.append(tf.sqrt(power))
         basis.append(scale(w, rsqrt(power)))
-    weights = top_of_tridiagonal([*map(double, alphas)], [*map(double, betas[:-1])])
-    vector = scale(start, weights[0])
-    for v, weight in zip(basis[1:-1], weights[1:], strict=True):
-        vector += scale(v, weight)
-    vector = _unit(vector)
+    weights = _top_of_tridiagonal(alphas, betas, num_rounds=3 if single else 8)
+    vector = _unit(tf.add_n([*map(scale, basis[:-1], weights)]))
     return vector, double(_residual(vector, apply(vector)))
+
+
+def _top_of_tridiagonal(
+    diagonal: list[tf.Tensor], beside: list[tf.Tensor], num_rounds: int
+) -> list[tf.Tensor]:
+    """The entries [..., 1] of the top eigenvector, from a high power of the matrix."""
+    m, entries = len(diagonal), [*diagonal, *beside[:-1], tf.zeros_like(diagonal[0])]
+    row, column = np.indices([m, m])
+    places = np.select(
+        [row == column, abs(row - column) == 1], [row, m + np.minimum(row, column)], 2 * m - 1
+    )
+    power, _ = iterations.high_power(take(double(tf.concat(entries, -1)), places, -1), num_rounds)
+    first = power[..., 0, :]
+    return tf.split(first * rsqrt(tf.reduce_sum(tf.square(first), -1, keepdims=True)), m, -1)
 
 
 def _residual(vector: tf.Tensor, image: tf.Tensor) -> tf.Tensor:

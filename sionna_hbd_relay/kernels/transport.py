@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from . import linalg
+from . import linalg, spectral
 from .blocks import reshape_last, take
 
 
@@ -23,7 +23,7 @@ def parallel_transport(x: tf.Tensor) -> tf.Tensor:
 
     # The step from f − 1 to f solves a Procrustes problem. The loading decides where x has no rank.
     overlap = linalg.normalize(tf.matmul(x, earlier(x, 1), adjoint_a=True))
-    steps = linalg.orthonormal_rows(linalg.polar(overlap + 1e-4 * np.eye(x.shape[-1])))
+    steps = linalg.orthonormal_rows(spectral.polar(overlap + 1e-4 * np.eye(x.shape[-1])))
     # The product of all steps so far, by doubling. The first step is I, so it may be repeated.
     for by in (2**i for i in range((count - 1).bit_length())):
         steps @= earlier(steps, by)

@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from . import linalg
+from . import linalg, spectral
 from .blocks import merge_rows, split_rows
 from .elementwise import abs2, double, scale, sqrt
 from .runtime import product_dtype
@@ -24,7 +24,7 @@ def behind_beams(h: tf.Tensor, beams: tf.Tensor) -> tf.Tensor:
 def strongest_modes(h_user: tf.Tensor, count: int) -> tf.Tensor:
     """The ``count`` strongest right singular vectors of [..., N_R, N_U], strongest first."""
     gram = linalg.gram(tf.cast(h_user, product_dtype(h_user.dtype)))
-    return linalg.fix_phases(double(linalg.eigh(gram)[1][..., :count]))
+    return spectral.fix_phases(double(spectral.eigh(gram)[1][..., :count]))
 
 
 def best_of_dft(h_user: tf.Tensor, count: int) -> tf.Tensor:

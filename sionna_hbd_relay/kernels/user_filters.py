@@ -2,7 +2,7 @@
 
 import tensorflow as tf
 
-from . import linalg
+from . import linalg, spectral
 from .elementwise import abs2, is_zero, scale, sqrt
 
 
@@ -27,8 +27,8 @@ def singular_modes(
     """
     lower = linalg.cholesky(noise_cov)
     white = linalg.solve(lower, channel)
-    gains, v = linalg.eigh(linalg.gram(white))
-    gains, v = tf.nn.relu(gains[..., :num_modes]), linalg.fix_phases(v[..., :num_modes])
+    gains, v = spectral.eigh(linalg.gram(white))
+    gains, v = tf.nn.relu(gains[..., :num_modes]), spectral.fix_phases(v[..., :num_modes])
 
     # A mode that the channel lacks leaves no trace in white·V: a fixed vector stands in for it.
     u = white @ v

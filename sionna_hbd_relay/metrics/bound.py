@@ -1,5 +1,7 @@
 """The cut-set bound."""
 
+from functools import partial
+
 import numpy as np
 import tensorflow as tf
 from sionna.phy import dtypes
@@ -7,15 +9,17 @@ from sionna.phy import dtypes
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices, count_pairs, read_precision
 from ..designs.levels import read_levels
-from ..kernels import linalg
+from ..kernels import linalg, spectral
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.elementwise import double, is_zero, scale, scale_matrices, sqrt
+from ..kernels.iterations import high_power
 from ..kernels.runtime import no_autograph
 from ..kernels.selection import on_selected
 from ..kernels.user_filters import water_fill
 
-_MAX_ITERATIONS = 300
+_STEPS_PER_CLIMB, _MAX_CLIMBS = 6, 50  # the gap is measured once for each climb
 _GAP = {"single": 5e-4, "double": 1e-7}  # the most that the bound may be too high, as a share
+_POWER_ROUNDS = {"single": 4, "double": 7}  # these find the slope's top eigenvalue well within that
 
 # Stands in for a noise power of zero, whose cut is no limit.
 _LEAST_NOISE = 1e-12
@@ -81,7 +85,7 @@ def cut_set_bound(
     weaker = tf.minimum(*(tf.reduce_mean(hop, -2) for hop in hops))
     least = tf.minimum(tf.reduce_mean(uplink, -1), tf.reduce_sum(weaker, -1))
     sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
-    bound = _with_broadcast_cut(sides, least, _GAP[precision])
+    bound = _with_broadcast_cut(sides, least, precision)
     return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
 
 
@@ -103,50 +107,69 @@ def _sides(users: tf.Tensor) -> tf.Tensor:
 
 def _capacity(channel: tf.Tensor, snr: tf.Tensor) -> tf.Tensor:
     """Point-to-point capacity in nats."""
-    gains = tf.nn.relu(linalg.eigh(linalg.outer(channel))[0]) * snr[..., None]
+    gains = tf.nn.relu(spectral.eigh(linalg.outer(channel))[0]) * snr[..., None]
     return tf.reduce_sum(tf.math.log1p(gains * water_fill(gains, 1.0)), -1)
 
 
-def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, gap: float) -> tf.Tensor:
+def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, precision: str) -> tf.Tensor:
     """The smaller of ``least`` and the broadcast cut at unit power, in nats per subcarrier.
 
     The rate is concave in the covariance, so its value anywhere plus its linearized gap is a
     valid bound, converged or not. An entry is done when no covariance could lower its bound.
     """
+    fixed, other_cuts = tf.stop_gradient(sides), tf.stop_gradient(least)
+    climb = partial(_climb, num_rounds=_POWER_ROUNDS[precision])
 
-    def step(cov: tf.Tensor, bound: tf.Tensor, is_running: tf.Tensor) -> list[tf.Tensor]:
-        new, rate, ceiling = on_selected(is_running, _ascend, sides, cov)
-        rate, ceiling = tf.reduce_mean(rate, -1), tf.reduce_mean(ceiling, -1)
-        bound = tf.where(is_running, tf.minimum(bound, ceiling), bound)
-        is_running &= bound - rate > gap * bound
-        shapes = cov.shape, least.shape, least.shape
-        return [
-            tf.ensure_shape(x, s) for x, s in zip((new, bound, is_running), shapes, strict=True)
-        ]
+    def step(cov: tf.Tensor, ceiling: tf.Tensor, is_running: tf.Tensor) -> list[tf.Tensor]:
+        new, rate, above = on_selected(is_running, climb, fixed, cov)
+        cov = tf.where(is_running[..., None, None, None], new, cov)
+        ceiling = tf.where(is_running, tf.minimum(ceiling, above), ceiling)
+        is_running &= rate < (1 - _GAP[precision]) * tf.minimum(ceiling, other_cuts)
+        state = cov, ceiling, is_running
+        return [tf.ensure_shape(x, y.shape) for x, y in zip(state, start, strict=True)]
 
-    even = linalg.add_diagonal(
-        tf.zeros_like(linalg.gram(sides[..., 0, :1, :])), 1 / sides.shape[-1]
+    size = sides.shape[-1]
+    even = tf.zeros_like(fixed[..., 0, :1, :1]) + np.eye(size) / size
+    start = [even, tf.zeros_like(least) + np.inf, tf.ones_like(least, tf.bool)]
+    cov, ceiling, _ = tf.while_loop(
+        lambda *state: tf.reduce_any(state[-1]), step, start, maximum_iterations=_MAX_CLIMBS
     )
-    return tf.while_loop(
-        lambda *state: tf.reduce_any(state[-1]),
-        step,
-        [even, least, tf.ones_like(least, tf.bool)],
-        maximum_iterations=_MAX_ITERATIONS,
-    )[1]
+    # At the best covariance, the cut has the gradient of the rate with that covariance held.
+    rate = _rate(sides, tf.stop_gradient(cov))
+    return tf.minimum(least, tf.stop_gradient(ceiling - rate) + rate)
 
 
-def _ascend(sides: tf.Tensor, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """Return a better covariance, the rate of ``cov``, and a rate that none exceeds."""
-    received = tf.matmul(sides @ cov[..., None, :, :], sides, adjoint_b=True)
-    lower = linalg.cholesky(linalg.add_diagonal(received, 1.0))
-    rate = tf.reduce_sum(linalg.log_det_plus_identity(received), -1)
-    slope = linalg.gram(merge_rows(linalg.solve(lower, sides)))
-    values, vectors = linalg.eigh(slope)
-    root = scale(vectors, sqrt(tf.nn.relu(values))[..., None, :]) @ linalg.adjoint(vectors)
-    new = root @ cov @ root
-    trace = tf.reduce_sum(linalg.diagonal(new), -1)  # which is tr(slope·cov)
-    return (
-        scale(new, 1 / (trace + is_zero(trace))[..., None, None]),
-        rate,
-        rate + values[..., 0] - trace,
-    )
+def _climb(sides: tf.Tensor, cov: tf.Tensor, num_rounds: int) -> list[tf.Tensor]:
+    """Return a better covariance S, its rate, and a rate that no covariance exceeds.
+
+    With G the rate's slope, a step is S ← M·S·M for M = 0.3·I + G/tr(G·S). It comes to rest where
+    G is a multiple of I on the range of S, which is the condition for the optimum.
+    """
+
+    def step(i: tf.Tensor, cov: tf.Tensor) -> list[tf.Tensor]:
+        slope = _slope(sides, cov)
+        mean = linalg.inner(slope, cov)
+        m = linalg.add_diagonal(scale_matrices(slope, 1 / (mean + is_zero(mean))), 0.3)
+        new = m @ cov @ m
+        return [i + 1, tf.ensure_shape(scale_matrices(new, 1 / linalg.trace(new)), cov.shape)]
+
+    _, cov = tf.while_loop(lambda i, _: i < _STEPS_PER_CLIMB, step, [0, cov])
+    rate, slope = _rate(sides, cov), _slope(sides, cov)
+    gap = high_power(slope, num_rounds)[1] - linalg.inner(slope, cov)
+    return [cov, rate, rate + tf.reduce_mean(gap, -1)]
+
+
+def _received(sides: tf.Tensor, cov: tf.Tensor) -> tf.Tensor:
+    return tf.matmul(sides @ tf.expand_dims(cov, -3), sides, adjoint_b=True)
+
+
+def _rate(sides: tf.Tensor, cov: tf.Tensor) -> tf.Tensor:
+    """The sum of both sides' rates, as a mean over the subcarriers."""
+    rates = linalg.log_det_plus_identity(_received(sides, cov))
+    return tf.reduce_mean(tf.reduce_sum(rates, -1), -1)
+
+
+def _slope(sides: tf.Tensor, cov: tf.Tensor) -> tf.Tensor:
+    """The gradient G of that sum in the covariance, on each subcarrier."""
+    lower = linalg.cholesky(linalg.add_diagonal(_received(sides, cov), 1.0))
+    return linalg.gram(merge_rows(linalg.solve(lower, sides)))

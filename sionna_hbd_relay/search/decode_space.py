@@ -10,7 +10,7 @@ from ..designs.base import scaled_precoders
 from ..designs.decoding import DecodeForwardDesign, side_by_side, split_paths
 from ..designs.interference import Interference
 from ..designs.levels import Levels
-from ..kernels import linalg, precoding
+from ..kernels import linalg, precoding, spectral
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, rsqrt, scale, sqrt
@@ -56,7 +56,7 @@ class Hops:
         beams toward its two users.
         """
         users = split_rows(self.channel, self.n)
-        modes = linalg.fix_phases(linalg.eigh(linalg.outer(users))[1][..., :m])
+        modes = spectral.fix_phases(spectral.eigh(linalg.outer(users))[1][..., :m])
         toward_users = tf.matmul(
             self._band.middles(modes, -4), split_rows(self.z, self.n), adjoint_a=True
         )
@@ -64,7 +64,7 @@ class Hops:
         first, second = toward_users[..., ::2, :, :], toward_users[..., 1::2, :, :]
         # Turned so that the two beams cancel where they overlap, which saves power.
         overlap = tf.matmul(first, second, adjoint_b=True)
-        turn = linalg.polar(linalg.add_diagonal(-overlap, 1e-4))
+        turn = spectral.polar(linalg.add_diagonal(-overlap, 1e-4))
         d = modes * math.sqrt(self.n / m)
         return self.design(
             d if served is None else keep_streams(d, served), merge_rows(first + turn @ second)
@@ -115,7 +115,7 @@ class Hops:
         """
         m = d.shape[-1]
         error = self._error_covariances(d)
-        d = d @ linalg.fix_phases(tf.reverse(linalg.eigh(error)[1], [-1]))
+        d = d @ spectral.fix_phases(tf.reverse(spectral.eigh(error)[1], [-1]))
         arriving, factor = self._mmse_factors(d)
         whitener = linalg.invert(self.lower)
         u = tf.matmul(factor, factor @ arriving, adjoint_a=True)
@@ -125,7 +125,7 @@ class Hops:
             linalg.gram(self._downlink(self._at_full_power(rows)).whitened()[1])
         )
         both = information[..., ::2, :, :] + information[..., 1::2, :, :]
-        turn = linalg.fix_phases(linalg.eigh(self._band.middles(both, -4))[1])
+        turn = spectral.fix_phases(spectral.eigh(self._band.middles(both, -4))[1])
         sent = self._at_full_power(
             merge_rows(tf.matmul(turn, split_rows(rows, m), transpose_a=True))
         )

@@ -11,7 +11,7 @@ from support.gpu import as_gpu, unfit_ops
 from support.hard_channels import conditioned, correlated
 
 import sionna_hbd_relay as hbd
-from sionna_hbd_relay.kernels import linalg
+from sionna_hbd_relay.kernels import linalg, spectral
 
 pytestmark = [
     pytest.mark.usefixtures("graph_optimizer"),
@@ -33,7 +33,7 @@ def assert_paths_agree(run, tolerance):
 def test_the_watch_finds_the_loops_of_the_cpu_paths(wrap):
     a = linalg.gram(tf.constant(rayleigh(2, 3, 3)))
     with unfit_ops() as found:
-        wrap(lambda: (linalg.eigh(a), linalg.invert(a)))()
+        wrap(lambda: (spectral.eigh(a), linalg.invert(a)))()
     assert found == {"SelfAdjointEigV2", "broadcast solve"}
 
 

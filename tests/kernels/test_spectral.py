@@ -8,7 +8,7 @@ import tensorflow as tf
 from helpers import rayleigh
 from support.gpu import as_gpu
 
-from sionna_hbd_relay.kernels import linalg
+from sionna_hbd_relay.kernels import linalg, spectral
 
 pytestmark = [
     pytest.mark.usefixtures("graph_optimizer"),
@@ -31,7 +31,7 @@ def hard_matrices(n):
 def test_eigenvectors_of_hard_matrices(n, dtype):
     a = hard_matrices(n).astype(dtype)
     with as_gpu():
-        values, v = (x.numpy() for x in linalg.eigh(tf.constant(a)))
+        values, v = (x.numpy() for x in spectral.eigh(tf.constant(a)))
     expected, tolerance = np.linalg.eigvalsh(a)[:, ::-1], 10 * n * np.finfo(dtype).eps
     assert (np.abs(values - expected) <= tolerance * expected[:, :1]).all()
     assert (np.abs(a @ v - v * values[:, None]).max(1) <= tolerance * expected[:, :1]).all()
@@ -41,7 +41,7 @@ def test_eigenvectors_of_hard_matrices(n, dtype):
 def test_a_graded_matrix_keeps_its_small_eigenvalues():
     x, grades = rayleigh(12, 6), np.array([1e-4, 1, 1e-10, 1e-2, 1e-8, 1e-6])
     with as_gpu():
-        values = linalg.eigh(linalg.gram(tf.constant(x * grades)))[0]
+        values = spectral.eigh(linalg.gram(tf.constant(x * grades)))[0]
     determinant = np.linalg.det(x.conj().T @ x).real * np.prod(grades**2)
     np.testing.assert_allclose(np.prod(values), determinant, rtol=1e-10)
 
@@ -50,9 +50,9 @@ def test_eigenvectors_do_not_depend_on_the_rest_of_the_batch():
     a = hard_matrices(4)
     a[1, 2, 0], a[2, 1, 1] = np.nan, np.inf
     with as_gpu():
-        values, vectors = linalg.eigh(tf.constant(a))
+        values, vectors = spectral.eigh(tf.constant(a))
         for i in (0, 3, 4, 5):
-            alone = linalg.eigh(tf.constant(a[i]))
+            alone = spectral.eigh(tf.constant(a[i]))
             np.testing.assert_array_equal(values[i], alone[0])
             np.testing.assert_array_equal(vectors[i], alone[1])
     assert np.isnan(values[1:3]).all()
@@ -63,7 +63,7 @@ def test_a_second_derivative_matches_finite_differences(paths):
     def slope(x):
         with tf.GradientTape() as tape:
             tape.watch(x)
-            top = linalg.eigh(linalg.gram(x))[0][0]
+            top = spectral.eigh(linalg.gram(x))[0][0]
         return tf.math.real(tape.gradient(top, x)[0, 0])
 
     x, step = tf.constant(rayleigh(4, 3)), 1e-6 * rayleigh(4, 3, seed=1)
