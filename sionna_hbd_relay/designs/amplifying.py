@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..kernels.baseband import Reception
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.elementwise import double, is_zero, scale_matrices, sqrt
 from ..kernels.linalg import identity_like
 from ..kernels.rf_chains import RFChains
 from ..kernels.transport import parallel_transport
@@ -171,7 +171,7 @@ class Design(LinearDesign):
         return self._with_gains(factors)
 
     def _with_gains(self, factors: list[tf.Tensor]) -> "Design":
-        cores = [scale(x, y[..., None, None]) for x, y in zip(self.cores, factors, strict=True)]
+        cores = [scale_matrices(x, y) for x, y in zip(self.cores, factors, strict=True)]
         alpha = None if self.alpha is None else self.alpha * factors[0]
         return self.with_cores(cores).replace(alpha=alpha)
 

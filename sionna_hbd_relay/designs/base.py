@@ -11,7 +11,7 @@ import tensorflow as tf
 from ..compat.tuples import TupleBehaviour
 from ..kernels import linalg
 from ..kernels.baseband import Reception, interference_at_users
-from ..kernels.elementwise import double, scale, sqrt
+from ..kernels.elementwise import double, scale_matrices, sqrt
 from .band import Band
 from .interference import Interference, check_is_interference
 from .levels import Levels
@@ -114,7 +114,7 @@ class BaseDesign(TupleBehaviour):
 
     def noise_at_users(self, filters: tf.Tensor) -> tf.Tensor:
         """The covariance, behind each user's ``filters``, of all that the relay has not sent."""
-        noise = scale(linalg.outer(filters), self.no_user[..., None, None])
+        noise = scale_matrices(linalg.outer(filters), self.no_user)
         if self.interference_at_users is None:
             return noise
         return noise + interference_at_users(self.interference_at_users, self.d.shape[-3], filters)
@@ -178,4 +178,4 @@ class LinearDesign(BaseDesign):
 
 def scaled_precoders(d: tf.Tensor, p_user: tf.Tensor) -> tf.Tensor:
     """√(p_k/N_U)·D_k, in double precision."""
-    return scale(double(d), sqrt(double(p_user) / d.shape[-2])[..., None, None])
+    return scale_matrices(double(d), sqrt(double(p_user) / d.shape[-2]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..kernels import linalg
 from ..kernels.baseband import Reception, beams, covariance
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, scale, sqrt
+from ..kernels.elementwise import double, is_zero, scale, scale_matrices, sqrt
 from ..kernels.linalg import identity_like
 from .band import Band
 from .base import BaseDesign, Hardware
@@ -120,7 +120,7 @@ class DecodeForwardDesign(BaseDesign):
             sent = Radiated.of(self, linalg.outer(v))
             h, distortion = sent.channel(h), sent.at_users(h, q.shape[-1])
         paths = tf.matmul(double(self.f_r) @ double(h), v, transpose_a=True)
-        noise = scale(linalg.outer(q), self.no_user[..., None, None])
+        noise = scale_matrices(linalg.outer(q), self.no_user)
         pairs = np.arange(q.shape[-3]) // 2
         found = split_paths(q @ split_rows(paths, q.shape[-1]), pairs, noise)
         return found.with_interference(self.interference_at_users, q).with_distortion(distortion, q)

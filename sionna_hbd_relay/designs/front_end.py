@@ -24,7 +24,7 @@ from sionna.phy.utils import complex_normal
 from ..kernels import linalg
 from ..kernels.baseband import beams
 from ..kernels.blocks import reshape_last, split_rows
-from ..kernels.elementwise import double, rsqrt, scale, sqrt
+from ..kernels.elementwise import double, rsqrt, scale, scale_columns, scale_matrices, sqrt
 from .band import Band
 from .base import BaseDesign, Hardware, HardwareBlock, LinearDesign
 from .reading import AnyDesign, read_design
@@ -113,7 +113,7 @@ def converters(design: BaseDesign) -> Distorter | None:
         return adc
     # The unused bins hold thermal noise. With converters, F_r is the same on all subcarriers.
     no = tf.reduce_mean(double(design.no_relay), -1, keepdims=True)
-    root = scale(double(design.f_r[..., :1, :, :]), sqrt(no)[..., None, None])
+    root = scale_matrices(double(design.f_r[..., :1, :, :]), sqrt(no))
     on_unused = linalg.diagonal(linalg.outer(root)) * (band.num_unused / band.fft_size)
     return adc._replace(power=adc.power + on_unused, noise_root=root)
 
@@ -165,7 +165,7 @@ def chain_covariance(design: BaseDesign, h: tf.Tensor) -> tf.Tensor:
     """Of F_r·y_R on the channel ``h``."""
     f_r = double(design.f_r)
     arriving = beams(linalg.adjoint(f_r @ double(h)), design.precoders)
-    noise = scale(linalg.outer(f_r), design.no_relay[..., None, None])
+    noise = scale_matrices(linalg.outer(f_r), design.no_relay)
     if design.interference_at_relay is not None:
         noise += linalg.outer(f_r @ double(design.interference_at_relay))
     return linalg.gram(arriving) + noise
@@ -223,7 +223,7 @@ def linearize(
         heard = chain_covariance(turn, h)
         gain, error = decompose(converters(turn), heard)
         converted = scale(heard, _outer(gain)) + error
-        cores.append(scale(turn.core, gain[..., None, :]))
+        cores.append(scale_columns(turn.core, gain))
         errors.append(error)
         covariances.append(tf.matmul(turn.core @ converted, turn.core, adjoint_b=True))
     sent = Radiated.of(design, sum(covariances))

@@ -5,26 +5,27 @@ import tensorflow as tf
 
 from . import linalg, spectral
 from .blocks import reshape_last
-from .elementwise import as_complex, double, phase, rsqrt, scale
+from .elementwise import as_complex, double, phase, rsqrt, scale, scale_matrices
 from .lanczos import top_eigenvector
 from .runtime import product_dtype
 
 
-def _normalized_users(g: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """Split [G_1, G_2] into the two users' channels, each scaled to unit norm."""
+def _normalized_users(g: tf.Tensor) -> tf.Tensor:
+    """Split [G_1, G_2] into the users' channels [2, ..., 2·N_U, N_U], each scaled to unit norm."""
     # Neither design depends on a user's path loss.
-    g_1, g_2 = tf.split(double(g), 2, -1)
-    return linalg.normalize(g_1), linalg.normalize(g_2)
+    return linalg.normalize(tf.stack(tf.split(double(g), 2, -1)))
 
 
 def _left_singular_vectors(g: tf.Tensor) -> tf.Tensor:
     return linalg.normalize_columns(g @ spectral.eigh(linalg.gram(g))[1])
 
 
-def _fix_norm_and_phase(t: tf.Tensor, g_1: tf.Tensor, g_2: tf.Tensor) -> tf.Tensor:
+def _fix_norm_and_phase(t: tf.Tensor, users: tf.Tensor) -> tf.Tensor:
     """Give T unit norm, and the phase that makes entry [0, 0] of G_1ᵀ·T·G_2 positive."""
-    entry = tf.matmul(g_1[..., :1], t @ g_2[..., :1], transpose_a=True)
-    return linalg.normalize(t) * tf.math.conj(phase(entry))
+    first, second = tf.unstack(users[..., :1])
+    return linalg.normalize(t) * phase(
+        tf.matmul(first, t @ second, transpose_a=True), conjugate=True
+    )
 
 
 def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
@@ -35,11 +36,11 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
     rounding of the best, so the search is kept to X = Y, the symmetric matrices.
     docs/equations.md derives the operator.
     """
-    g_1, g_2 = _normalized_users(g)
-    n = g_1.shape[-1]
+    users = _normalized_users(g)
+    n = users.shape[-1]
     # In the eigenbases of the two users, the operator's own-direction term is diagonal.
-    (gains_1, v_1), (gains_2, v_2) = (spectral.eigh(linalg.gram(x)) for x in (g_1, g_2))
-    modes_1, modes_2 = g_1 @ v_1, g_2 @ v_2
+    gains, v = spectral.eigh(linalg.gram(users))
+    (gains_1, gains_2), (modes_1, modes_2) = tf.unstack(gains), tf.unstack(users @ v)
     weights = tf.constant([1.0] if beta == 0.5 else [beta, 1 - beta], tf.float64)[:, None, None]
     shape = [weights.shape[0], n, n]
     diagonal = tf.square(weights) * gains_1[..., None, :, None] * gains_2[..., None, None, :]
@@ -67,7 +68,7 @@ def anomax(g: tf.Tensor, beta: float) -> tf.Tensor:
         tf.matmul(tf.math.conj(modes_1) @ x, modes_2, adjoint_b=True)
         for x in tf.unstack(z, axis=-3)
     ]
-    return _fix_norm_and_phase(terms[0] + linalg.transpose(terms[-1]), g_1, g_2)
+    return _fix_norm_and_phase(terms[0] + linalg.transpose(terms[-1]), users)
 
 
 def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
@@ -80,17 +81,17 @@ def full_rank(g: tf.Tensor, smooth: bool = False) -> tf.Tensor:
     the polar factors P_i do not. So with ``smooth`` the first term is conj(P_1)·R·P_2ᴴ, where the
     unitary R is that of the middle subcarrier, or of the nearest one on which the pair is served.
     """
-    g_1, g_2 = _normalized_users(g)
-    u_1, u_2 = (_left_singular_vectors(x) for x in (g_1, g_2))
+    users = _normalized_users(g)
+    u_1, u_2 = tf.unstack(_left_singular_vectors(users))
     overlap = tf.matmul(u_1, u_2, adjoint_a=True)
     turn = phase(overlap[..., :, 0] * tf.math.conj(overlap[..., 0, :]))
     t = tf.matmul(tf.math.conj(u_1), u_2 * turn[..., None, :], adjoint_b=True)
     if smooth:
-        p_1, p_2 = spectral.polar(g_1), spectral.polar(g_2)
+        p_1, p_2 = tf.unstack(spectral.polar(users))
         r = _nearest_the_middle(tf.matmul(p_1, t @ p_2, transpose_a=True))
         t = tf.matmul(tf.math.conj(p_1) @ r, p_2, adjoint_b=True)
     t = spectral.polar(t + linalg.transpose(t))
-    return _fix_norm_and_phase(t + linalg.transpose(t), g_1, g_2)  # symmetric to the last digit
+    return _fix_norm_and_phase(t + linalg.transpose(t), users)  # symmetric to the last digit
 
 
 def _nearest_the_middle(x: tf.Tensor) -> tf.Tensor:
@@ -99,7 +100,7 @@ def _nearest_the_middle(x: tf.Tensor) -> tf.Tensor:
     closeness = count - np.abs(np.arange(count) - count // 2)
     best = tf.argmax(tf.sign(linalg.squared_norm(x)) * closeness[:, None], -2, tf.int32)
     choice = linalg.transpose(tf.one_hot(best, count, dtype=tf.float64))
-    return tf.reduce_sum(scale(x, choice[..., None, None]), -4, keepdims=True)
+    return tf.reduce_sum(scale_matrices(x, choice), -4, keepdims=True)
 
 
 def one_way(g_up: tf.Tensor, g_down: tf.Tensor, smooth: bool) -> tf.Tensor:

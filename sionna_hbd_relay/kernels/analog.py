@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from . import linalg, spectral
 from .blocks import reshape_last, take
-from .elementwise import abs2, double, phase, rsqrt, scale
+from .elementwise import abs2, double, phase, rsqrt, scale, scale_columns
 
 _STRONG_SOURCE = 10.0  # its power over the noise, summed over the relay's antennas
 
@@ -59,13 +59,18 @@ def rotate_toward_phases(
     basisᴴ·P. Twice that step goes as far in half the iterations and needs no decomposition
     beyond a Cholesky factor. Columns that are not ``served`` [..., columns] are zero and stay so.
     """
-    for _ in range(num_iterations):
-        overlap = tf.matmul(basis, phase(basis, basis.shape[-2] ** -0.5), adjoint_a=True)
+
+    def turn(i: tf.Tensor, basis: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        overlap = linalg.matmul(basis, phase(basis, basis.shape[-2] ** -0.5), adjoint_a=True)
         if served is not None:
-            overlap = scale(overlap, served[..., None, :])
+            overlap = scale_columns(overlap, served)
         step = linalg.add_diagonal(overlap - linalg.adjoint(overlap), 1.0)
-        basis @= linalg.orthonormal_rows(step)
-    return basis
+        turned = linalg.matmul(basis, linalg.orthonormal_rows(step))
+        return i + 1, tf.ensure_shape(turned, basis.shape)
+
+    return tf.while_loop(
+        lambda i, _: i < num_iterations, turn, (0, basis), maximum_iterations=num_iterations
+    )[1]
 
 
 def subarray_phases(basis: tf.Tensor, num_chains: int, num_iterations: int) -> tf.Tensor:

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import blocks, merge_rows, other_pairs, partners, split_rows
-from .elementwise import abs2, as_complex, double, is_zero, scale
+from .elementwise import abs2, as_complex, double, is_zero, scale, scale_matrices
 
 
 def beams(channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
@@ -159,7 +159,7 @@ class Baseband(NamedTuple):
         leakage = split_rows(paths * other_pairs(num_users, *paths.shape[-2:]), rows.shape[-2])
         paths = split_rows(paths, rows.shape[-2])
         noise = scale(covariance(self.white(rows)), no_relay[..., None, None, None])
-        noise += scale(user_noise, no_user[..., None, None])
+        noise += scale_matrices(user_noise, no_user)
         if self.sources is not None:
             noise += self.forwarded_interference(rows)
         disturbance = noise + covariance(leakage)

@@ -18,17 +18,17 @@ def high_power(a: tf.Tensor, num_rounds: int) -> tuple[tf.Tensor, tf.Tensor]:
     """Raise a positive semi-definite matrix, real or complex, to the power p = 16^num_rounds.
 
     Returns:
-        A multiple of a^p, in which little but the top eigenvector is left, and (tr a^p)^(1/p).
+        a^p at unit trace, in which little but the top eigenvector is left, and (tr a^p)^(1/p).
         That is never below the top eigenvalue, and at most n^(1/p) times as large.
     """
     ceiling = 1.0
-    for done in range(num_rounds):
+    for done in range(num_rounds + 1):
+        for _ in range(4 if done else 0):
+            a @= a
         size = linalg.trace(a)
         ceiling *= size ** (16.0**-done)
         a = scale_matrices(a, 1 / (size + is_zero(size)))
-        for _ in range(4):
-            a = linalg.gram(a)
-    return a, ceiling * linalg.trace(a) ** (16.0**-num_rounds)
+    return a, ceiling
 
 
 def nearest_orthonormal_rows(x: tf.Tensor, least: float) -> tf.Tensor:

@@ -7,14 +7,15 @@ import numpy as np
 import tensorflow as tf
 
 from . import iterations, linalg
-from .blocks import reshape_last, take
+from .blocks import take
 from .elementwise import abs2, double, is_zero, rsqrt, scale
-from .selection import on_selected
+from .selection import update_where
 
 Operator = Callable[[tf.Tensor], tf.Tensor]
 
 _MAX_RESTARTS = 32
 _TOLERANCE = {tf.complex64: 2e-5, tf.complex128: 1e-10}  # of the residual
+_POWER_ROUNDS = {tf.complex64: 3, tf.complex128: 8}
 
 
 def top_eigenvector(
@@ -33,16 +34,14 @@ def top_eigenvector(
     tolerance = _TOLERANCE[start.dtype]
     rounded = [tf.cast(x, start.dtype) for x in operands]
 
+    def improve(operands: list[tf.Tensor], vector: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        operator = partial(apply, operands)
+        vector = _unit((_power_method if vector.shape[-1] <= 4 else _lanczos)(operator, vector))
+        return vector, double(_residual(vector, operator(vector)))
+
     def restart(vector: tf.Tensor, residual: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        # Finished entries stay as they are, so that none depends on the rest of its batch.
-        unfinished = residual > tolerance
-        better, smaller = on_selected(
-            unfinished[..., 0], lambda x, v: _lanczos(partial(apply, x), v), rounded, vector
-        )
-        return (
-            tf.ensure_shape(tf.where(unfinished, better, vector), start.shape),
-            tf.ensure_shape(tf.where(unfinished, smaller, residual), [*start.shape[:-1], 1]),
-        )
+        old, unfinished = (vector, residual), residual[..., 0] > tolerance
+        return update_where(unfinished, old, improve, rounded, vector)
 
     vector, _ = tf.while_loop(
         lambda _, residual: tf.reduce_any(residual > tolerance),
@@ -67,8 +66,21 @@ def _unit(x: tf.Tensor) -> tf.Tensor:
     return scale(x, rsqrt(_dot(x, x)))
 
 
-def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """Run the recurrence once, and return the top Ritz vector and the norm of its residual."""
+def _matrix(apply: Operator, like: tf.Tensor) -> tf.Tensor:
+    """The operator's matrix [..., n, n], for vectors that are shaped ``like`` this one."""
+    n, rank = like.shape[-1], like.shape.rank
+    eye = np.eye(n).reshape([n, *[1] * (rank - 1), n])
+    return tf.transpose(apply(tf.zeros_like(like) + eye), [*range(1, rank + 1), 0])
+
+
+def _power_method(apply: Operator, start: tf.Tensor) -> tf.Tensor:
+    """Multiply by a high power of the matrix, which is quicker for the smallest operators."""
+    power, _ = iterations.high_power(_matrix(apply, start), _POWER_ROUNDS[start.dtype])
+    return tf.linalg.matvec(power, start)
+
+
+def _lanczos(apply: Operator, start: tf.Tensor) -> tf.Tensor:
+    """Run the recurrence once, and return the top Ritz vector."""
     n, single = start.shape[-1], start.dtype == tf.complex64
     rounding = (_TOLERANCE[start.dtype] / 100) ** 2
     basis, alphas = [start], []
@@ -86,9 +98,8 @@ def _lanczos(apply: Operator, start: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         power *= tf.cast((power > rounding) & (drift < 1e-3 * power), power.dtype)
         betas.append(tf.sqrt(power))
         basis.append(scale(w, rsqrt(power)))
-    weights = _top_of_tridiagonal(alphas, betas, num_rounds=3 if single else 8)
-    vector = _unit(tf.add_n([*map(scale, basis[:-1], weights)]))
-    return vector, double(_residual(vector, apply(vector)))
+    weights = _top_of_tridiagonal(alphas, betas, _POWER_ROUNDS[start.dtype])
+    return tf.add_n([*map(scale, basis[:-1], weights)])
 
 
 def _top_of_tridiagonal(
@@ -118,9 +129,7 @@ def _attach_gradient(apply: Operator, vector: tf.Tensor) -> tf.Tensor:
     @tf.custom_gradient
     def perturbation(image: tf.Tensor) -> tuple[tf.Tensor, Operator]:
         def gradient(upstream: tf.Tensor) -> tf.Tensor:
-            n, v = vector.shape[-1], vector[..., None]
-            eye = reshape_last(tf.eye(n, dtype=v.dtype), 1, [1] * (vector.shape.rank - 1) + [n])
-            matrix = tf.experimental.numpy.moveaxis(apply(eye + tf.zeros_like(vector)), 0, -1)
+            v, matrix = vector[..., None], _matrix(apply, vector)
             value = _dot(vector, image)
             # v·vᴴ fills the null space; the small shift covers a top eigenvalue that is double.
             shift = 1e-12 + 2 * _residual(vector, image) + is_zero(value)

@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from .elementwise import is_zero, rsqrt
 from .runtime import Tensors
-from .selection import on_selected
+from .selection import update_where
 
 _MEMORY, _MEMORY_DTYPE = 8, tf.float32  # it only steers the steps, and is most of the data
 _FIRST_STEP = 0.05
@@ -69,11 +69,12 @@ def maximize(
         steps_done: tf.Tensor, state: _State, earlier: tf.Tensor, is_running: tf.Tensor
     ) -> list[Any]:
         stop = tf.minimum(steps_done + _ROUND, num_steps + 1)  # step 0 evaluates the start
-        new = on_selected(
-            is_running, lambda d, s: _climb(objective_of(d), s, steps_done, stop), data, state
-        )
-        new = tf.nest.map_structure(
-            lambda a, b: tf.ensure_shape(tf.where(is_running[..., None], a, b), b.shape), new, state
+        new = update_where(
+            is_running,
+            state,
+            lambda d, s: _climb(objective_of(d), s, steps_done, stop),
+            data,
+            state,
         )
         pace = (new.value - earlier)[..., 0] / (2 * _ROUND)  # one round alone may have stalled
         outlook = pace * tf.cast(tf.minimum(num_steps + 1 - stop, 2 * stop), tf.float64)

@@ -5,13 +5,10 @@ import math
 import numpy as np
 import tensorflow as tf
 
-from .blocks import merge_rows, reshape_last, reshape_like, split_rows
+from .blocks import reshape_last, reshape_like
 from .elementwise import abs2, as_complex, is_zero, rsqrt, scale, scale_matrices
+from .products import matmul
 from .runtime import on_gpu, under_xla
-
-# TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
-# multiplications a product. Just above, it runs them one after the other on one core.
-_PARALLEL_WORK = 128 * 128
 
 
 def has_gpu_kernels() -> bool:
@@ -19,19 +16,9 @@ def has_gpu_kernels() -> bool:
     return on_gpu() and not under_xla()
 
 
-def matmul(a: tf.Tensor, b: tf.Tensor, adjoint_b: bool = False) -> tf.Tensor:
-    """a·b or a·bᴴ, in bands of rows where that keeps all cores busy."""
-    most = _PARALLEL_WORK // (b.shape[-2] * b.shape[-1])
-    rows = a.shape[-2]
-    band = max((size for size in range(4, most + 1) if rows % size == 0), default=rows)
-    if band == rows or rows <= most or under_xla() or on_gpu():
-        return tf.matmul(a, b, adjoint_b=adjoint_b)
-    return merge_rows(tf.matmul(split_rows(a, band), b[..., None, :, :], adjoint_b=adjoint_b))
-
-
 def gram(x: tf.Tensor) -> tf.Tensor:
     """xᴴ·x."""
-    return tf.matmul(x, x, adjoint_a=True)
+    return matmul(x, x, adjoint_a=True)
 
 
 def outer(x: tf.Tensor) -> tf.Tensor:
@@ -42,7 +29,7 @@ def outer(x: tf.Tensor) -> tf.Tensor:
 def transpose(x: tf.Tensor) -> tf.Tensor:
     """xᵀ, without conjugation."""
     rows, columns = x.shape[-2:]
-    if rows * columns < 1024:
+    if rows * columns < 64:
         return tf.linalg.matrix_transpose(x)
     # The CPU kernel is twice as fast on large matrices if an axis of length 1 comes last.
     turned = tf.transpose(tf.reshape(x, [-1, rows, columns, 1]), [0, 2, 1, 3])

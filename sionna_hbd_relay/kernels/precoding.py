@@ -4,7 +4,7 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import merge_rows, split_rows
-from .elementwise import double, is_zero, rsqrt, scale
+from .elementwise import double, is_zero, rsqrt, scale_matrices
 
 _LEAST_NOISE = 1e-12  # times the interference; it stands in for none
 
@@ -46,7 +46,7 @@ def pair_channels(b: tf.Tensor, h_e: tf.Tensor) -> tf.Tensor:
 
 def digital_core(b: tf.Tensor, t: tf.Tensor) -> tf.Tensor:
     """B_rᵀ·blkdiag(T)·B_r of (10), [..., M_R, M_R]."""
-    return linalg.matmul(linalg.transpose(merge_rows(b)), merge_rows(t @ b))
+    return linalg.matmul(tf.math.conj(merge_rows(b)), merge_rows(t @ b), adjoint_a=True)
 
 
 def noise_factor(f_r: tf.Tensor) -> tf.Tensor:
@@ -59,7 +59,7 @@ def over_noise(sources: tf.Tensor, no_relay: tf.Tensor) -> tf.Tensor:
     """The channel from outside ``sources`` in units of the relay's noise, as complex128."""
     sources = double(sources)
     no_relay += is_zero(no_relay) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(sources))
-    return scale(sources, rsqrt(no_relay)[..., None, None])
+    return scale_matrices(sources, rsqrt(no_relay))
 
 
 def interference_whitener(sources: tf.Tensor) -> tf.Tensor:

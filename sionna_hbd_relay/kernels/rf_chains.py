@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from . import linalg
 from .baseband import Baseband
-from .elementwise import double, scale, sqrt
+from .elementwise import double, scale_columns, sqrt
 from .runtime import Tensors, product_dtype, under_xla
 
 # Single precision serves while each row of F_r has this share of its power outside the span of
@@ -65,7 +65,7 @@ class RFChains:
         new, whole = tf.square(linalg.diagonal(quick.lower)), linalg.diagonal(quick.gram)
         gram = linalg.outer(quick.channel)
         inverse = linalg.invert(linalg.cholesky(gram))
-        gain = linalg.squared_norm(scale(inverse, sqrt(linalg.diagonal(gram))[..., None, :]))
+        gain = linalg.squared_norm(scale_columns(inverse, sqrt(linalg.diagonal(gram))))
         error = linalg.rounding(gram, gram.shape[-1]) * gain
         return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 

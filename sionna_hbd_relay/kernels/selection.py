@@ -4,27 +4,41 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-from .blocks import reshape_like
+from .blocks import reshape_last, reshape_like
 from .runtime import Tensors, under_xla
 
 
-def on_selected(needed: tf.Tensor, function: Callable[..., Tensors], *inputs: object) -> Tensors:
-    """Compute ``function(*inputs)`` where ``needed`` [...] is true; other entries hold any value.
+def update_where(
+    needed: tf.Tensor,
+    old: Tensors,
+    function: Callable[..., Tensors],
+    *inputs: object,
+    takes_any_batch: bool = True,
+) -> Tensors:
+    """``function(*inputs)`` where ``needed`` [...] is true, and ``old`` elsewhere.
 
-    All inputs and results lead with the axes of ``needed``, and the function takes any batch.
+    Finished entries thus stay as they are, and none depends on the rest of its batch. All inputs
+    and results lead with the axes of ``needed``. A function that ``takes_any_batch`` is given only
+    the entries that are needed, along one axis.
     """
-    if under_xla():  # which needs sizes that do not depend on values
-        return function(*inputs)
+    rank = needed.shape.rank
+    if under_xla() or not takes_any_batch:  # XLA needs sizes that do not depend on values
+
+        def choose(before: tf.Tensor, new: tf.Tensor) -> tf.Tensor:
+            mask = reshape_last(needed, 0, [1] * (before.shape.rank - rank))
+            return tf.ensure_shape(tf.where(mask, new, before), before.shape)
+
+        return tf.nest.map_structure(choose, old, function(*inputs))
+
     # Two index columns, or the gradient would be sparse; and one of them serves a scalar too.
-    flat = tf.reshape(needed, [1, -1])
-    index = tf.where(flat)
+    index = tf.where(tf.reshape(needed, [1, -1]))
 
-    def select(x: tf.Tensor) -> tf.Tensor:
-        return tf.gather_nd(tf.reshape(x, [1, -1, *x.shape[needed.shape.rank :]]), index)
+    def flat(x: tf.Tensor) -> tf.Tensor:
+        return tf.reshape(x, [1, -1, *x.shape[rank:]])
 
-    def spread(x: tf.Tensor) -> tf.Tensor:
-        rest = x.shape[1:].as_list()
-        whole = tf.scatter_nd(index, x, [1, tf.size(needed, tf.int64), *rest])
-        return reshape_like(whole, needed, 0, rest)
+    def put(before: tf.Tensor, new: tf.Tensor) -> tf.Tensor:
+        whole = tf.tensor_scatter_nd_update(flat(before), index, new)
+        return reshape_like(whole, before, 0, [])
 
-    return tf.nest.map_structure(spread, function(*tf.nest.map_structure(select, inputs)))
+    selected = tf.nest.map_structure(lambda x: tf.gather_nd(flat(x), index), inputs)
+    return tf.nest.map_structure(put, old, function(*selected))

@@ -5,7 +5,7 @@ import tensorflow as tf
 
 from . import linalg, spectral
 from .blocks import merge_rows, split_rows
-from .elementwise import abs2, double, scale, sqrt
+from .elementwise import abs2, double, scale, scale_matrices, sqrt
 from .runtime import product_dtype
 
 
@@ -44,4 +44,4 @@ def orthonormal(beams: tf.Tensor) -> tf.Tensor:
 def keep_streams(d: tf.Tensor, served: tf.Tensor) -> tf.Tensor:
     """Precoders [..., 2K, L, M_D] with all their power on the ``served`` [..., 2K, L] beams."""
     kept = scale(d, served[..., None])
-    return scale(linalg.normalize(kept), sqrt(linalg.squared_norm(d))[..., None, None])
+    return scale_matrices(linalg.normalize(kept), sqrt(linalg.squared_norm(d)))

@@ -1,9 +1,11 @@
 """A user's precoder and its partner's decoder."""
 
+from collections.abc import Callable
+
 import tensorflow as tf
 
 from . import linalg, spectral
-from .elementwise import abs2, is_zero, scale, sqrt
+from .elementwise import abs2, is_zero, rsqrt, scale, scale_columns, scale_matrices, sqrt
 
 
 def water_fill(gains: tf.Tensor, budget: tf.Tensor | float) -> tf.Tensor:
@@ -46,4 +48,37 @@ def whitening_svd(
     gains, v, q = singular_modes(channel, noise_cov, num_streams)
     budget = float(channel.shape[-1])
     powers = water_fill(gains, budget) if water_filling else budget / num_streams + 0 * gains
-    return scale(v, sqrt(powers)[..., None, :]), q
+    return scale_columns(v, sqrt(powers)), q
+
+
+def two_antenna_covariance(
+    channel: tf.Tensor, noise_cov: tf.Tensor, num_streams: int
+) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Water-filling's D·Dᴴ for N_U = 2 in closed form, as a function of more white noise s [...].
+
+    With H the ``channel`` and R the ``noise_cov``, let Z be the part without trace of
+    Hᴴ·adj(R + s·I)·H, which is linear in s. Then
+
+        D·Dᴴ = I + Z / max(|det H|², ‖Z‖/√2),
+
+    where the first term of the maximum holds while two streams are on.
+    """
+
+    def without_trace(a: tf.Tensor) -> tf.Tensor:
+        return linalg.add_diagonal(a, -tf.expand_dims(linalg.trace(a), -1) / 2)
+
+    unit = rsqrt(linalg.squared_norm(channel))  # 0 for a channel that is not worth any power
+    h = scale_matrices(channel, unit)
+    slope = without_trace(linalg.gram(h))
+    offset = scale_matrices(slope, linalg.trace(noise_cov)) - without_trace(
+        tf.matmul(h, noise_cov @ h, adjoint_a=True)
+    )
+    determinant = (0.25 - linalg.squared_norm(slope) / 2) * (num_streams - 1)
+    identity = scale_matrices(tf.eye(2, dtype=h.dtype), tf.sign(unit))
+
+    def covariance(s: tf.Tensor) -> tf.Tensor:
+        z = scale_matrices(offset + scale_matrices(slope, s), tf.square(unit))
+        divisor = tf.maximum(determinant, sqrt(linalg.squared_norm(z) / 2))
+        return identity + scale_matrices(z, 1 / (divisor + is_zero(divisor)))
+
+    return covariance

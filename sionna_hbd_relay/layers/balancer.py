@@ -5,7 +5,7 @@ from typing import Any
 import tensorflow as tf
 
 from ..kernels import linalg
-from ..kernels.elementwise import rsqrt, scale
+from ..kernels.elementwise import rsqrt, scale_matrices
 from .stage import Stage, serializable
 
 
@@ -37,4 +37,4 @@ class PairBalancer(Stage):
 
     def call(self, t: tf.Tensor, g: tf.Tensor, precision: str | None = None) -> tf.Tensor:
         gain = rsqrt(linalg.squared_norm(self._round(g, "double")))
-        return self._round(scale(t, gain[..., None, None]), precision)
+        return self._round(scale_matrices(t, gain), precision)

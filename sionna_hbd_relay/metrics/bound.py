@@ -14,7 +14,7 @@ from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, scale, scale_matrices, sqrt
 from ..kernels.iterations import high_power
 from ..kernels.runtime import no_autograph
-from ..kernels.selection import on_selected
+from ..kernels.selection import update_where
 from ..kernels.user_filters import water_fill
 
 _STEPS_PER_CLIMB, _MAX_CLIMBS = 6, 50  # the gap is measured once for each climb
@@ -84,7 +84,7 @@ def cut_set_bound(
     hops = _capacity(users, levels.p_user * up), of_partner(_capacity(users, p_relay * down), -1)
     weaker = tf.minimum(*(tf.reduce_mean(hop, -2) for hop in hops))
     least = tf.minimum(tf.reduce_mean(uplink, -1), tf.reduce_sum(weaker, -1))
-    sides = _sides(scale(users, sqrt(p_relay * down)[..., None, None]))
+    sides = _sides(scale_matrices(users, sqrt(p_relay * down)))
     bound = _with_broadcast_cut(sides, least, precision)
     return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
 
@@ -121,12 +121,10 @@ def _with_broadcast_cut(sides: tf.Tensor, least: tf.Tensor, precision: str) -> t
     climb = partial(_climb, num_rounds=_POWER_ROUNDS[precision])
 
     def step(cov: tf.Tensor, ceiling: tf.Tensor, is_running: tf.Tensor) -> list[tf.Tensor]:
-        new, rate, above = on_selected(is_running, climb, fixed, cov)
-        cov = tf.where(is_running[..., None, None, None], new, cov)
-        ceiling = tf.where(is_running, tf.minimum(ceiling, above), ceiling)
-        is_running &= rate < (1 - _GAP[precision]) * tf.minimum(ceiling, other_cuts)
-        state = cov, ceiling, is_running
-        return [tf.ensure_shape(x, y.shape) for x, y in zip(state, start, strict=True)]
+        cov, rate, above = update_where(is_running, [cov, ceiling, ceiling], climb, fixed, cov)
+        ceiling = tf.minimum(ceiling, above)
+        is_running = rate < (1 - _GAP[precision]) * tf.minimum(ceiling, other_cuts)
+        return [cov, *(tf.ensure_shape(x, least.shape) for x in (ceiling, is_running))]
 
     size = sides.shape[-1]
     even = tf.zeros_like(fixed[..., 0, :1, :1]) + np.eye(size) / size

@@ -2,38 +2,47 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from ..designs.levels import Levels
 from ..designs.slots import Mask
 from ..kernels import linalg
 from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, rsqrt, scale, sqrt
+from ..kernels.elementwise import (
+    double,
+    is_zero,
+    rsqrt,
+    scale,
+    scale_matrices,
+    sqrt,
+)
 from ..kernels.fixed_point import fixed_point
 from ..kernels.rf_chains import RFChains
+from ..kernels.user_filters import two_antenna_covariance
+from ..layers.whitening_svd import WhiteningSVD
+from .calling import Layer
+from .stages import Stages
 
-UserFilter = Callable[[tf.Tensor, tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
-
-# For ln α². SE keeps an error of up to a quarter of this, and mostly far less.
-_TOLERANCE = {tf.complex64: 5e-4, tf.complex128: 1e-10}
+# The share by which the α² that the filters assume may differ from the final one.
+_TOLERANCE = {tf.complex64: 2e-5, tf.complex128: 1e-10}
 
 
 def algorithm_one(
     chains: RFChains,
     cores: list[tf.Tensor],
     senders: list[Mask],
-    levels: Levels,
-    user_filter: UserFilter,
+    stages: Stages,
+    user_filter: Layer,
     interference_at_users: tf.Tensor | None = None,
     printed_alpha: bool = False,
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
     """α [...], D and Q for the unscaled relay W̃ = F_rᵀ·core·F_r.
 
-    The unknown is what W̃ sends, P_R/α². α is computed last, from the returned D, so the relay's
-    power is met however far the search has converged.
+    The unknown is what W̃ sends, P_R/α². With water-filling it is piecewise linear in itself, so
+    the secant method is exact unless a stream goes on or off. α is computed last, from the returned
+    D, so the relay's power is met however far the search has converged.
 
     The paper has one core, and all users send at once. With several, the relay sends the sum over
     their uplink slots, whose ``senders`` are given, and each term below is such a sum.
@@ -41,6 +50,7 @@ def algorithm_one(
     Outside sources add to the noise: those of the ``chains`` at the relay, and at the users those
     whose covariance is given, [..., 2K, N_U, N_U].
     """
+    levels = stages.levels
     n = chains.h.shape[-1] // levels.p_user.shape[-1]
     # This keeps all in the range of single precision.
     unit = tf.stop_gradient(rsqrt(sum(map(linalg.squared_norm, cores))))
@@ -48,13 +58,13 @@ def algorithm_one(
     for core, sends in zip(cores, senders, strict=True):
         own = levels._replace(p_user=levels.p_user * sends.astype(float))
         p_user, p_relay, no_relay, no_user, _ = own.with_error_as_noise()
-        core = scale(core, unit[..., None, None])
+        core = scale_matrices(core, unit)
         w = chains.evaluate(partial(_Couplings.of, n), core, chains.h)
         terms.append(
             _Couplings(
-                scale(w.wanted, of_partner(sqrt(p_user / n), -1)[..., None, None]),
+                scale_matrices(w.wanted, of_partner(sqrt(p_user / n), -1)),
                 scale(w.forwarded, no_relay[..., None, None, None]),
-                scale(w.cost, (p_user if printed_alpha else p_user / n)[..., None, None]),
+                scale_matrices(w.cost, p_user if printed_alpha else p_user / n),
                 w.squared_norm * no_relay,
             )
         )
@@ -62,27 +72,37 @@ def algorithm_one(
             terms[-1] = terms[-1].with_noise(
                 *chains.evaluate(partial(_forwarded_interference, n), core, chains.h)
             )
-    wanted, forwarded, cost, noise_power = (reduce(tf.add, x) for x in zip(*terms, strict=True))
+    total = _Couplings(*(reduce(tf.add, x) for x in zip(*terms, strict=True)))
+    at_users = linalg.add_diagonal(tf.zeros_like(total.forwarded), no_user[..., None])
+    if interference_at_users is not None:
+        at_users += interference_at_users
 
-    def filters(log_power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        gain = (p_relay * tf.exp(-log_power))[..., None, None, None]  # α²
-        noise_cov = linalg.add_diagonal(scale(forwarded, gain), no_user[..., None])  # of (6)
-        if interference_at_users is not None:
-            noise_cov += interference_at_users
-        d, q = user_filter(scale(wanted, sqrt(gain)), noise_cov)  # (25)–(27)
-        return of_partner(d, -3), q
+    def one_pass(sent: tf.Tensor, operands: Any) -> tuple[tf.Tensor, list[tf.Tensor]]:
+        """The filters if W̃ sent this much, and what it then does send."""
+        w, at_users, p_relay = operands
+        gain = (p_relay / sent)[..., None]  # α²
+        noise_cov = scale_matrices(w.forwarded, gain) + at_users  # of (6)
+        d, q = stages.user_filter(
+            user_filter, scale_matrices(w.wanted, sqrt(gain)), noise_cov
+        )  # (25)–(27)
+        d = of_partner(d, -3)
+        return _positive(w.power(d)), [d, q]
 
-    def power(d: tf.Tensor) -> tf.Tensor:  # the denominator of (28)
-        return tf.nn.relu(tf.reduce_sum(linalg.inner(cost @ d, d), -1)) + noise_power
-
-    def log(x: tf.Tensor) -> tf.Tensor:
-        return tf.math.log(x + is_zero(x))
-
+    is_built_in = type(user_filter) is WhiteningSVD and stages.served is None
+    has_shortcut = is_built_in and interference_at_users is None
     # Start from precoders that favour the strong modes, much as water-filling will.
-    start = log(power(of_partner(linalg.normalize(linalg.gram(wanted)), -3) * n**0.5))
-    tolerance = _TOLERANCE[chains.h.dtype]
-    d, q = filters(fixed_point(lambda x: log(power(filters(x)[0])), start, tolerance))
-    return unit * sqrt(p_relay) * rsqrt(power(d)), d, q  # (28)
+    guess = of_partner(linalg.normalize(linalg.gram(total.wanted)), -3) * n**0.5
+    blank = tf.zeros_like(guess)
+    d, q = fixed_point(
+        one_pass,
+        (total, at_users, p_relay),
+        _positive(total.power(guess)),
+        [blank[..., : stages.num_streams], blank[..., : stages.num_streams, :]],
+        _TOLERANCE[chains.h.dtype],
+        takes_any_batch=is_built_in,
+        shortcut=_closed_form(total, user_filter, no_user, p_relay) if has_shortcut else None,
+    )
+    return unit * sqrt(p_relay) * rsqrt(total.power(d)), d, q  # (28)
 
 
 class _Couplings(NamedTuple):
@@ -105,11 +125,39 @@ class _Couplings(NamedTuple):
         cost = tf.math.conj(forwarded(relay.transposed()))
         return cls(double(wanted), forwarded(relay), cost, relay.squared_norm())
 
+    def power(self, d: tf.Tensor) -> tf.Tensor:
+        """The denominator of (28), once the terms are weighted by the powers and the noise."""
+        return tf.nn.relu(tf.reduce_sum(linalg.inner(self.cost @ d, d), -1)) + self.squared_norm
+
     def with_noise(self, at_users: tf.Tensor, power: tf.Tensor) -> "_Couplings":
         """With more noise that is forwarded: its covariance at the users, and the power spent."""
         return self._replace(
             forwarded=self.forwarded + at_users, squared_norm=self.squared_norm + power
         )
+
+
+def _closed_form(
+    w: _Couplings, layer: WhiteningSVD, no_user: tf.Tensor, p_relay: tf.Tensor
+) -> Callable[[tf.Tensor], tf.Tensor] | None:
+    """The power that one pass finds, in the two cases where that needs no singular vectors."""
+    n = w.wanted.shape[-1]
+    num_streams = layer.num_streams or n
+    if layer.power_allocation == "equal" and num_streams == n:  # D·Dᴴ = I
+        return lambda _: _positive(tf.reduce_sum(linalg.trace(w.cost), -1) + w.squared_norm)
+    if n != 2:
+        return None
+    covariance = two_antenna_covariance(w.wanted, w.forwarded, num_streams)
+    cost, per_power = of_partner(w.cost, -3), 1 / _positive(p_relay)
+
+    def power(sent: tf.Tensor) -> tf.Tensor:
+        by_user = linalg.inner(cost, covariance(no_user * (sent * per_power)[..., None]))
+        return _positive(tf.nn.relu(tf.reduce_sum(by_user, -1)) + w.squared_norm)
+
+    return power
+
+
+def _positive(x: tf.Tensor) -> tf.Tensor:
+    return x + is_zero(x)
 
 
 def _forwarded_interference(

@@ -11,7 +11,7 @@ from ..designs.base import Hardware
 from ..designs.interference import Interference, read_interference
 from ..designs.levels import Levels
 from ..designs.reading import AnyDesign
-from ..kernels.elementwise import scale, sqrt
+from ..kernels.elementwise import scale_matrices, sqrt
 from ..kernels.rf_chains import RFChains
 from ..search.optimizer import weights_of
 from .limits import check_amplitudes
@@ -97,7 +97,7 @@ def _design_for(
         """On the users' antennas, with their limits as its powers, and with the hardware."""
         design, limits = ports.on_antennas(design), tf.cast(given.levels.p_user, relay.rdtype)
         if shares is not None:
-            design = design.replace(d=scale(design.d, sqrt(shares)[..., None, None]))
+            design = design.replace(d=scale_matrices(design.d, sqrt(shares)))
         design = design.replace(user_beams=beams, p_user=limits, interference=given.interference)
         return with_hardware(relay, design)
 

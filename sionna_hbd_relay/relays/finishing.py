@@ -1,6 +1,5 @@
 """From a linear protocol's digital cores to its design."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..designs.amplifying import Design, MultiSlotDesign
 from ..designs.downlink_slot import by_user
 from ..designs.slots import participants_of
 from ..kernels.baseband import interference_at_users
-from ..kernels.elementwise import scale
+from ..kernels.elementwise import scale_matrices
 from .algorithm_one import algorithm_one
 from .task import DesignTask
 
@@ -26,14 +25,13 @@ def with_gain_and_filters(
     num_users, at_users = task.levels.p_user.shape[-1], task.interference.at_users
     plan = participants_of(relay.slots, num_users)
     outside = None if at_users is None else interference_at_users(at_users, num_users)
-    user_filter = partial(task.stages.user_filter, relay.user_filter)
     scaled, precoders, decoders = [], [], []
     for senders, _ in plan:
         carried, cores = cores[: len(senders)], cores[len(senders) :]
         alpha, d, q = algorithm_one(
-            task.chains, carried, senders, task.levels, user_filter, outside, printed_alpha
+            task.chains, carried, senders, task.stages, relay.user_filter, outside, printed_alpha
         )
-        scaled += [scale(core, alpha[..., None, None]) for core in carried]
+        scaled += [scale_matrices(core, alpha) for core in carried]
         precoders.append(d)
         decoders.append(q)
     d = tf.cast(by_user([np.any(x.senders, 0) for x in plan], precoders), relay.cdtype)

@@ -9,7 +9,7 @@ from ..designs.base import HardwareBlock
 from ..designs.slots import ONE_WAY, participants_of
 from ..kernels import amplification, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
-from ..kernels.elementwise import rsqrt, scale
+from ..kernels.elementwise import rsqrt, scale_matrices
 from ..layers.stage import serializable
 from .amplifying import AmplifyingRelay
 from .calling import Layer
@@ -93,6 +93,6 @@ class OneWayRelay(FormerTwoWayRelay, AmplifyingRelay, built_in=True):
             levels, down = levels.with_error_as_noise().over_subcarriers(band.middles), 1 - up
             heard = levels.p_user[..., up::2] / n * linalg.squared_norm(g[up])
             gain = rsqrt(heard + n * levels.no_relay[..., None])
-            t = scale(amplification.one_way(g[up], g[down], band.smooth), gain[..., None, None])
+            t = scale_matrices(amplification.one_way(g[up], g[down], band.smooth), gain)
             cores.append(linalg.transpose(merge_rows(b[down])) @ merge_rows(t @ b[up]))
         return self.finish(task, cores)

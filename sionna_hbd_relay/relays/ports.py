@@ -12,7 +12,7 @@ from ..designs.interference import Interference
 from ..designs.levels import Levels
 from ..designs.reading import AnyDesign
 from ..kernels import linalg, user_beams
-from ..kernels.elementwise import double, scale
+from ..kernels.elementwise import double, scale, scale_columns
 from ..kernels.transport import parallel_transport
 
 
@@ -78,4 +78,4 @@ class Ports(NamedTuple):
         return design.replace(h=self.h, d=tf.cast(d, self.h.dtype), q=tf.cast(q, self.h.dtype))
 
     def _in_use(self) -> tf.Tensor:
-        return self.beams if self.served is None else scale(self.beams, self.served[..., None, :])
+        return self.beams if self.served is None else scale_columns(self.beams, self.served)

@@ -12,7 +12,14 @@ from ..designs.interference import Interference
 from ..designs.levels import Levels
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, of_partner, reshape_last
-from ..kernels.elementwise import as_complex, double, rsqrt, scale, sqrt
+from ..kernels.elementwise import (
+    as_complex,
+    double,
+    rsqrt,
+    scale_columns,
+    scale_matrices,
+    sqrt,
+)
 from ..kernels.runtime import require
 from ..kernels.transport import with_smooth_phase
 from ..kernels.user_beams import by_user, keep_streams
@@ -125,7 +132,7 @@ class Stages(NamedTuple):
         shapes: list[Shape] = [[n, m], [m, n]]
         d, q = self._call("user_filter", layer, [h_eff, noise_cov], shapes, self.levels, "double")
         excess = tf.maximum(linalg.squared_norm(double(d)) / n, 1.0)
-        d = scale(double(d), tf.math.rsqrt(excess)[..., None, None])
+        d = scale_matrices(double(d), tf.math.rsqrt(excess))
         if self.served is not None:
             d = keep_streams(d, self.served)
         return d, double(q)
@@ -151,7 +158,7 @@ class Stages(NamedTuple):
         down = p_relay[..., None] / p_user.shape[-1]
         noise = no_relay[..., None] * down + no_user * p_user
         factors = sqrt(p_user * down) * rsqrt(noise)
-        return scale(double(h), tf.repeat(factors, self.num_user_ant, -1)[..., None, :])
+        return scale_columns(double(h), tf.repeat(factors, self.num_user_ant, -1))
 
     def _served_columns(self) -> tf.Tensor | None:
         if self.served is None:

@@ -9,7 +9,7 @@ from ..designs.base import scaled_precoders
 from ..kernels import analog, linalg
 from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import double, rsqrt, scale, sqrt
+from ..kernels.elementwise import double, rsqrt, scale_matrices, sqrt
 from ..kernels.user_filters import singular_modes
 from .coordinates import Coordinates, Leg, by_antenna, mmse_rows, whitened
 
@@ -104,7 +104,7 @@ class AmplifySpace(Coordinates[Design]):
             )
         arriving = beams(channel, scaled_precoders(d, levels.p_user))
         alpha = sqrt(levels.p_relay) * rsqrt(relay.power(arriving, levels.no_relay))
-        relay = relay._replace(core=scale(relay.core, alpha[..., None, None]))
+        relay = relay._replace(core=scale_matrices(relay.core, alpha))
         reception = relay.receive(arriving, channel, levels.no_relay, levels.no_user)
         at_users = self._design.interference_at_users
         return lower, relay.core, reception.with_interference(at_users, None)

@@ -12,7 +12,7 @@ from ..designs.band import Band
 from ..designs.reading import AnyDesign
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last
-from ..kernels.elementwise import abs2, double, rsqrt, scale, sqrt
+from ..kernels.elementwise import abs2, double, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.precoding import noise_factor
 
 # The start keeps back this much of each user's amplitude, and lends this much to every stream:
@@ -74,7 +74,7 @@ class Coordinates(ABC, Generic[AnyDesign]):
         )
         d = tf.complex(d_re, d_im)
         norm = (linalg.squared_norm(d) + tf.square(slack)) / d.shape[-2]
-        return [scale(d, rsqrt(norm)[..., None, None]), *extra_parts]
+        return [scale_matrices(d, rsqrt(norm)), *extra_parts]
 
 
 class Leg(NamedTuple):

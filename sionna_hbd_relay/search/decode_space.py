@@ -13,7 +13,7 @@ from ..designs.levels import Levels
 from ..kernels import linalg, precoding, spectral
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, rsqrt, scale, sqrt
+from ..kernels.elementwise import double, is_zero, rsqrt, scale_matrices, sqrt
 from ..kernels.user_beams import keep_streams
 from .coordinates import Coordinates, by_antenna, mmse_rows, whitened
 
@@ -72,9 +72,7 @@ class Hops:
 
     def _at_full_power(self, rows: tf.Tensor) -> tf.Tensor:
         """Scale the relay's precoders to its power limit, and give each subcarrier its group's."""
-        return scale(
-            self._band.spread(linalg.normalize(rows)), sqrt(self.levels.p_relay)[..., None, None]
-        )
+        return scale_matrices(self._band.spread(linalg.normalize(rows)), sqrt(self.levels.p_relay))
 
     def _mmse_factors(self, d: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """Return the streams' channels over the relay's noise, and a factor of the MMSE error.
@@ -84,7 +82,7 @@ class Hops:
         arriving = beams(self._uplink, scaled_precoders(d, self.levels.p_user))
         noise = self.levels.no_relay
         noise += is_zero(noise) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(arriving))
-        arriving = scale(arriving, rsqrt(noise)[..., None, None])
+        arriving = scale_matrices(arriving, rsqrt(noise))
         lower = linalg.cholesky(linalg.add_diagonal(linalg.outer(arriving), 1.0))
         return arriving, linalg.invert(lower)
 
@@ -97,7 +95,7 @@ class Hops:
         paths = split_rows(tf.math.conj(self.channel) @ linalg.transpose(sent), self.n)
         no_user = self.levels.no_user
         no_user += is_zero(no_user) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(paths))
-        noise = scale(tf.eye(self.n, dtype=tf.complex128), no_user[..., None, None])
+        noise = scale_matrices(tf.eye(self.n, dtype=tf.complex128), no_user)
         reception = split_paths(paths, np.arange(self.num_users) // 2, noise)
         return reception.with_interference(self._interference.at_users, None)
 

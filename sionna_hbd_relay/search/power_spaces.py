@@ -16,7 +16,7 @@ from ..designs.slots import participants_of
 from ..kernels import linalg
 from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import reshape_last, split_rows
-from ..kernels.elementwise import abs2, as_complex, double, rsqrt, scale, sqrt
+from ..kernels.elementwise import abs2, as_complex, double, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.precoding import digital_core
 from .coordinates import Coordinates, whitened
 from .decode_space import DecodeSpace
@@ -57,8 +57,8 @@ class PowerSpace(Coordinates[Design]):
             ]
             design = start.with_cores(cores)
         else:
-            t = scale(start.t, gains[0][..., None, None])
-            core = scale(digital_core(start.b_r, t), start.alpha[..., None, None])
+            t = scale_matrices(start.t, gains[0])
+            core = scale_matrices(digital_core(start.b_r, t), start.alpha)
             design = start.replace(t=t, core=core)
         design = design.replace(d=tf.cast(d, start.d.dtype)).with_power_of(start)
 
@@ -93,7 +93,7 @@ class PowerSpace(Coordinates[Design]):
         d = double(self._design.d)
         if self._by_stream:
             tilted = scale(d, tf.exp(reshape_last(streams, 1, [d.shape[-3], 1, d.shape[-1]])))
-            d = scale(linalg.normalize(tilted), sqrt(linalg.squared_norm(d))[..., None, None])
+            d = scale_matrices(linalg.normalize(tilted), sqrt(linalg.squared_norm(d)))
         return _with_shares(d, users), tf.split(tf.exp(gains), len(self._terms), -1)
 
     def _cores(self, gains: list[tf.Tensor]) -> list[tf.Tensor]:
@@ -151,4 +151,4 @@ class DecodePowerSpace(DecodeSpace):
 
 
 def _with_shares(d: tf.Tensor, users: tf.Tensor) -> tf.Tensor:
-    return scale(d, tf.exp(-tf.square(users))[..., None, None])
+    return scale_matrices(d, tf.exp(-tf.square(users)))

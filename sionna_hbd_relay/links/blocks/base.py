@@ -16,7 +16,7 @@ from ...channels.csi import ImperfectCSI
 from ...channels.source import Channels, Source
 from ...designs.interference import check_is_interference
 from ...kernels import linalg
-from ...kernels.elementwise import double, rsqrt, scale
+from ...kernels.elementwise import double, rsqrt, scale_matrices
 from ...kernels.runtime import no_autograph
 from ...relays.base import Relay
 from ..frame import Draws
@@ -192,5 +192,5 @@ def _for_white_symbols(draws: Draws, axes: Axes) -> tuple[Draws, tf.Tensor]:
     if draws.design is not None:  # which keeps its powers for those who still send
         held = draws.design.levels
         levels = levels._replace(p_user=held.p_user * tf.sign(power), p_relay=held.p_relay)
-    unmix = scale(unmix, rsqrt(power)[..., None, None])
+    unmix = scale_matrices(unmix, rsqrt(power))
     return draws._replace(levels=levels, stream_mixing=mixing), unmix
