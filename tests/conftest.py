@@ -114,6 +114,20 @@ def cpu_paths_by_default(monkeypatch):
 
 
 @pytest.fixture
+def stand_in_gpus(monkeypatch):
+    """TensorFlow lists three GPUs, and shows those in the returned list. Ops run on the CPU."""
+    import tensorflow as tf
+
+    listed = [tf.config.PhysicalDevice(f"/physical_device:GPU:{i}", "GPU") for i in range(3)]
+    visible = listed[:1]
+    monkeypatch.delenv("HBD_RELAY_AS_GPU", raising=False)
+    monkeypatch.setattr("sys.platform", "linux")
+    monkeypatch.setattr(tf.config, "list_physical_devices", lambda kind=None: listed)
+    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind=None: visible)
+    return visible
+
+
+@pytest.fixture
 def no_plots(monkeypatch):
     """Sweeps leave out their plots, which take seconds."""
     for name in ("save_plot", "save_cdf"):
@@ -153,12 +167,12 @@ def computed(monkeypatch, no_plots):
 def one_worker(monkeypatch):
     """A pool starts only its first process, since each takes seconds to load TensorFlow."""
 
-    def start(index, num_threads, original=pool.WorkerProcess):
+    def launch(self, index, original=pool.Pool._launch):
         if index:
             raise pool.WorkerLostError
-        return original(index, num_threads)
+        return original(self, index)
 
-    monkeypatch.setattr(pool, "WorkerProcess", start)
+    monkeypatch.setattr(pool.Pool, "_launch", launch)
 
 
 @pytest.fixture

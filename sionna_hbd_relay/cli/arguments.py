@@ -100,7 +100,7 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> N
         "--workers",
         type=int,
         metavar="N",
-        help="processes to compute in; 1 starts none (default: as many as pay, or one per GPU)",
+        help="processes to compute in; 1 starts none (default: as many as pay)",
     )
     add("--fresh", action="store_true", help="compute everything again, or resume such a run")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster")

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import tensorflow as tf
 
 from .. import checks
+from .devices import on_gpu
 
 Tensors = TypeVar("Tensors")  # a tensor, or any structure of them that tf.nest knows
 Returned = TypeVar("Returned")
@@ -36,17 +37,6 @@ def _call(function: Callable[..., Returned], arguments: tuple[object, ...]) -> R
 def under_xla() -> bool:
     """Whether the code now being traced will be compiled by XLA."""
     return not tf.executing_eagerly() and tf.__internal__.get_enclosing_xla_context() is not None
-
-
-def on_gpu() -> bool:
-    """Whether to take the paths that suit a GPU: one is visible, or HBD_RELAY_AS_GPU is 1.
-
-    The variable is read at each call. A graph keeps the paths with which it was traced.
-    """
-    setting = os.environ.get("HBD_RELAY_AS_GPU", "")
-    if setting not in ("", "0", "1"):
-        raise ValueError(f"HBD_RELAY_AS_GPU={setting!r} is not valid: set it to 1, or unset it.")
-    return setting == "1" or bool(tf.config.get_visible_devices("GPU"))
 
 
 def product_dtype(dtype: tf.DType) -> tf.DType:

@@ -4,12 +4,14 @@ import collections
 import functools
 import heapq
 import itertools
-from collections.abc import Callable, Generator, Iterator
+import os
+from collections.abc import Generator, Iterator
 
 from tqdm import tqdm
 
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from .execute.task import Outcome, PendingTask, Task
+from .execute.workers import machine
 from .execute.workers.executors import Workers, open_executor
 from .plan import sizes
 from .plan.sweep_plan import SweepPlan
@@ -35,6 +37,7 @@ class SweepProgress:
 
     Attributes:
         num_done: The draws of all points that need no more work, out of ``num_draws``.
+        for_gpu: The unfinished points that a GPU computes, if there is one.
     """
 
     def __init__(self, plan: SweepPlan, folder: StudyFolder, label: str, fresh: bool) -> None:
@@ -43,26 +46,25 @@ class SweepProgress:
         self.num_draws = plan.num_channels * len(self.points)
         self.num_done = sum(progress.num_done for progress in self.points)
         self._powers_by_system = collections.Counter(map(_system_key, plan.points))
+        self.for_gpu = _points_for_gpu(self.points)
 
-    def pending_tasks(self, on_gpu: Callable[[], bool]) -> Iterator[PendingTask]:
+    def pending_tasks(self, has_gpu: bool) -> Iterator[PendingTask]:
         """Yield a task for each missing chunk, until the points are finished."""
-        if not _any_unfinished(self.points):
-            return  # without loading TensorFlow to look for a GPU
-        gpu = on_gpu()
-        for chunks, group in _group_missing_chunks(self.points, gpu):
-            task = make_task(chunks, group)
+        on_gpu = self.for_gpu if has_gpu else set()
+        for chunks, group in _group_missing_chunks(self.points, on_gpu):
+            task = make_task(chunks, group)._replace(may_use_gpu=group[0] in on_gpu)
             yield PendingTask(
-                task._replace(as_graph=self._is_worth_tracing(task, chunks[0], gpu)),
+                task._replace(as_graph=self._is_worth_tracing(task, chunks[0])),
                 is_wanted=functools.partial(_any_unfinished, group),
                 deliver=functools.partial(self._store_outcome, chunks, group),
             )
 
-    def _is_worth_tracing(self, task: Task, first: Chunk, on_gpu: bool) -> bool:
+    def _is_worth_tracing(self, task: Task, first: Chunk) -> bool:
         """Whether a graph would run often enough to pay for the time that tracing takes."""
         point = task.points[0]
         if task.relay is not None:  # whose code may need values, which a graph does not have
             return False
-        if on_gpu:
+        if task.may_use_gpu:
             work = self._powers_by_system[_system_key(point)] * self.plan.num_channels
             return work >= _GPU_GRAPH_TASKS * len(task.points) * task.num_draws
         return sizes.is_random(point) and first.start >= _EAGER_CHUNKS * sizes.chunk_size(point)
@@ -86,9 +88,10 @@ def compute_missing(
     runs: list[SweepProgress], workers: Workers, scheduler: str | None, show_bar: bool
 ) -> Generator[SweepProgress, None, None]:
     """Finish the runs and yield each in turn, while workers go on with the next ones."""
-    seconds = sum(progress.seconds_left for run in runs for progress in run.points)
-    with open_executor(workers, scheduler, seconds) as executor:
-        tasks = itertools.chain.from_iterable(run.pending_tasks(executor.on_gpu) for run in runs)
+    for_cores = sum(x.seconds_left for run in runs for x in run.points if x not in run.for_gpu)
+    for_gpu = sum(x.seconds_left for run in runs for x in run.for_gpu)
+    with open_executor(workers, scheduler, for_cores, for_gpu) as executor:
+        tasks = itertools.chain.from_iterable(run.pending_tasks(executor.has_gpu) for run in runs)
         outcomes = executor.run(tasks)
         for run in runs:
             with tqdm(
@@ -106,13 +109,28 @@ def compute_missing(
             yield run
 
 
+def _points_for_gpu(points: list[PointProgress]) -> set[PointProgress]:
+    """The unfinished points that suit a GPU, or all of them if HBD_RELAY_AS_GPU is 1.
+
+    Neither timing nor the number of workers has a say, so a sweep that is run again on one machine
+    gives the same numbers.
+    """
+    takes_all, num_cores = os.environ.get("HBD_RELAY_AS_GPU") == "1", machine.num_cores()
+    return {
+        x
+        for x in points
+        if x.result is None
+        and (takes_all or sizes.suits_gpu(x.point, x.plan.num_channels, num_cores))
+    }
+
+
 def _group_missing_chunks(
-    points: list[PointProgress], on_gpu: bool
+    points: list[PointProgress], on_gpu: set[PointProgress]
 ) -> Iterator[tuple[list[Chunk], list[PointProgress]]]:
     """Yield what each task computes: its chunks, and points that differ only in their powers.
 
     All that needs the same channels comes in a row, so that those are drawn once. A task has one
-    chunk, except on a GPU, where those that follow it are joined to it.
+    chunk, but for the points in ``on_gpu`` the chunks that follow it are joined to it.
     """
     by_channel = collections.defaultdict(list)
     for progress in points:
@@ -129,7 +147,8 @@ def _group_missing_chunks(
             taken, most = list[int](), sizes.most_levels(point, chunk.stop - chunk.start)
             while queue and queue[0][:2] == (chunk, system) and len(taken) < most:
                 taken.append(heapq.heappop(queue)[2])
-            chunks, limit = [chunk], chunk.start + (sizes.most_draws_on_gpu(point) if on_gpu else 0)
+            most_draws = sizes.most_draws_on_gpu(point) if alike[first] in on_gpu else 0
+            chunks, limit = [chunk], chunk.start + most_draws
             while True:
                 later = {i: alike[i].next_missing() for i in taken}
                 after = later[first]

@@ -2,24 +2,14 @@
 
 import pytest
 import tensorflow as tf
-from support.gpu import as_gpu
 
 import sionna_hbd_relay as hbd
-from sionna_hbd_relay.kernels.runtime import on_gpu, product_dtype
+from sionna_hbd_relay.kernels.runtime import product_dtype
 
 pytestmark = [
     pytest.mark.usefixtures("graph_optimizer"),
     pytest.mark.usefixtures("cpu_paths_by_default"),
 ]
-
-
-def test_the_variable_is_read_at_each_call(monkeypatch):
-    with as_gpu():
-        assert on_gpu()
-    assert not on_gpu()
-    monkeypatch.setenv("HBD_RELAY_AS_GPU", "yes")
-    with pytest.raises(ValueError, match="HBD_RELAY_AS_GPU='yes'"):
-        on_gpu()
 
 
 @pytest.mark.filterwarnings("ignore::sionna_hbd_relay.ErrorFloorWarning")

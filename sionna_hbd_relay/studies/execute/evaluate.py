@@ -2,7 +2,6 @@
 
 import functools
 import json
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...channels.models import csi_of, draw_channels, resource_grid
 from ...channels.source import Channels
 from ...designs.band import Band
 from ...designs.levels import read_levels
+from ...kernels.devices import graph_by_device
 from ...kernels.elementwise import double
 from ...links.frame import Draws, Frame, System
 from ...links.performance import Performance
@@ -145,8 +145,8 @@ class _Evaluator:
         if relay is not None:
             check_for_link(relay, adapts=False, estimates=False)
         self._transceiver = self._bit_transceiver() if sends_bits(p) else Transceiver()
-        self.graph: Callable[..., Tensors] = tf.function(self.at_one_level, autograph=False)
-        self.graph_of_all = tf.function(self.at_all_levels, autograph=False)
+        self.graph = graph_by_device(self.at_one_level)
+        self.graph_of_all = graph_by_device(self.at_all_levels)
 
     def at_one_level(self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor) -> Tensors:
         """The values by draw at one SNR of the users and one of the relay."""

@@ -7,11 +7,12 @@ import threading
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
+from ... import checks
 from ...versions import versions
 from ..plan.startup import load_tensorflow
 from .packing import unpack
+from .shortage import is_out_of_memory
 from .task import Outcome, Task, ValuesByDraw
 
 # Sionna's random generator is global, so a worker's threads take turns.
@@ -21,11 +22,6 @@ _LAUNCH = uuid.uuid4().hex  # since a process's number is used again, and on oth
 
 # The files that import_file has run here. Workers on this machine run them too.
 IMPORTED: list[Path] = []
-
-
-class Devices(NamedTuple):
-    on_gpu: bool  # whether the paths for a GPU are taken
-    num_gpus: int  # with those that this process leaves to others
 
 
 def run_task(task: Task) -> Outcome:
@@ -46,14 +42,22 @@ def this_process() -> str:
     return f"{_LAUNCH}-{os.getpid()}"
 
 
-def devices() -> Devices:
-    """Find out which devices this process computes on. This loads TensorFlow."""
+def computes_on_gpu() -> bool:
+    """Whether this process has a GPU for the tasks that suit one. This loads TensorFlow."""
     load_evaluator()
+    from ...kernels.devices import on_gpu
+
+    return on_gpu()
+
+
+def gpu_numbers() -> list[int]:
+    """The GPUs that this process may compute on, by their places among all that it lists."""
     import tensorflow as tf
 
-    from ...kernels.runtime import on_gpu
+    from ...kernels.devices import on_gpu, usable_gpus
 
-    return Devices(on_gpu(), len(tf.config.list_physical_devices("GPU")))
+    listed = tf.config.list_physical_devices("GPU")
+    return [listed.index(gpu) for gpu in usable_gpus()] if on_gpu() else []
 
 
 def import_file(path: Path) -> None:
@@ -66,7 +70,15 @@ def import_file(path: Path) -> None:
 @functools.cache
 def load_evaluator() -> Callable[[Task], list[ValuesByDraw]]:
     """Load TensorFlow and the code that computes tasks, and return :func:`evaluate`."""
-    load_tensorflow()
+    try:
+        load_tensorflow()
+    except Exception as error:  # an InternalError, or a RuntimeError from XLA's client
+        if not is_out_of_memory(error):
+            raise
+        import tensorflow as tf
+
+        tf.config.set_visible_devices([], "GPU")
+        checks.warn("The GPU has too little free memory to be opened, so the CPU does the work.")
     from .evaluate import evaluate
 
     return evaluate

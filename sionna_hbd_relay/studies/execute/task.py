@@ -29,6 +29,7 @@ class Task(NamedTuple):
     precision: str
     relay: "TwoWayRelay | bytes | None"  # a user's own, which is packed for a worker
     as_graph: bool
+    may_use_gpu: bool = False  # or else it stays on the cores, even if a GPU is visible
 
     @property
     def num_draws(self) -> int:

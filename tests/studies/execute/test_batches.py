@@ -1,6 +1,7 @@
 """How a GPU joins, halves and traces chunks."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import tensorflow as tf
 from helpers import rayleigh, roughly
 
 import sionna_hbd_relay as hbd
-from sionna_hbd_relay.studies.execute import batches, evaluate
+from sionna_hbd_relay.kernels.devices import on_gpu
+from sionna_hbd_relay.studies.execute import batches, evaluate, runner
+from sionna_hbd_relay.studies.execute.task import Task
 from sionna_hbd_relay.studies.plan import sizes
 from sionna_hbd_relay.studies.store import folder
 
@@ -32,7 +35,7 @@ def test_a_gpu_joins_chunks_and_halves_what_does_not_fit(tmp_path, monkeypatch, 
     expected, tried, run = chunks("cpu"), [], evaluate._run
     monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
     monkeypatch.setattr(evaluate, "_run", scarce)
-    monkeypatch.setattr(batches, "_ROOM", {})
+    monkeypatch.setattr(batches, "_TOO_LARGE", {})
     found = chunks("gpu")
     assert tried == [2300, 1150, 575, 575, 575, 575]
     assert found.keys() == expected.keys() and len(found) == 6
@@ -51,7 +54,7 @@ def test_a_gpu_runs_graphs_and_leaves_bits_that_do_not_fit_to_the_cpu(monkeypatc
     expected, graphs, run = sweep.run(progress=False), [], evaluate._run
     monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
     monkeypatch.setattr(evaluate, "_run", scarce)
-    monkeypatch.setattr(batches, "_ROOM", {})
+    monkeypatch.setattr(batches, "_TOO_LARGE", {})
     with pytest.warns(UserWarning, match="runs on the CPU"):
         assert sweep.run(progress=False) == [roughly(row, 1e-3) for row in expected]
     assert graphs == [True, True, True, False, False]
@@ -66,3 +69,93 @@ def test_a_gpu_traces_all_levels_of_a_system_that_repeats(monkeypatch):
     monkeypatch.setattr(evaluate, "_run", lambda task: graphs.append(task.as_graph) or run(task))
     assert sweep.run(progress=False) == [roughly(row, 1e-3) for row in expected]
     assert graphs == [True] * 8
+
+
+@pytest.fixture
+def task(stand_in_gpus, monkeypatch):
+    """A GPU's task of 8 draws, which are their own numbers."""
+    monkeypatch.setattr(batches, "_TOO_LARGE", {})
+    (point,) = hbd.Sweep(**TINY)._plan.points
+    return Task([point], np.arange(8), 0, "single", None, as_graph=False, may_use_gpu=True)
+
+
+def tried_batches(task, room, error=None):
+    """The draws and the paths of each try, if a GPU has room for so many draws."""
+
+    def run(part):
+        tried.append((part.num_draws, on_gpu()))
+        if on_gpu() and part.num_draws > room:
+            raise error or tf.errors.ResourceExhaustedError(None, None, "")
+        return [{"draw": part.channels}]
+
+    tried = []
+    assert batches.in_batches(run, task)[0]["draw"].tolist() == list(range(8))
+    return tried
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "Failed copying input tensor from CPU:0 to GPU:0: Dst tensor is not initialized.",
+        "RESOURCE_EXHAUSTED: Out of memory while trying to allocate 1073741824 bytes.",
+        "Failed to load in-memory CUBIN: CUDA_ERROR_OUT_OF_MEMORY: out of memory",
+        "failed to create cublas handle: CUBLAS_STATUS_ALLOC_FAILED",
+        "No blas support for stream",
+        "Failed to initialize BLASLT support",
+        "cuda_solvers.cc:467: cuSolverDN call failed with status =2",
+        "Failed to create cuFFT batched plan with scratch allocator",
+        "Failed to allocate work area.",
+    ],
+)
+def test_every_form_of_a_shortage_halves_the_batch(task, message):
+    error = tf.errors.InternalError(None, None, message)
+    assert tried_batches(task, 4, error) == [(8, True), (4, True), (4, True)]
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "CUDA_ERROR_ILLEGAL_ADDRESS: an illegal memory access",
+        "cuSolverDN call failed with status =7",
+    ],
+)
+def test_another_internal_error_is_raised(task, message):
+    with pytest.raises(tf.errors.InternalError, match=message):
+        tried_batches(task, 4, tf.errors.InternalError(None, None, message))
+
+
+def test_a_shortage_is_remembered_only_for_a_while(task, monkeypatch):
+    tried_batches(task, 4)
+    assert tried_batches(task, 8) == [(4, True), (4, True)]
+    later = time.monotonic() + 121
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert tried_batches(task, 8) == [(8, True)]
+
+
+def test_a_chunk_that_is_sent_back_takes_the_paths_of_the_cpu(task):
+    with pytest.warns(UserWarning, match="runs on the CPU"):
+        assert tried_batches(task._replace(relay=b"own"), 4) == [(8, True), (8, False)]
+
+
+def test_the_cores_take_joined_chunks_one_at_a_time(task, monkeypatch):
+    monkeypatch.setattr(sizes, "chunk_size", lambda point: 2)
+    assert tried_batches(task._replace(may_use_gpu=False), 8) == [(2, False)] * 4
+
+
+def test_a_chunk_that_fits_nowhere_is_one_sentence(task):
+    def run(task):
+        raise tf.errors.ResourceExhaustedError(None, None, "")
+
+    with pytest.warns(UserWarning, match="on the CPU"), pytest.raises(OSError, match="not fit"):
+        batches.in_batches(run, task._replace(relay=b"own"))
+
+
+def test_a_gpu_that_is_too_full_to_open_is_hidden(stand_in_gpus, monkeypatch):
+    def load():
+        raise tf.errors.InternalError(None, None, "cudaSetDevice() failed. Status: out of memory")
+
+    monkeypatch.setattr(runner, "load_tensorflow", load)
+    monkeypatch.setattr(tf.config, "set_visible_devices", lambda *_: stand_in_gpus.clear())
+    with pytest.warns(UserWarning, match="the CPU does the work"):
+        runner.load_evaluator.__wrapped__()
+    assert not on_gpu()

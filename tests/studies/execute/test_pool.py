@@ -50,14 +50,13 @@ def test_workers_run_imported_files_and_leave_an_unsendable_relay_here(tmp_path,
     assert rows == sweep.run(progress=False)
 
 
-def test_only_long_jobs_get_workers_and_each_gpu_gets_one(fake_workers, monkeypatch):
+def test_only_long_jobs_get_workers(fake_workers, cpu_paths_by_default, monkeypatch):
     sweep = hbd.Sweep(**TINY, scheme=["hpr", "zf", "mr"], num_channels=10)
     rows = sweep.run(workers="auto", progress=False)
     assert fake_workers.ran == []
     monkeypatch.setattr(sizes, "seconds_per_draw", lambda point: 1.0)
-    fake_workers.num_gpus = 1
     assert sweep.run(workers="auto", progress=False) == rows
-    assert fake_workers.ran == [0, 0, 0]
+    assert (fake_workers.started, len(fake_workers.ran)) == ([(None, 1)] * 4, 3)
 
 
 def test_workers_that_always_fail_do_not_hang_a_sweep(fake_workers):

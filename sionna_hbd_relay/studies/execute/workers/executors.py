@@ -7,14 +7,14 @@ import itertools
 import logging
 import queue
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from .... import checks
 from ....versions import versions
 from ..packing import pack
-from ..runner import devices, run_task
+from ..runner import computes_on_gpu, run_task
 from ..task import Outcome, PendingTask
 from . import machine
 from .pool import Pool
@@ -35,7 +35,7 @@ class Executor(NamedTuple):
     """A place to compute. ``run`` takes tasks as it has room, and yields outcomes in any order."""
 
     run: Run
-    on_gpu: Callable[[], bool]
+    has_gpu: bool = False  # for the tasks that suit one
 
 
 def check_executor(workers: Workers, scheduler: str | None) -> None:
@@ -48,19 +48,34 @@ def check_executor(workers: Workers, scheduler: str | None) -> None:
 
 
 @contextlib.contextmanager
-def open_executor(workers: Workers, scheduler: str | None, seconds: float) -> Iterator[Executor]:
-    """Choose where to compute work that would take one core about so many ``seconds``."""
-    size = workers or 1
-    if isinstance(size, str):
-        size = min(machine.most_workers(), _MAX_WORKERS, int(seconds / _START_SECONDS))
+def open_executor(
+    workers: Workers, scheduler: str | None, for_cores: float, for_gpu: float
+) -> Iterator[Executor]:
+    """Choose where to compute.
+
+    Args:
+        for_cores: The seconds that one core would take for the work that does not suit a GPU.
+        for_gpu: The same for the work that does.
+    """
+    size = _num_workers(workers, for_cores + for_gpu)
     if scheduler is not None:
         with _dask_client(scheduler) as client:
-            yield Executor(with_worker_checks(functools.partial(_on_dask, client)), lambda: False)
-    elif size > 1 and seconds > 0:
-        with contextlib.closing(Pool(size, one_per_gpu=workers == "auto")) as pool:
-            yield Executor(with_worker_checks(pool.run), pool.on_gpu)
+            yield Executor(with_worker_checks(functools.partial(_on_dask, client)))
+    elif size > 1:
+        with contextlib.closing(Pool()) as pool:
+            gpus = pool.find_gpus()[:size] if for_gpu else []
+            wanted = _num_workers(workers, for_cores) if gpus else size
+            pool.start(gpus, min(wanted, size - len(gpus)))
+            yield Executor(with_worker_checks(pool.run), bool(gpus))
     else:
-        yield Executor(_here, lambda: devices().on_gpu)
+        yield Executor(_here, for_gpu > 0 and computes_on_gpu())
+
+
+def _num_workers(workers: Workers, seconds: float) -> int:
+    """How many workers to start for what would take one core so many seconds."""
+    if isinstance(workers, str):
+        return min(machine.most_workers(), _MAX_WORKERS, int(seconds / _START_SECONDS))
+    return (workers or 1) if seconds else 0
 
 
 def _here(pending_tasks: Iterator[PendingTask]) -> Iterator[tuple[PendingTask, Outcome]]:
@@ -132,7 +147,7 @@ def _on_dask(
             for pending in itertools.islice(
                 pending_tasks, max(0, 2 * max(1, len(workers)) - len(sent))
             ):
-                task = pending.task
+                task = pending.task._replace(may_use_gpu=True)  # if its worker was given one
                 task = task._replace(relay=None if task.relay is None else pack(task.relay))
                 # Wrapped, or Dask would look through the task's fields for keys of its own.
                 future = client.submit(functools.partial(run_task, task), pure=False)

@@ -1,5 +1,6 @@
 """Sharing chunks among worker processes on this machine."""
 
+import contextlib
 import itertools
 import queue
 import threading
@@ -7,9 +8,10 @@ from collections.abc import Iterator
 
 from .... import checks
 from ..packing import pack
-from ..runner import devices, run_task
+from ..runner import run_task
 from ..task import Outcome, PendingTask, Task, cache_key
 from . import machine
+from .gpus import gpus_to_try
 from .process import Reply, WorkerLostError, WorkerProcess
 
 # Tasks that wait beyond one for each worker. They give a choice, and work while plots are drawn.
@@ -21,25 +23,51 @@ _LOST_TWICE = Reply()
 class Pool:
     """Each worker has a thread here, which feeds it. What no worker can do runs in this process.
 
-    Args:
-        one_per_gpu: If there are GPUs, end the workers that would have to share one.
+    A worker with a GPU takes the tasks that may use one, and others while there are none.
     """
 
-    def __init__(self, size: int, one_per_gpu: bool) -> None:
-        self._one_per_gpu, self._num_threads = one_per_gpu, max(1, machine.num_cores() // size)
-        self._changed = threading.Condition()  # guards the next four
+    def __init__(self) -> None:
+        self._changed = threading.Condition()  # guards the next six
         self._waiting: list[tuple[PendingTask, Task]] = []  # each with its task as it is sent
         self._holding: dict[int, object] = {}  # by worker, what its last task left to reuse
         self._workers: dict[int, WorkerProcess] = {}
+        self._gpus: dict[int, int] = {}  # by worker, for those that have one
+        self._num_serving = 0
         self._closed = False
         # A task with its reply, or with None if it was dropped. None alone tells of a worker's end.
         self._done: queue.SimpleQueue[tuple[PendingTask, Reply | None] | None] = queue.SimpleQueue()
-        self._on_gpu: bool | None = None
-        self._num_serving = size
         self._packed: dict[int, bytes] = {}
         self._has_warned = False
+        self._threads: list[threading.Thread] = []
+
+    def find_gpus(self) -> list[int]:
+        """Start the first worker on a GPU, and return the GPUs that workers can use.
+
+        If there are none, that worker is ended, since it has too many threads to work among others.
+        """
+        gpus = gpus_to_try()
+        if gpus == []:
+            return []
+        self._gpus[0] = gpus[0] if gpus else 0
+        with contextlib.suppress(WorkerLostError, OSError):
+            if num_gpus := self._launch(0):
+                return gpus or list(range(num_gpus))
+        del self._gpus[0]
+        if 0 in self._workers:
+            self._workers.pop(0).close()
+        if gpus:
+            checks.warn(
+                "A worker could not open the GPU, so the cores do the work. If this process holds "
+                "its memory, set TF_FORCE_GPU_ALLOW_GROWTH=true before you import TensorFlow."
+            )
+        return []
+
+    def start(self, gpus: list[int], num_on_cores: int) -> None:
+        """Put a worker on each of these GPUs, and so many more on the cores alone."""
+        self._gpus, self._num_serving = dict(enumerate(gpus)), len(gpus) + num_on_cores
         self._threads = [
-            threading.Thread(target=self._serve, args=(i,), daemon=True) for i in range(size)
+            threading.Thread(target=self._serve, args=(i,), daemon=True)
+            for i in range(self._num_serving)
         ]
         for thread in self._threads:
             thread.start()
@@ -52,12 +80,8 @@ class Pool:
             self._changed.notify_all()
         for thread in self._threads:
             thread.join()
-
-    def on_gpu(self) -> bool:
-        """This waits for the first worker."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._on_gpu is not None or not self._num_serving)
-        return devices().on_gpu if self._on_gpu is None else self._on_gpu
+        for worker in self._workers.values():
+            worker.close()
 
     def run(self, pending_tasks: Iterator[PendingTask]) -> Iterator[tuple[PendingTask, Outcome]]:
         """The outcomes in any order. Tasks that are no longer wanted may be left out."""
@@ -120,9 +144,8 @@ class Pool:
         """A worker's thread. It ends when the pool closes, or if no process can be started."""
         pending = None
         try:
-            gpus = self._start(index)
-            if self._one_per_gpu and 0 < gpus <= index:
-                return
+            if index not in self._workers:
+                self._start(index)
             while taken := self._take(index):
                 pending, task = taken
                 self._done.put(
@@ -139,40 +162,58 @@ class Pool:
             with self._changed:
                 self._num_serving -= 1
                 self._holding.pop(index, None)
+                self._gpus.pop(index, None)
                 self._changed.notify_all()
             self._done.put(None)
 
-    def _start(self, index: int) -> int:
-        """Start a worker or replace it, and return the number of GPUs that it has found."""
+    def _start(self, index: int) -> None:
+        """Start a worker or replace it. One that cannot open its GPU works on the cores."""
+        if index in self._gpus:
+            with contextlib.suppress(WorkerLostError):
+                if self._launch(index):
+                    return
+            with self._changed:
+                del self._gpus[index]
+                self._changed.notify_all()
+        self._launch(index)
+
+    def _launch(self, index: int) -> int:
+        """Start a worker's process, and return the number of GPUs that it has found."""
         if index in self._workers:
             self._workers[index].close()
         with self._changed:
             if self._closed:
                 raise WorkerLostError
-            self._workers[index] = WorkerProcess(index, self._num_threads)
-        found = self._workers[index].wait_until_ready()
-        with self._changed:
-            self._on_gpu = found.on_gpu
-            self._changed.notify_all()
-        return found.num_gpus
+            # A GPU's worker needs threads to feed it, and mostly has the cores to itself.
+            gpu = self._gpus.get(index)
+            num_threads = machine.num_cores() // (len(self._threads) if gpu is None else 1)
+            self._workers[index] = WorkerProcess(max(1, num_threads), gpu)
+        return self._workers[index].wait_until_ready()
 
     def _run_on(self, index: int, task: Task) -> Reply:
-        for _ in range(2):
+        """The second try is on the cores, since cuSOLVER ends a process whose GPU is full."""
+        for attempt in (task, task._replace(may_use_gpu=False)):
             try:
-                return self._workers[index].run(task)
+                return self._workers[index].run(attempt)
             except WorkerLostError:
                 self._start(index)
         return _LOST_TWICE
 
+    def _choices(self, index: int) -> list[int]:
+        """The places of the waiting tasks from which this worker may choose."""
+        needs_gpu = [task.may_use_gpu and bool(self._gpus) for _, task in self._waiting]
+        wanted = index in self._gpus and any(needs_gpu)
+        return [i for i, needs in enumerate(needs_gpu) if needs == wanted]
+
     def _take(self, index: int) -> tuple[PendingTask, Task] | None:
-        """The oldest task that reuses this worker's last, or else no other's, or else any."""
+        """The oldest choice that reuses this worker's last task, or else no other's, or any."""
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._closed)
+            self._changed.wait_for(lambda: self._choices(index) or self._closed)
             if self._closed:
                 return None
-            parts = [cache_key(task) for _, task in self._waiting]
-            reusing = (i for i, part in enumerate(parts) if part == self._holding.get(index))
-            free = (i for i, part in enumerate(parts) if part not in self._holding.values())
-            chosen = next(itertools.chain(reusing, free), 0)
+            parts = {i: cache_key(self._waiting[i][1]) for i in self._choices(index)}
+            reusing = (i for i, part in parts.items() if part == self._holding.get(index))
+            free = (i for i, part in parts.items() if part not in self._holding.values())
+            chosen = next(itertools.chain(reusing, free, parts))
             self._holding[index] = parts[chosen]
             return self._waiting.pop(chosen)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ...plan.startup import load_tensorflow
-from ..runner import IMPORTED, Devices, devices, import_file, run_task
+from ..runner import IMPORTED, gpu_numbers, import_file, load_evaluator, run_task
 from ..task import Outcome, Task
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -38,20 +38,24 @@ class Reply(NamedTuple):
 
 
 class WorkerProcess:
-    """Worker number ``index``, which starts at once and takes that GPU, if there are any."""
+    """A worker that starts at once. It opens only the GPU of that number, or none."""
 
-    def __init__(self, index: int, num_threads: int) -> None:
-        self._index = index
+    def __init__(self, num_threads: int, gpu: int | None) -> None:
+        self._gpu = gpu
+        env = {**_KEEP_MEMORY, **dict.fromkeys(_THREADS, str(num_threads)), **os.environ}
+        if gpu is None:
+            env["CUDA_VISIBLE_DEVICES"] = "-1"
         self._process = subprocess.Popen(
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**_KEEP_MEMORY, **dict.fromkeys(_THREADS, str(num_threads)), **os.environ},
+            env=env,
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
 
-    def wait_until_ready(self) -> Devices:
-        return self._ask((self._index, IMPORTED))
+    def wait_until_ready(self) -> int:
+        """Return how many GPUs the machine has, or 0 if this worker computes on none."""
+        return self._ask((self._gpu, IMPORTED))
 
     def run(self, task: Task) -> Reply:
         return self._ask(task)
@@ -99,13 +103,16 @@ def _listen(source: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
         os._exit(0)
 
 
-def _start(index: int, files: list[Path]) -> Devices:
-    load_tensorflow(gpu=index)
+def _start(gpu: int | None, files: list[Path]) -> int:
+    load_tensorflow(gpu)
+    import tensorflow as tf
+
+    load_evaluator()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the parent has shown these
         for path in files:
             import_file(path)
-    return devices()
+    return len(tf.config.list_physical_devices("GPU")) if gpu_numbers() else 0
 
 
 def _reply(task: Task) -> Reply:
