@@ -7,10 +7,11 @@ import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy import config
 
-from ..kernels.runtime import on_gpu
+from ..kernels.devices import on_gpu, usable_gpus
 from ..studies.execute.workers import machine
 from ..versions import versions
 from .check_cases import CASES, NUM_DRAWS, Case, Computation, channels
+from .missing_gpu import why_no_gpu
 
 _CPU = "/CPU:0"
 _COPIES = 32  # of the channels, in one batch
@@ -30,7 +31,7 @@ The CPU gives other numbers than it should, so do not use this installation yet.
 
 def check() -> bool:
     """Print the report, and return whether all agrees."""
-    device = "/GPU:0" if tf.config.get_visible_devices("GPU") else _CPU
+    device = "/GPU:0" if usable_gpus() else _CPU
     _describe(device)
     print(_ROW.format(*_HEADINGS).rstrip())
     wrong = {_compare(name, case, device) for name, case in CASES.items()} - {None}
@@ -45,13 +46,11 @@ def check() -> bool:
 def _describe(device: str) -> None:
     print(", ".join(f"{name} {version}" for name, version in versions().items()))
     print(f"CPU: {machine.num_cores()} cores to use, and up to {machine.most_workers()} workers")
-    for number, gpu in enumerate(tf.config.get_visible_devices("GPU")):
+    for number, gpu in enumerate(usable_gpus()):
         name = tf.config.experimental.get_device_details(gpu).get("device_name", gpu.name)
         print(f"GPU {number}: {name}")
     if device == _CPU:
-        print(
-            "GPU: none found. If there is one, install the gpu extra, and see if nvidia-smi runs."
-        )
+        print(f"GPU: {why_no_gpu()}")
     paths = ", on the paths for a GPU" if on_gpu() else ""
     print(f"\nSingle precision on {device[1:]}{paths}, eagerly and in a graph:")
 

@@ -8,9 +8,14 @@ from helpers import audit, literal_se
 from reference import cut_set
 
 import sionna_hbd_relay as hbd
-from sionna_hbd_relay.cli import check
+from sionna_hbd_relay.cli import check, missing_gpu
 from sionna_hbd_relay.cli.check_cases import CASES, EBNO_DB, SNR, channels
 from sionna_hbd_relay.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def no_second_process(monkeypatch):
+    monkeypatch.setattr(missing_gpu, "_startup_log", lambda: "")
 
 
 def references():
@@ -38,6 +43,15 @@ def test_a_sound_installation_passes(monkeypatch, capsys):
     assert main(["check"]) == 0
     report = capsys.readouterr().out
     assert all(word in report for word in ("numpy", "CPU", "draws/s", "All agree"))
+
+
+def test_a_metal_device_is_named_and_not_used(stand_in_gpus, monkeypatch, capsys):
+    monkeypatch.setattr(check, "CASES", {})
+    monkeypatch.setattr("sys.platform", "darwin")
+    assert check.check()
+    report = capsys.readouterr().out
+    assert "Metal device is listed but not used" in report
+    assert "Single precision on CPU:0, eagerly" in report
 
 
 def out_of_memory(precision):
