@@ -137,7 +137,7 @@ class _Couplings(NamedTuple):
 
 
 def _closed_form(
-    w: _Couplings, layer: WhiteningSVD, no_user: tf.Tensor, p_relay: tf.Tensor
+    w: _Couplings, layer: Any, no_user: tf.Tensor, p_relay: tf.Tensor
 ) -> Callable[[tf.Tensor], tf.Tensor] | None:
     """The power that one pass finds, in the two cases where that needs no singular vectors."""
     n = w.wanted.shape[-1]

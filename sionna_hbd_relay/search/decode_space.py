@@ -13,7 +13,7 @@ from ..designs.levels import Levels
 from ..kernels import linalg, precoding, spectral
 from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, rsqrt, scale_matrices, sqrt
+from ..kernels.elementwise import as_complex, double, is_zero, rsqrt, scale_matrices, sqrt
 from ..kernels.user_beams import keep_streams
 from .coordinates import Coordinates, by_antenna, mmse_rows, whitened
 
@@ -64,6 +64,8 @@ class Hops:
         first, second = toward_users[..., ::2, :, :], toward_users[..., 1::2, :, :]
         # Turned so that the two beams cancel where they overlap, which saves power.
         overlap = tf.matmul(first, second, adjoint_b=True)
+        # Stored studies and saved relays rest on a turn that has only the diagonal's real part.
+        overlap = tf.linalg.set_diag(overlap, as_complex(linalg.diagonal(overlap)))
         turn = spectral.polar(linalg.add_diagonal(-overlap, 1e-4))
         d = modes * math.sqrt(self.n / m)
         return self.design(

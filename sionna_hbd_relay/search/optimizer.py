@@ -14,6 +14,7 @@ from ..designs.base import BaseDesign
 from ..designs.levels import Levels
 from ..designs.reading import AnyDesign
 from ..kernels import lbfgs
+from ..kernels.devices import graph_by_device
 from ..kernels.elementwise import double
 from ..kernels.objectives import score, without_silent
 from ..layers.stage import serializable
@@ -166,4 +167,4 @@ def _search(start: AnyDesign, leg: Leg, num_steps: int, goal: _Goal) -> AnyDesig
     return space.design(best)
 
 
-_search_graph = tf.function(_search, autograph=False)
+_search_graph = graph_by_device(_search)

@@ -160,7 +160,7 @@ class Sweep:
                 or any other, is used again, after a spot check if it comes from your own relay
                 or from other software. With None, nothing is kept.
             workers: Compute in this many processes on this machine. "auto" takes as many as pay,
-                or one for each GPU, as the command does. By default all runs in this process.
+                as the command does. By default all runs in this process.
             scheduler: Or use the Dask scheduler at this address.
             progress: Show a progress bar.
             fresh: Compute every point again, whatever is stored. The old files are kept. If such
