@@ -28,7 +28,9 @@ class RFChains:
         self.f_r, self.h, self.sources = f_r, h, sources
         # XLA would compile both branches, and fails on their gradient for a batch of unknown size.
         # And a channel with more columns than there are RF chains has dependent ones for certain.
-        is_all_double = under_xla() or f_r.shape[-2] < h.shape[-1]
+        # One F_r for a band often fits some subcarrier badly, and the batch would be done twice.
+        is_shared = f_r.shape[:-2].as_list() != h.shape[:-2].as_list()
+        is_all_double = under_xla() or f_r.shape[-2] < h.shape[-1] or is_shared
         dtype = tf.complex128 if is_all_double else product_dtype(f_r.dtype)
         self._quick = _Products(tf.cast(f_r, dtype), h)
 
