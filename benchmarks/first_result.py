@@ -15,7 +15,7 @@ CHAINS = ["ApplyOFDMChannel", "ApplyOFDMRelay"]
 
 
 def chain(block):
-    """LDPC, 16-QAM, TDL-A, LS estimation and LMMSE, for 4 users of 2 streams and 32 antennas."""
+    """LDPC, 16-QAM, a given channel, LS estimation and LMMSE, for 4 users of 2 streams and 32 antennas."""
     import numpy as np
     from sionna.phy import channel, mapping, mimo, ofdm
     from sionna.phy.channel.tr38901 import TDL
@@ -35,13 +35,13 @@ def chain(block):
     source, encoder = mapping.BinarySource(), ldpc.LDPC5GEncoder(n // 2, n)
     mapper, to_grid = mapping.Mapper("qam", 4), ofdm.ResourceGridMapper(grid)
     tdl = TDL("A", 100e-9, 3.5e9, num_rx_ant=32, num_tx_ant=2)
-    draw = channel.GenerateOFDMChannel(hbd.IndependentUsers(tdl, 4), grid)
+    h_freq = channel.GenerateOFDMChannel(hbd.IndependentUsers(tdl, 4), grid)(8)
     estimator, equalizer = ofdm.LSChannelEstimator(grid, "lin"), ofdm.LMMSEEqualizer(grid, streams)
     demapper, decoder = mapping.Demapper("app", "qam", 4), ldpc.LDPC5GDecoder(encoder)
 
     def run(no):
         b = source([8, 4, 2, n // 2])
-        y = apply(to_grid(mapper(encoder(b))), draw(8), no)
+        y = apply(to_grid(mapper(encoder(b))), h_freq, no)
         return b, decoder(demapper(*equalizer(y, *estimator(y, no), no)))
 
     return run

@@ -241,7 +241,7 @@ SETTINGS = {
         Whole(),
         None,
         "$M_R$",
-        "RF chains of a hybrid relay (none: 2*K*N_U)",
+        "RF chains of a hybrid relay (none: one for each user antenna or beam)",
         optional=True,
     ),
     "phase_bits": Setting(

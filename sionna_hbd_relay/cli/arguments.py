@@ -91,7 +91,7 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str, draws: str) -> N
         "--out",
         metavar="DIR",
         default=out,
-        help=f"what it holds is not computed again (default: {out})",
+        help=f"the study's folder, whose stored results are used again (default: {out})",
     )
     add("--num-channels", type=_count, metavar="N", help=f"draws per point (default: {draws})")
     add("--seed", type=int, help="default: 0")
@@ -110,7 +110,10 @@ def _add_sweep_options(parser: argparse.ArgumentParser, kind: str) -> None:
     _add_run_options(parser, f"{kind}-results", "1000, or all of a file's")
     if kind == "ber":
         parser.add_argument(
-            "--target-errors", type=_count, metavar="N", help="a point stops here (default: 1000)"
+            "--target-errors",
+            type=_count,
+            metavar="N",
+            help="stop a point after so many bit errors (default: 1000)",
         )
     parser.add_argument(
         "--outage-rate", type=float, metavar="SE", help="add the share of users below this SE"

@@ -53,7 +53,7 @@ def fixed_point(
         shortcut: A quicker way to f(x), if there is one. It serves only the first steps.
     """
 
-    def step(state: _Secant, results: Tensors, is_running: tf.Tensor) -> list[Any]:
+    def step(done: tf.Tensor, state: _Secant, results: Tensors, is_running: tf.Tensor) -> list[Any]:
         image, results = update_where(
             is_running,
             (state.x, results),
@@ -63,8 +63,9 @@ def fixed_point(
             takes_any_batch=takes_any_batch,
         )
         is_off = tf.abs(image - state.x) > tolerance * state.x
-        goes_on = is_off & (tf.abs(state.last_x - state.x) > _LEAST_STEP * state.x)
-        return [state.after(image), results, tf.ensure_shape(goes_on, start.shape)]
+        has_stalled = (tf.abs(state.last_x - state.x) < _LEAST_STEP * state.x) & (done > 0)
+        goes_on = is_off & ~has_stalled
+        return [done + 1, state.after(image), results, tf.ensure_shape(goes_on, start.shape)]
 
     image_of, count = (shortcut, 3) if shortcut else (lambda x: function(x, operands)[0], 2)
     _, state = tf.while_loop(
@@ -76,6 +77,6 @@ def fixed_point(
     return tf.while_loop(
         lambda *loop: tf.reduce_any(loop[-1]),
         step,
-        [state, blank, tf.ones_like(start, tf.bool)],
+        [0, state, blank, tf.ones_like(start, tf.bool)],
         maximum_iterations=_MAX_ITERATIONS,
-    )[1]
+    )[2]

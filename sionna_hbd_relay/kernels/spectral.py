@@ -117,14 +117,14 @@ def polar(x: tf.Tensor) -> tf.Tensor:
 
 
 def inverse_sqrt(a: tf.Tensor) -> tf.Tensor:
-    """(a + δ·I)^(−1/2) of a positive semi-definite matrix, where δ is 1e-13 of its norm."""
+    """(a + δ·I)^(−1/2) of a positive semi-definite matrix, with δ = 1e-13·λ_max."""
     return _inverse_sqrt_by_iteration(a) if _prefers_iterations(a) else _inverse_sqrt_by_eigh(a)
 
 
 def _inverse_sqrt_by_iteration(a: tf.Tensor) -> tf.Tensor:
     """With a = L·Lᴴ, the polar factor U of Lᴴ gives a^(−1/2) = L⁻ᴴ·U."""
-    squared_norm = linalg.squared_norm(a)
-    unit = (squared_norm + tf.cast(squared_norm == 0, squared_norm.dtype)) ** -0.25
+    top = iterations.high_power(tf.stop_gradient(a), 1)[1]
+    unit = tf.math.rsqrt(top + is_zero(top))
     lower = tf.linalg.cholesky(linalg.add_diagonal(scale_matrices(a, tf.square(unit)), _FADING))
     turn = iterations.nearest_orthonormal_rows(linalg.adjoint(lower), 0.9 * _FADING**0.5)
     return scale_matrices(linalg.solve(lower, turn, adjoint=True), unit)
@@ -133,8 +133,8 @@ def _inverse_sqrt_by_iteration(a: tf.Tensor) -> tf.Tensor:
 @tf.custom_gradient
 def _inverse_sqrt_by_eigh(a: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
     values, vectors = _eigh(a)
-    norm = tf.sqrt(tf.reduce_sum(tf.square(values), -1, keepdims=True))
-    roots = tf.sqrt(tf.nn.relu(values) + _FADING * norm + is_zero(norm))
+    top = values[..., :1]
+    roots = tf.sqrt(tf.nn.relu(values) + _FADING * top + is_zero(top))
 
     def gradient(upstream: tf.Tensor) -> tf.Tensor:
         # Divided differences of x^(-1/2), which stay exact between equal eigenvalues.

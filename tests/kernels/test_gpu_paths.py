@@ -57,6 +57,20 @@ def test_rates_and_gradients_agree(scheme, options):
     assert_paths_agree(lambda: se_and_gradient(relay, h), 1e-3)
 
 
+@pytest.mark.parametrize("options", [{"num_rf_chains": 11}, {"stream_selection": "greedy"}])
+def test_rates_and_gradients_agree_on_a_band(options):
+    relay, taps = relay_of("aligned", 2, **options), rayleigh(2, 3, 16, 8)
+    h = tf.constant(np.fft.fft(taps * [[[1]], [[0.5]], [[0.2]]], 6, axis=1), tf.complex64)
+
+    def run():
+        with tf.GradientTape() as tape:
+            tape.watch(h)
+            se = hbd.spectral_efficiency(h, relay.design_wideband(h, 100.0, 100.0))
+        return se, tape.gradient(se, h)
+
+    assert_paths_agree(run, 1e-3)
+
+
 def test_powers_with_batch_axes_of_their_own():
     stage, h_e, p = hbd.MMSEPrecoder(2), tf.constant(rayleigh(8, 8)), tf.constant([1.0, 10.0])
     levels = {"p_user": tf.ones(4), "p_relay": p, "no_relay": p, "no_user": tf.ones(4)}

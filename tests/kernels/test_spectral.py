@@ -8,7 +8,7 @@ import tensorflow as tf
 from helpers import rayleigh
 from support.gpu import as_gpu
 
-from sionna_hbd_relay.kernels import linalg, spectral
+from sionna_hbd_relay.kernels import iterations, linalg, spectral
 
 pytestmark = [
     pytest.mark.usefixtures("graph_optimizer"),
@@ -72,3 +72,77 @@ def test_a_second_derivative_matches_finite_differences(paths):
             value = slope(x)
         found = np.vdot(tape.gradient(value, x), step).real
         np.testing.assert_allclose(found, (slope(x + step) - slope(x - step)) / 2, rtol=1e-5)
+
+
+def under_xla(function):
+    return tf.function(function, jit_compile=True)
+
+
+def on_gpu_paths(function):
+    def run(*arguments):
+        with as_gpu():
+            return function(*arguments)
+
+    return run
+
+
+PATHS = pytest.mark.parametrize(
+    "run", [lambda function: function, on_gpu_paths, under_xla], ids=["cpu", "gpu", "xla"]
+)
+
+
+def with_singular_values(values, num_rows):
+    u, _, vh = np.linalg.svd(rayleigh(num_rows, np.shape(values)[-1]), full_matrices=False)
+    return u, u * np.asarray(values)[..., None, :] @ vh, vh
+
+
+@PATHS
+def test_a_polar_factor_keeps_its_digits_on_ill_conditioned_and_singular_matrices(run):
+    values = [np.geomspace(size, size / 1e4, 8) for size in (1e-9, 1, 1e6)]
+    values += [np.ones(8), np.arange(8) < 3, np.zeros(8)]
+    u, x, vh = with_singular_values(values, 20)
+    expected = u * np.sign(values)[:, None] @ vh
+    np.testing.assert_allclose(run(spectral.polar)(tf.constant(x)), expected, atol=1e-5)
+
+
+@PATHS
+def test_the_top_projector_for_each_entrys_rank(run):
+    values = [np.geomspace(1, 1e-3, 12), np.linspace(1, 0.999, 12), 0.5 ** (np.arange(12) >= 4)]
+    u, x, _ = with_singular_values(values, 12)
+    ranks = np.array([9.0, 1, 4])
+    found = run(spectral.top_projector)(linalg.outer(tf.constant(x)), tf.constant(ranks))
+    expected = u * (np.arange(12) < ranks[:, None, None]) @ u.conj().T
+    np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+@PATHS
+def test_the_top_projector_of_a_singular_matrix_keeps_its_range(run):
+    values = [np.geomspace(1, 1e-4, 12) * (np.arange(12) < 5), np.arange(12) < 2, np.zeros(12)]
+    x = tf.constant(with_singular_values(values, 12)[1])
+    found = run(spectral.top_projector)(linalg.outer(x), 6.0)
+    np.testing.assert_allclose(found @ x, x, atol=1e-9, equal_nan=False)
+
+
+def test_equal_eigenvalues_at_the_cut_give_a_projector_on_some_of_them():
+    with as_gpu():
+        found = spectral.top_projector(tf.constant(np.diag([2, 1, 1, 0]) + 0j), 2.0).numpy()
+    np.testing.assert_allclose(found[[0, 3]], np.diag([1, 0, 0, 0])[[0, 3]], atol=1e-9)
+    assert 0 < np.trace(found).real - 1 < 2
+
+
+@PATHS
+def test_principal_directions_are_singular_vectors(run):
+    values = np.geomspace(1, 0.05, 12)
+    u, x, _ = with_singular_values(values, 16)
+    found = run(spectral.principal_directions)(tf.constant(x), 4)
+    expected = u[:, :4] * values[:4] * np.exp(-1j * np.angle(u[0, :4]))
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("num_rounds", [1, 4])
+def test_a_high_power_bounds_the_top_eigenvalue_from_above(num_rounds):
+    a = hard_matrices(8)
+    top = np.linalg.eigvalsh(a)[:, -1]
+    ceiling = iterations.high_power(tf.constant(a), num_rounds)[1].numpy()
+    assert (ceiling >= top * (1 - 1e-14)).all()
+    assert (ceiling <= top * 8 ** (16.0**-num_rounds) * (1 + 1e-14)).all()

@@ -31,6 +31,19 @@ def test_the_bound_equals_the_reference(n, p, p_relay):
     assert np.all((quick.numpy() / expected > 1 - 1e-5) & (quick.numpy() / expected < 1.001))
 
 
+@pytest.mark.parametrize("p_relay", [1.0, 1e6], ids=["broadcast cut", "uplink cut"])
+def test_the_bounds_gradient_matches_finite_differences(p_relay):
+    def bound(h):
+        return hbd.cut_set_bound(h, 2, 100.0, p_relay, precision="double")
+
+    h, step = tf.constant(H), 1e-3 * H * rayleigh(*H.shape, seed=1)
+    with tf.GradientTape() as tape:
+        tape.watch(h)
+        value = bound(h)
+    found = np.sum(np.conj(tape.gradient(value, h)) * step, (1, 2)).real
+    np.testing.assert_allclose(found, (bound(h + step) - bound(h - step)) / 2, rtol=0.01)
+
+
 def test_the_bound_averages_each_hop_over_a_band():
     hop = np.mean(np.log2(1 + 10 * np.array([1.9, 0.1]) ** 2))
     h = notched_band()

@@ -12,7 +12,7 @@ from ... import checks
 from ...kernels.devices import on_gpu
 from ...settings import system_of
 from ..plan import sizes
-from .shortage import is_out_of_memory
+from ..plan.shortage import is_out_of_memory
 from .task import Task, ValuesByDraw
 
 Compute = Callable[[Task], list[ValuesByDraw]]

@@ -8,11 +8,9 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from ... import checks
 from ...versions import versions
 from ..plan.startup import load_tensorflow
 from .packing import unpack
-from .shortage import is_out_of_memory
 from .task import Outcome, Task, ValuesByDraw
 
 # Sionna's random generator is global, so a worker's threads take turns.
@@ -70,15 +68,7 @@ def import_file(path: Path) -> None:
 @functools.cache
 def load_evaluator() -> Callable[[Task], list[ValuesByDraw]]:
     """Load TensorFlow and the code that computes tasks, and return :func:`evaluate`."""
-    try:
-        load_tensorflow()
-    except Exception as error:  # an InternalError, or a RuntimeError from XLA's client
-        if not is_out_of_memory(error):
-            raise
-        import tensorflow as tf
-
-        tf.config.set_visible_devices([], "GPU")
-        checks.warn("The GPU has too little free memory to be opened, so the CPU does the work.")
+    load_tensorflow()
     from .evaluate import evaluate
 
     return evaluate

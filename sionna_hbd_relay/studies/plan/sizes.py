@@ -9,7 +9,7 @@ _MAX_CHUNKS = 1_000_000
 _MAX_BYTES = 8e9  # of one draw, and of one chunk
 _CHUNK_BYTES = 1.3e9
 _GPU_CHUNKS = 8  # in one batch, which is halved if it does not fit
-_GPU_CALL_SECONDS = 0.1  # up to 10,000 kernel launches of 10 µs, whatever the batch
+_GPU_CALL_SECONDS = 0.05  # up to 5,000 kernel launches of 10 µs, whatever the batch
 _OWN_MATRICES = 8  # of N_R × N_R, alive at once if a user's relay gives its own W
 
 

@@ -5,6 +5,9 @@ import os
 import sys
 from collections.abc import Iterator
 
+from ... import checks
+from .shortage import is_out_of_memory
+
 
 def load_tensorflow(gpu: int | None = None) -> None:
     """Load TensorFlow unless it is loaded, without its log and taking GPU memory only on demand.
@@ -22,7 +25,23 @@ def load_tensorflow(gpu: int | None = None) -> None:
         tf.get_logger().setLevel("ERROR")
         if gpu is not None and (gpus := tf.config.list_physical_devices("GPU")):
             tf.config.set_visible_devices(gpus[gpu % len(gpus)], "GPU")
+        is_open = _open_devices()
+    if not is_open:
+        checks.warn("The GPU has too little free memory to be opened, so the CPU does the work.")
+
+
+def _open_devices() -> bool:
+    """Whether the visible devices could be opened. A GPU that is too full for that is hidden."""
+    import tensorflow as tf
+
+    try:
         tf.config.list_logical_devices()
+    except Exception as error:  # an InternalError, or a RuntimeError from XLA's client
+        if not is_out_of_memory(error):
+            raise
+        tf.config.set_visible_devices([], "GPU")
+        return False
+    return True
 
 
 @contextlib.contextmanager

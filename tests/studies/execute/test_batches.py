@@ -10,9 +10,9 @@ from helpers import rayleigh, roughly
 
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.kernels.devices import on_gpu
-from sionna_hbd_relay.studies.execute import batches, evaluate, runner
+from sionna_hbd_relay.studies.execute import batches, evaluate
 from sionna_hbd_relay.studies.execute.task import Task
-from sionna_hbd_relay.studies.plan import sizes
+from sionna_hbd_relay.studies.plan import sizes, startup
 from sionna_hbd_relay.studies.store import folder
 
 TINY = {"num_relay_ant": 4, "num_pairs": 1, "num_user_ant": 1}
@@ -154,8 +154,7 @@ def test_a_gpu_that_is_too_full_to_open_is_hidden(stand_in_gpus, monkeypatch):
     def load():
         raise tf.errors.InternalError(None, None, "cudaSetDevice() failed. Status: out of memory")
 
-    monkeypatch.setattr(runner, "load_tensorflow", load)
+    monkeypatch.setattr(tf.config, "list_logical_devices", load)
     monkeypatch.setattr(tf.config, "set_visible_devices", lambda *_: stand_in_gpus.clear())
-    with pytest.warns(UserWarning, match="the CPU does the work"):
-        runner.load_evaluator.__wrapped__()
+    assert not startup._open_devices()
     assert not on_gpu()
