@@ -15,7 +15,7 @@ CHAINS = ["ApplyOFDMChannel", "ApplyOFDMRelay"]
 
 
 def chain(block):
-    """LDPC, 16-QAM, a given channel, LS estimation and LMMSE, for 4 users of 2 streams and 32 antennas."""
+    """LDPC, 16-QAM, a given channel, LS and LMMSE, for 4 users of 2 streams and 32 antennas."""
     import numpy as np
     from sionna.phy import channel, mapping, mimo, ofdm
     from sionna.phy.channel.tr38901 import TDL
