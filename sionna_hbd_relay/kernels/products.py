@@ -18,10 +18,10 @@ _PARALLEL_WORK = 128 * 128
 def matmul(
     a: tf.Tensor, b: tf.Tensor, adjoint_a: bool = False, adjoint_b: bool = False
 ) -> tf.Tensor:
-    """a·b, aᴴ·b or a·bᴴ."""
+    """As ``tf.matmul``, for matrices of known size."""
     rows = a.shape[-2]
     work = rows * a.shape[-1] * b.shape[-2 if adjoint_b else -1]
-    if work <= _PARALLEL_WORK or under_xla() or on_gpu():
+    if work <= _PARALLEL_WORK or (adjoint_a and adjoint_b) or under_xla() or on_gpu():
         return tf.matmul(a, b, adjoint_a=adjoint_a, adjoint_b=adjoint_b)
     if a.dtype == tf.complex64 and _has_onednn():
         return _as_real_product(a, b, adjoint_a, adjoint_b)

@@ -6,18 +6,12 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from ..designs.levels import Levels
 from ..designs.slots import Mask
 from ..kernels import linalg
 from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import (
-    double,
-    is_zero,
-    rsqrt,
-    scale,
-    scale_matrices,
-    sqrt,
-)
+from ..kernels.elementwise import double, is_zero, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.fixed_point import fixed_point
 from ..kernels.rf_chains import RFChains
 from ..kernels.user_filters import two_antenna_covariance
@@ -40,9 +34,9 @@ def algorithm_one(
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
     """α [...], D and Q for the unscaled relay W̃ = F_rᵀ·core·F_r.
 
-    The unknown is what W̃ sends, P_R/α². With water-filling it is piecewise linear in itself, so
-    the secant method is exact unless a stream goes on or off. α is computed last, from the returned
-    D, so the relay's power is met however far the search has converged.
+    The unknown is what W̃ sends, P_R/α². One pass maps it to a new value, which is linear in it
+    while all streams are on, and nearly so otherwise. α is computed last, from the returned D, so
+    the relay's power is met however far the search has converged.
 
     The paper has one core, and all users send at once. With several, the relay sends the sum over
     their uplink slots, whose ``senders`` are given, and each term below is such a sum.
@@ -50,28 +44,13 @@ def algorithm_one(
     Outside sources add to the noise: those of the ``chains`` at the relay, and at the users those
     whose covariance is given, [..., 2K, N_U, N_U].
     """
-    levels = stages.levels
-    n = chains.h.shape[-1] // levels.p_user.shape[-1]
+    _, p_relay, _, no_user, _ = stages.levels.with_error_as_noise()
     # This keeps all in the range of single precision.
     unit = tf.stop_gradient(rsqrt(sum(map(linalg.squared_norm, cores))))
-    terms = []
-    for core, sends in zip(cores, senders, strict=True):
-        own = levels._replace(p_user=levels.p_user * sends.astype(float))
-        p_user, p_relay, no_relay, no_user, _ = own.with_error_as_noise()
-        core = scale_matrices(core, unit)
-        w = chains.evaluate(partial(_Couplings.of, n), core, chains.h)
-        terms.append(
-            _Couplings(
-                scale_matrices(w.wanted, of_partner(sqrt(p_user / n), -1)),
-                scale(w.forwarded, no_relay[..., None, None, None]),
-                scale_matrices(w.cost, p_user if printed_alpha else p_user / n),
-                w.squared_norm * no_relay,
-            )
-        )
-        if chains.sources is not None:
-            terms[-1] = terms[-1].with_noise(
-                *chains.evaluate(partial(_forwarded_interference, n), core, chains.h)
-            )
+    terms = [
+        _couplings_of_slot(chains, scale_matrices(core, unit), sends, stages.levels, printed_alpha)
+        for core, sends in zip(cores, senders, strict=True)
+    ]
     total = _Couplings(*(reduce(tf.add, x) for x in zip(*terms, strict=True)))
     at_users = linalg.add_diagonal(tf.zeros_like(total.forwarded), no_user[..., None])
     if interference_at_users is not None:
@@ -82,16 +61,17 @@ def algorithm_one(
         w, at_users, p_relay = operands
         gain = (p_relay / sent)[..., None]  # α²
         noise_cov = scale_matrices(w.forwarded, gain) + at_users  # of (6)
-        d, q = stages.user_filter(
-            user_filter, scale_matrices(w.wanted, sqrt(gain)), noise_cov
-        )  # (25)–(27)
+        h_eff = scale_matrices(w.wanted, sqrt(gain))
+        d, q = stages.user_filter(user_filter, h_eff, noise_cov)  # (25)–(27)
         d = of_partner(d, -3)
         return _positive(w.power(d)), [d, q]
 
+    # A user's own filter may rely on the batch axes, and so do the masks of served streams.
     is_built_in = type(user_filter) is WhiteningSVD and stages.served is None
     has_shortcut = is_built_in and interference_at_users is None
     # Start from precoders that favour the strong modes, much as water-filling will.
-    guess = of_partner(linalg.normalize(linalg.gram(total.wanted)), -3) * n**0.5
+    guess = of_partner(linalg.normalize(linalg.gram(total.wanted)), -3)
+    guess *= guess.shape[-1] ** 0.5
     blank = tf.zeros_like(guess)
     d, q = fixed_point(
         one_pass,
@@ -129,11 +109,25 @@ class _Couplings(NamedTuple):
         """The denominator of (28), once the terms are weighted by the powers and the noise."""
         return tf.nn.relu(tf.reduce_sum(linalg.inner(self.cost @ d, d), -1)) + self.squared_norm
 
-    def with_noise(self, at_users: tf.Tensor, power: tf.Tensor) -> "_Couplings":
-        """With more noise that is forwarded: its covariance at the users, and the power spent."""
-        return self._replace(
-            forwarded=self.forwarded + at_users, squared_norm=self.squared_norm + power
-        )
+
+def _couplings_of_slot(
+    chains: RFChains, core: tf.Tensor, sends: Mask, levels: Levels, printed_alpha: bool
+) -> _Couplings:
+    """One uplink slot's couplings, weighted by its senders' powers and by the relay's noise."""
+    n = chains.h.shape[-1] // levels.p_user.shape[-1]
+    own = levels._replace(p_user=levels.p_user * sends.astype(float))
+    p_user, _, no_relay, _, _ = own.with_error_as_noise()
+    w = chains.evaluate(partial(_Couplings.of, n), core, chains.h)
+    w = _Couplings(
+        scale_matrices(w.wanted, of_partner(sqrt(p_user / n), -1)),
+        scale(w.forwarded, no_relay[..., None, None, None]),
+        scale_matrices(w.cost, p_user if printed_alpha else p_user / n),
+        w.squared_norm * no_relay,
+    )
+    if chains.sources is None:
+        return w
+    at_users, power = chains.evaluate(partial(_forwarded_interference, n), core, chains.h)
+    return w._replace(forwarded=w.forwarded + at_users, squared_norm=w.squared_norm + power)
 
 
 def _closed_form(
