@@ -53,9 +53,12 @@ def _as_real_product(a: tf.Tensor, b: tf.Tensor, adjoint_a: bool, adjoint_b: boo
         pairs = _complex_view(tf.matmul(_real_view(a), _real_view(b), transpose_a=True))
         first, second = tf.split(reshape_last(pairs, 2, [a.shape[-1], 2 * b.shape[-1]]), 2, -1)
         return first - 1j * second
-    # Each row of b is followed by j times itself.
-    doubled = reshape_last(tf.concat([b, 1j * b], -1), 2, [2 * b.shape[-2], b.shape[-1]])
-    return _complex_view(tf.matmul(_real_view(a), _real_view(doubled), transpose_b=adjoint_b))
+    if adjoint_b:  # Re(a·bᴴ) and Im(a·bᴴ) = Re(a·(j·b)ᴴ)
+        rows = _real_view(a)
+        return tf.complex(*(tf.matmul(rows, _real_view(x), transpose_b=True) for x in (b, 1j * b)))
+    columns = _real_view(b)
+    first, second = (_complex_view(part(a) @ columns) for part in (tf.math.real, tf.math.imag))
+    return first + 1j * second
 
 
 @tf.custom_gradient

@@ -12,14 +12,7 @@ from ..designs.interference import Interference
 from ..designs.levels import Levels
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, of_partner, reshape_last
-from ..kernels.elementwise import (
-    as_complex,
-    double,
-    rsqrt,
-    scale_columns,
-    scale_matrices,
-    sqrt,
-)
+from ..kernels.elementwise import as_complex, double, rsqrt, scale_columns, scale_matrices, sqrt
 from ..kernels.runtime import require
 from ..kernels.transport import with_smooth_phase
 from ..kernels.user_beams import by_user, keep_streams
