@@ -188,7 +188,7 @@ if __name__ == "__main__":
     for name in counted:
         work, seconds = on_gpu_paths(counted[name]), core_seconds(timed[name]) / (4 * NUM_CHANNELS)
         share = work["double"] / (work["single"] + work["double"])
-        cells = [name, f"{work['launches']:,}", str(work["waits"]), f"{share:.0%}"]
+        cells = [name, f"{work['launches']:,}", str(work["waits"]), f"{100 * share:.0f} %"]
         cells += [
             f"{seconds * 1e3:.2g} ms",
             *(break_even(work, seconds, x) for x in CARDS.values()),
