@@ -10,6 +10,7 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,7 @@ def design(num_ant: int, batch_size: int) -> None:
 def link(batch_size: int) -> None:
     import sionna_hbd_relay as hbd
 
+    warnings.simplefilter("ignore", hbd.ErrorFloorWarning)
     run = compiled(
         hbd.RelayLink(hbd.TwoWayRelay(2, power_allocation="equal"), 4, 64), batch_size, 5.0
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import rayleigh
+from helpers import rayleigh, relay_of, se_of
+from support.gpu import unfit_ops
 
 from sionna_hbd_relay.kernels import products
 
@@ -15,12 +16,9 @@ def adjoint_if(x, condition):
 
 
 @pytest.mark.parametrize("adjoint", [None, "a", "b"])
-@pytest.mark.parametrize(
-    ("dtype", "has_onednn"), [("complex64", True), ("complex64", False), ("complex128", True)]
-)
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
 @pytest.mark.parametrize("sizes", [(32, 64, 24), (31, 37, 29)], ids=["bands", "primes"])
-def test_a_product_and_its_gradient_equal_numpys(adjoint, dtype, has_onednn, sizes, monkeypatch):
-    monkeypatch.setattr(products, "_has_onednn", lambda: has_onednn)
+def test_a_product_and_its_gradient_equal_numpys(adjoint, dtype, sizes):
     m, k, n = sizes
     a, b, weights = rayleigh(2, 1, m, k), rayleigh(3, k, n, seed=1), rayleigh(2, 3, m, n, seed=2)
     flags = adjoint == "a", adjoint == "b"
@@ -37,3 +35,10 @@ def test_a_product_and_its_gradient_equal_numpys(adjoint, dtype, has_onednn, siz
     np.testing.assert_allclose(product, a @ b, atol=tolerance)
     for found, slope, flag in zip(tape.gradient(loss, given), slopes, flags, strict=True):
         np.testing.assert_allclose(found, adjoint_if(slope, flag), atol=tolerance)
+
+
+@pytest.mark.parametrize("scheme", ["hpr", "aligned"])
+def test_a_large_relay_has_no_product_that_mixed_precision_would_round(scheme):
+    with unfit_ops() as found:
+        se_of(relay_of(scheme, 4), tf.constant(rayleigh(2, 64, 32), tf.complex64), 10.0, 10.0)
+    assert not any("MatMul" in op for op in found)
