@@ -60,14 +60,15 @@ def add_diagonal(a: tf.Tensor, values: tf.Tensor | float) -> tf.Tensor:
     """a + diag(values), where real ``values`` [..., n or 1] has no batch axes beyond a's."""
     if isinstance(values, float):
         return a + values * np.eye(a.shape[-1])
-    return _with_diagonal(a, _diagonal_entries(a) + as_complex(values))
+    return with_diagonal(a, _diagonal_entries(a) + as_complex(values))
 
 
 def _diagonal_entries(a: tf.Tensor) -> tf.Tensor:
     return tf.raw_ops.MatrixDiagPart(input=a)  # tf.linalg's form adds two nodes to a graph
 
 
-def _with_diagonal(a: tf.Tensor, entries: tf.Tensor) -> tf.Tensor:
+def with_diagonal(a: tf.Tensor, entries: tf.Tensor) -> tf.Tensor:
+    """``a`` with these complex ``entries`` [..., n] in place of its diagonal."""
     if a.shape.is_fully_defined() or not under_xla():
         return tf.raw_ops.MatrixSetDiag(input=a, diagonal=entries)
     # Slower, but XLA cannot compile that op's gradient for a batch of unknown size.
@@ -111,7 +112,7 @@ def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
     """
     d = diagonal(a)
     loading = rounding(a, a.shape[-1]) if loading is None else loading
-    return tf.linalg.cholesky(_with_diagonal(a, as_complex(d * (1 + loading) + is_zero(d))))
+    return tf.linalg.cholesky(with_diagonal(a, as_complex(d * (1 + loading) + is_zero(d))))
 
 
 def solve(lower: tf.Tensor, x: tf.Tensor, adjoint: bool = False) -> tf.Tensor:

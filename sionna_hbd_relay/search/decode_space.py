@@ -65,7 +65,7 @@ class Hops:
         # Turned so that the two beams cancel where they overlap, which saves power.
         overlap = tf.matmul(first, second, adjoint_b=True)
         # Stored studies and saved relays rest on a turn that has only the diagonal's real part.
-        overlap = tf.linalg.set_diag(overlap, as_complex(linalg.diagonal(overlap)))
+        overlap = linalg.with_diagonal(overlap, as_complex(linalg.diagonal(overlap)))
         turn = spectral.polar(linalg.add_diagonal(-overlap, 1e-4))
         d = modes * math.sqrt(self.n / m)
         return self.design(

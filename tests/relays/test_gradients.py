@@ -77,16 +77,19 @@ def test_finite_on_singular_and_orthogonal_channels(scheme, options):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "batch", "jit_compile"), [("aligned", 3, False), ("hpr", None, True)]
+    ("scheme", "options", "batch", "jit_compile"),
+    [("aligned", {}, 3, False), ("hpr", {}, None, True), ("df", {"num_steps": 0}, None, True)],
 )
-def test_compiled_single_precision_gradient_equals_the_eager_double_one(scheme, batch, jit_compile):
+def test_compiled_single_precision_gradient_equals_the_eager_double_one(
+    scheme, options, batch, jit_compile
+):
     def slope(relay, h):
         return gradient(lambda h: hbd.spectral_efficiency(h, relay.design(h, 50.0, 50.0)), h)[0]
 
-    relay, h = relay_of(scheme), rayleigh(3, 16, 8)
+    relay, h = relay_of(scheme, **options), rayleigh(3, 16, 8)
     signature = [tf.TensorSpec([batch, 16, 8], tf.complex64)]
     compiled = tf.function(lambda h: slope(relay, h), signature, jit_compile=jit_compile)
-    expected = slope(relay_of(scheme, precision="double"), h).numpy()
+    expected = slope(relay_of(scheme, precision="double", **options), h).numpy()
     np.testing.assert_allclose(
         compiled(h.astype("complex64")), expected, atol=0.01 * abs(expected).max()
     )
