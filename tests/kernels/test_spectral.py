@@ -57,6 +57,18 @@ def test_nan_stays_in_its_entry_of_the_batch():
     assert np.isnan(values[1:3]).all()
 
 
+def test_eigenvectors_do_not_depend_on_the_rest_of_the_batch():
+    a = hard_matrices(4)
+    a[1, 2, 0], a[2, 1, 1] = np.nan, np.inf
+    with as_gpu():
+        values, vectors = spectral.eigh(tf.constant(a))
+        for i in (0, 3, 4, 5):
+            # Twice, since TensorFlow multiplies a lone matrix with a kernel that rounds otherwise.
+            apart = spectral.eigh(tf.constant(a[[i, i]]))
+            np.testing.assert_array_equal(values[i], apart[0][0])
+            np.testing.assert_array_equal(vectors[i], apart[1][0])
+
+
 @pytest.mark.parametrize("paths", [as_gpu, contextlib.nullcontext])
 def test_a_second_derivative_matches_finite_differences(paths):
     def slope(x):
