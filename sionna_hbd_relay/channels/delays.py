@@ -13,7 +13,7 @@ import tensorflow as tf
 from sionna.phy.ofdm import ResourceGrid
 
 from .. import checks
-from ..kernels.elementwise import abs2, double, is_zero
+from ..kernels.elementwise import abs2, double, one_if_zero
 from ..kernels.runtime import require, warn_if
 from .layout import pair_order
 
@@ -63,7 +63,7 @@ class DelayProfile(NamedTuple):
     def shares(self) -> tf.Tensor:
         """Each path's share of its user's power in that draw."""
         total = tf.reduce_sum(self.power, -1, keepdims=True)
-        return self.power / (total + is_zero(total))
+        return self.power / one_if_zero(total)
 
     def aligned(self) -> "DelayProfile":
         """Apply a timing advance, which puts each user's first path at delay 0."""

@@ -13,7 +13,7 @@ import tensorflow as tf
 
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last
-from ..kernels.elementwise import abs2, is_zero, scale, sqrt
+from ..kernels.elementwise import abs2, one_if_zero, scale, sqrt
 from .ageing import random_phases
 
 
@@ -31,7 +31,7 @@ def another_course(sounded: tf.Tensor, later: tf.Tensor, num_user_ant: int) -> t
 
     def along_start(x: tf.Tensor) -> tf.Tensor:
         power = _mean_by_user(abs2(start))
-        return start * scale(_mean_by_user(tf.math.conj(start) * x), 1 / (power + is_zero(power)))
+        return start * scale(_mean_by_user(tf.math.conj(start) * x), 1 / one_if_zero(power))
 
     kept = along_start(course)
     new = course - kept
@@ -39,7 +39,7 @@ def another_course(sounded: tf.Tensor, later: tf.Tensor, num_user_ant: int) -> t
     other = tf.signal.ifft(by_direction * random_phases(new[:, :1, :1, :, :1]))
     other -= along_start(other)
     power = _mean_by_user(abs2(other))
-    other = scale(other, sqrt(_mean_by_user(abs2(new)) / (power + is_zero(power))))
+    other = scale(other, sqrt(_mean_by_user(abs2(new)) / one_if_zero(power)))
     return linalg.transpose(reshape_last(kept + other, 3, [later.shape[-1], later.shape[-2]]))
 
 

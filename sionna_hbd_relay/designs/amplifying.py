@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..kernels.baseband import Reception
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import double, is_zero, scale_matrices, sqrt
+from ..kernels.elementwise import double, one_if_zero, scale_matrices, sqrt
 from ..kernels.linalg import identity_like
 from ..kernels.rf_chains import RFChains
 from ..kernels.transport import parallel_transport
@@ -167,7 +167,7 @@ class Design(LinearDesign):
         factors = []
         for own, model in zip(self.downlink_slots(), other.downlink_slots(), strict=True):
             sent, meant = own.expected_power(), model.expected_power()
-            factors += [sqrt(meant / (sent + is_zero(sent))) for _ in own.turns]
+            factors += [sqrt(meant / one_if_zero(sent)) for _ in own.turns]
         return self._with_gains(factors)
 
     def _with_gains(self, factors: list[tf.Tensor]) -> "Design":

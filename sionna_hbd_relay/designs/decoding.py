@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..kernels import linalg
 from ..kernels.baseband import Reception, beams, covariance
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, scale, scale_matrices, sqrt
+from ..kernels.elementwise import double, one_if_zero, scale, scale_matrices, sqrt
 from ..kernels.linalg import identity_like
 from .band import Band
 from .base import BaseDesign, Hardware
@@ -91,7 +91,7 @@ class DecodeForwardDesign(BaseDesign):
 
     def with_power_of(self, other: "DecodeForwardDesign") -> "DecodeForwardDesign":
         sent = self.expected_power()
-        return self.with_gain(sqrt(other.expected_power() / (sent + is_zero(sent))))
+        return self.with_gain(sqrt(other.expected_power() / one_if_zero(sent)))
 
     def smoothed(self) -> "DecodeForwardDesign":
         raise ValueError(

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import blocks, merge_rows, other_pairs, partners, split_rows
-from .elementwise import abs2, as_complex, double, is_zero, scale, scale_matrices
+from .elementwise import abs2, as_complex, double, one_if_zero, scale, scale_matrices
 
 
 def beams(channel: tf.Tensor, precoders: tf.Tensor) -> tf.Tensor:
@@ -73,7 +73,7 @@ class Reception(NamedTuple):
     def sinr(self) -> tf.Tensor:
         """Compute each stream's SINR [..., 2K, M_D], with the user's other streams as noise."""
         noise = self.stream_noise()
-        return abs2(tf.linalg.diag_part(self.wanted)) / (noise + is_zero(noise))
+        return abs2(tf.linalg.diag_part(self.wanted)) / one_if_zero(noise)
 
 
 class Baseband(NamedTuple):
@@ -181,7 +181,7 @@ def interference_at_users(
 def _with_unit_rows(q: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """``q`` with each row divided by its norm, and those norms as complex numbers [..., rows]."""
     power = tf.stop_gradient(tf.reduce_sum(abs2(q), -1))
-    norms = as_complex(tf.sqrt(power + is_zero(power)))
+    norms = as_complex(tf.sqrt(one_if_zero(power)))
     return q / norms[..., None], norms
 
 

@@ -41,6 +41,11 @@ def is_zero(x: tf.Tensor) -> tf.Tensor:
     return tf.cast(x < (1e-100 if x.dtype == tf.float64 else 1e-30), x.dtype)
 
 
+def one_if_zero(x: tf.Tensor) -> tf.Tensor:
+    """Real ``x``, with 1 in place of what is too small to divide by."""
+    return x + is_zero(x)
+
+
 def sqrt(x: tf.Tensor) -> tf.Tensor:
     """Square root, with slope 0 at 0."""
     zero = is_zero(x)

@@ -21,7 +21,7 @@ import tensorflow as tf
 
 from . import linalg
 from .blocks import of_partner, reshape_last
-from .elementwise import abs2, double, is_zero, rsqrt, scale
+from .elementwise import abs2, double, one_if_zero, rsqrt, scale
 from .objectives import score
 
 _LEAST_NEW_SHARE = 1e-9  # of a column's power that must lie outside the span of those chosen
@@ -158,7 +158,7 @@ def _score_candidates(gains: tf.Tensor, ranks: tf.Tensor, budget: Budget) -> tf.
     rank = tf.cast(tf.repeat(ranks, 2, ranks.shape.rank - 1), tf.float64)[..., None, :, :, None]
     served = tf.cast(rank > np.arange(gains.shape[-1], dtype=float), tf.float64)
     num_served = tf.reduce_sum(served[..., :1], -2, keepdims=True)
-    share = served / (rank + is_zero(rank))
+    share = served / one_if_zero(rank)
     u = of_partner(gains * share * budget.up[..., None, :, None], -2)
     d = gains * share * budget.down[..., None, :, None] / num_served
     rates = tf.reduce_mean(tf.reduce_sum(tf.math.log1p(u * d / (1 + u + d)), -1), -3)

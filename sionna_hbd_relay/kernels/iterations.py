@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import tensorflow as tf
 
 from . import linalg
-from .elementwise import is_zero, scale_matrices
+from .elementwise import one_if_zero, scale_matrices
 
 _MAX_PURIFICATIONS = 100
 
@@ -27,7 +27,7 @@ def high_power(a: tf.Tensor, num_rounds: int) -> tuple[tf.Tensor, tf.Tensor]:
             a @= a
         size = linalg.trace(a)
         ceiling *= size ** (16.0**-done)
-        a = scale_matrices(a, 1 / (size + is_zero(size)))
+        a = scale_matrices(a, 1 / one_if_zero(size))
     return a, ceiling
 
 

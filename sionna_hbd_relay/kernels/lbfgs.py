@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from .elementwise import is_zero, rsqrt
+from .elementwise import one_if_zero, rsqrt
 from .runtime import Tensors
 from .selection import update_where
 
@@ -114,7 +114,7 @@ def _climb(objective: Objective, state: _State, first: tf.Tensor, stop: tf.Tenso
         change = state.slope - slope
         bend, size = _dot(move, change), _dot(change, change)
         learn = better & (bend > 1e-8 * tf.sqrt(size * _dot(move, move))) & (i > 0)
-        curvature = tf.where(learn, bend / (size + is_zero(size)), state.curvature)
+        curvature = tf.where(learn, bend / one_if_zero(size), state.curvature)
         first = _FIRST_STEP * rsqrt(tf.reduce_max(tf.square(slope), -1, keepdims=True))
 
         def push(newest: tf.Tensor, older: list[tf.Tensor]) -> list[tf.Tensor]:

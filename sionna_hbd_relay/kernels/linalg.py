@@ -6,9 +6,10 @@ import numpy as np
 import tensorflow as tf
 
 from .blocks import reshape_last, reshape_like
+from .devices import on_gpu
 from .elementwise import abs2, as_complex, is_zero, rsqrt, scale, scale_matrices
 from .products import matmul
-from .runtime import on_gpu, under_xla
+from .runtime import under_xla
 
 
 def has_gpu_kernels() -> bool:

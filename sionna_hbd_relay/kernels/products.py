@@ -7,7 +7,8 @@ mixed-precision settings that a user turns on for a network would round them to 
 import tensorflow as tf
 
 from .blocks import merge_rows, split_rows
-from .runtime import on_gpu, under_xla
+from .devices import on_gpu
+from .runtime import under_xla
 
 # TensorFlow's CPU kernel spreads a batch of products over the cores only up to this many
 # multiplications a product. Just above, it runs them one after the other on one core.

@@ -11,8 +11,18 @@ import tensorflow as tf
 
 from . import iterations, jacobi, linalg
 from .blocks import reshape_last
-from .elementwise import abs2, as_complex, is_zero, phase, scale, scale_columns, scale_matrices
-from .runtime import on_gpu, under_xla
+from .devices import on_gpu
+from .elementwise import (
+    abs2,
+    as_complex,
+    is_zero,
+    one_if_zero,
+    phase,
+    scale,
+    scale_columns,
+    scale_matrices,
+)
+from .runtime import under_xla
 
 Decomposition = tuple[tf.Tensor, tf.Tensor]
 
@@ -61,7 +71,7 @@ def _eigh_2x2(a: tf.Tensor) -> Decomposition:
 def _eigh_by_solver(a: tf.Tensor) -> tuple[Decomposition, Callable[..., tf.Tensor]]:
     """This has its own gradient too, or second derivatives would miss a term."""
     trace = tf.reduce_sum(linalg.diagonal(a), -1, keepdims=True)  # the solvers need unit scale
-    unit = tf.expand_dims(1 / (trace + is_zero(trace)), -1)
+    unit = tf.expand_dims(1 / one_if_zero(trace), -1)
     if linalg.has_gpu_kernels():
         values, vectors = jacobi.decompose(scale(a, unit))
     else:
@@ -76,7 +86,7 @@ def _eigh_by_solver(a: tf.Tensor) -> tuple[Decomposition, Callable[..., tf.Tenso
 
 def _eigh_gradient(values: tf.Tensor, vectors: tf.Tensor) -> Callable[..., tf.Tensor]:
     def gradient(d_values: tf.Tensor, d_vectors: tf.Tensor) -> tf.Tensor:
-        top = values[..., :1, None] + is_zero(values[..., :1, None])
+        top = one_if_zero(values[..., :1, None])
         gaps = (values[..., None, :] - values[..., :, None]) / top
         mixed = scale(
             tf.matmul(vectors, d_vectors, adjoint_a=True), gaps / (tf.square(gaps) + 1e-26) / top
@@ -124,7 +134,7 @@ def inverse_sqrt(a: tf.Tensor) -> tf.Tensor:
 def _inverse_sqrt_by_iteration(a: tf.Tensor) -> tf.Tensor:
     """With a = L·Lᴴ, the polar factor U of Lᴴ gives a^(−1/2) = L⁻ᴴ·U."""
     top = iterations.high_power(tf.stop_gradient(a), 1)[1]
-    unit = tf.math.rsqrt(top + is_zero(top))
+    unit = tf.math.rsqrt(one_if_zero(top))
     lower = tf.linalg.cholesky(linalg.add_diagonal(scale_matrices(a, tf.square(unit)), _FADING))
     turn = iterations.nearest_orthonormal_rows(linalg.adjoint(lower), 0.9 * _FADING**0.5)
     return scale_matrices(linalg.solve(lower, turn, adjoint=True), unit)

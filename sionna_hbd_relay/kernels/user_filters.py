@@ -5,7 +5,16 @@ from collections.abc import Callable
 import tensorflow as tf
 
 from . import linalg, spectral
-from .elementwise import abs2, is_zero, rsqrt, scale, scale_columns, scale_matrices, sqrt
+from .elementwise import (
+    abs2,
+    is_zero,
+    one_if_zero,
+    rsqrt,
+    scale,
+    scale_columns,
+    scale_matrices,
+    sqrt,
+)
 
 
 def water_fill(gains: tf.Tensor, budget: tf.Tensor | float) -> tf.Tensor:
@@ -79,6 +88,6 @@ def two_antenna_covariance(
     def covariance(s: tf.Tensor) -> tf.Tensor:
         z = scale_matrices(offset + scale_matrices(slope, s), tf.square(unit))
         divisor = tf.maximum(determinant, sqrt(linalg.squared_norm(z) / 2))
-        return identity + scale_matrices(z, 1 / (divisor + is_zero(divisor)))
+        return identity + scale_matrices(z, 1 / one_if_zero(divisor))
 
     return covariance

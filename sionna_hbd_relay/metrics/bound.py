@@ -11,7 +11,7 @@ from ..arguments.inputs import TensorLike, as_matrices, count_pairs, read_precis
 from ..designs.levels import read_levels
 from ..kernels import linalg, spectral
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, scale, scale_matrices, sqrt
+from ..kernels.elementwise import double, is_zero, one_if_zero, scale, scale_matrices, sqrt
 from ..kernels.iterations import high_power
 from ..kernels.runtime import no_autograph
 from ..kernels.selection import update_where
@@ -147,7 +147,7 @@ def _climb(sides: tf.Tensor, cov: tf.Tensor, num_rounds: int) -> list[tf.Tensor]
     def step(i: tf.Tensor, cov: tf.Tensor) -> list[tf.Tensor]:
         slope = _slope(sides, cov)
         mean = linalg.inner(slope, cov)
-        m = linalg.add_diagonal(scale_matrices(slope, 1 / (mean + is_zero(mean))), 0.3)
+        m = linalg.add_diagonal(scale_matrices(slope, 1 / one_if_zero(mean)), 0.3)
         new = m @ cov @ m
         return [i + 1, tf.ensure_shape(scale_matrices(new, 1 / linalg.trace(new)), cov.shape)]
 

@@ -12,7 +12,7 @@ from ..designs.base import BaseDesign
 from ..designs.reading import align_with_design
 from ..kernels import linalg
 from ..kernels.baseband import Reception
-from ..kernels.elementwise import is_zero, sqrt
+from ..kernels.elementwise import is_zero, one_if_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS
 from .rates import warn_of_own_steps
@@ -61,9 +61,7 @@ def ber_and_interference(
     bers, shares = [], []
     for reception in design.decisions(hops):
         disturbance, sinr = reception.stream_noise(), reception.sinr()
-        share = (disturbance - linalg.diagonal(reception.noise)) / (
-            disturbance + is_zero(disturbance)
-        )
+        share = (disturbance - linalg.diagonal(reception.noise)) / one_if_zero(disturbance)
         bers.append(gray_qam_ber(sinr, num_bits_per_symbol))
         shares.append(share * (1 - is_zero(sinr)))
     ber = functools.reduce(lambda a, b: a + b - 2 * a * b, bers)  # two errors on one bit cancel

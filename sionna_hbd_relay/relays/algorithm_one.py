@@ -11,7 +11,7 @@ from ..designs.slots import Mask
 from ..kernels import linalg
 from ..kernels.baseband import Baseband
 from ..kernels.blocks import merge_rows, of_partner, split_rows
-from ..kernels.elementwise import double, is_zero, rsqrt, scale, scale_matrices, sqrt
+from ..kernels.elementwise import double, one_if_zero, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.fixed_point import fixed_point
 from ..kernels.rf_chains import RFChains
 from ..kernels.user_filters import two_antenna_covariance
@@ -64,7 +64,7 @@ def algorithm_one(
         h_eff = scale_matrices(w.wanted, sqrt(gain))
         d, q = stages.user_filter(user_filter, h_eff, noise_cov)  # (25)–(27)
         d = of_partner(d, -3)
-        return _positive(w.power(d)), [d, q]
+        return one_if_zero(w.power(d)), [d, q]
 
     # A user's own filter may rely on the batch axes, and so do the masks of served streams.
     is_built_in = type(user_filter) is WhiteningSVD and stages.served is None
@@ -76,7 +76,7 @@ def algorithm_one(
     d, q = fixed_point(
         one_pass,
         (total, at_users, p_relay),
-        _positive(total.power(guess)),
+        one_if_zero(total.power(guess)),
         [blank[..., : stages.num_streams], blank[..., : stages.num_streams, :]],
         _TOLERANCE[chains.h.dtype],
         takes_any_batch=is_built_in,
@@ -137,21 +137,17 @@ def _closed_form(
     n = w.wanted.shape[-1]
     num_streams = layer.num_streams or n
     if layer.power_allocation == "equal" and num_streams == n:  # D·Dᴴ = I
-        return lambda _: _positive(tf.reduce_sum(linalg.trace(w.cost), -1) + w.squared_norm)
+        return lambda _: one_if_zero(tf.reduce_sum(linalg.trace(w.cost), -1) + w.squared_norm)
     if n != 2:
         return None
     covariance = two_antenna_covariance(w.wanted, w.forwarded, num_streams)
-    cost, per_power = of_partner(w.cost, -3), 1 / _positive(p_relay)
+    cost, per_power = of_partner(w.cost, -3), 1 / one_if_zero(p_relay)
 
     def power(sent: tf.Tensor) -> tf.Tensor:
         by_user = linalg.inner(cost, covariance(no_user * (sent * per_power)[..., None]))
-        return _positive(tf.nn.relu(tf.reduce_sum(by_user, -1)) + w.squared_norm)
+        return one_if_zero(tf.nn.relu(tf.reduce_sum(by_user, -1)) + w.squared_norm)
 
     return power
-
-
-def _positive(x: tf.Tensor) -> tf.Tensor:
-    return x + is_zero(x)
 
 
 def _forwarded_interference(

@@ -15,7 +15,7 @@ from ..designs.levels import Levels
 from ..designs.reading import read_design
 from ..designs.slots import TWO_WAY
 from ..kernels.blocks import merge_rows, split_rows
-from ..kernels.elementwise import is_zero, scale
+from ..kernels.elementwise import one_if_zero, scale
 from ..kernels.linalg import identity_like
 from ..kernels.precoding import digital_core, pair_channels
 from ..kernels.rf_chains import RFChains
@@ -219,7 +219,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         h += tf.zeros_like(w[..., :1], h.dtype)  # a channel for each w
         h, levels = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
         largest = tf.stop_gradient(tf.reduce_max(tf.abs(w), [-2, -1], keepdims=True))
-        core = scale(w, 1 / (largest + is_zero(largest)))
+        core = scale(w, 1 / one_if_zero(largest))
         stages = stages_of(self, h, levels, self._pending_band(h), training, interference)
         if self.stream_selection is not None:
             raise ValueError("w fixes who is served: use a relay without stream_selection for it.")

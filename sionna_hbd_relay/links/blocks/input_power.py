@@ -19,7 +19,7 @@ import numpy as np
 import tensorflow as tf
 
 from ...kernels import linalg
-from ...kernels.elementwise import abs2, double, is_zero, scale
+from ...kernels.elementwise import abs2, double, is_zero, one_if_zero, scale
 
 _LEAST_SAMPLES = 32  # of a user in one draw; with fewer, the whole batch is measured as one
 _DEVIATIONS = 5.0  # how far from its nominal value sampling noise may take a measured one
@@ -140,4 +140,4 @@ def _doubt(num_samples: tf.Tensor) -> tf.Tensor:
 
 
 def _ratio(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
-    return a / (b + is_zero(b))
+    return a / one_if_zero(b)

@@ -22,7 +22,7 @@ from ...channels.csi import ImperfectCSI
 from ...channels.doppler import another_course
 from ...channels.gains import noise_like
 from ...channels.source import Channels
-from ...kernels.elementwise import as_complex, is_zero, rsqrt
+from ...kernels.elementwise import as_complex, is_zero, one_if_zero, rsqrt
 from ..designing import design_frame
 from ..estimation import estimate_channel
 from ..frame import Calibration, Draws, Frame
@@ -45,7 +45,7 @@ def calibrate(frame: Frame, transceiver: Transceiver) -> Frame:
         earlier = _earlier_frames(frame, copies)
         actual, up, _ = earlier.truth()
         sent, meant = actual.sent_power(up), earlier.design.expected_power()
-        share = sent / (meant + is_zero(meant)) + is_zero(meant)
+        share = sent / one_if_zero(meant) + is_zero(meant)
         observed = transceiver.observe(earlier)
         observed = as_complex(share) if observed is None else observed
         return _by_copy(share, frame.up, copies), _by_copy(observed, frame.up, copies)

@@ -13,7 +13,15 @@ import tensorflow as tf
 
 from ...designs.receiver import is_on, unit_gain
 from ...kernels import linalg
-from ...kernels.elementwise import abs2, as_complex, double, is_zero, phase, scale, sqrt
+from ...kernels.elementwise import (
+    abs2,
+    as_complex,
+    double,
+    one_if_zero,
+    phase,
+    scale,
+    sqrt,
+)
 from ..frame import Frame
 
 _LEAST_GAIN = 0.05  # below this, a stream is all noise whatever its gain is taken to be
@@ -79,7 +87,7 @@ def _corrected(now: ExpectedStreams, observed: tf.Tensor, relay_gain: tf.Tensor)
     ratio, its_ratio = map(tf.math.real, _means(as_complex(error / no_eff), on))
 
     expected_sinr = abs2(its_gain) / (no_eff * its_ratio)
-    true_sinr = tf.where(is_on(no_eff), abs2(its_gain) / (error + is_zero(error)), expected_sinr)
+    true_sinr = tf.where(is_on(no_eff), abs2(its_gain) / one_if_zero(error), expected_sinr)
     return ExpectedStreams(
         now.factor / scale(mean_gain, relay_gain),
         tf.where(is_on(now.no_eff), now.no_eff * ratio / abs2(mean_gain), now.no_eff),
@@ -95,4 +103,4 @@ def _means(x: tf.Tensor, on: tf.Tensor) -> list[tf.Tensor]:
     totals, counts = (tf.reduce_sum(y, band, keepdims=True) for y in (scale(x - 1, on), on))
     total, count = tf.reduce_sum(totals, 0), tf.reduce_sum(counts, 0)
     sums = (total, count), (total - totals, count - counts)
-    return [1 + scale(a, 1 / (b + is_zero(b))) for a, b in sums]
+    return [1 + scale(a, 1 / one_if_zero(b)) for a, b in sums]
