@@ -22,9 +22,10 @@ def test_a_relay_saved_by_version_0_2_opens(name):
 
 
 @pytest.mark.parametrize("name", ["two-way", "one-way", "df"])
-def test_a_relay_saved_by_version_0_3_opens(name):
-    relay = keras.saving.load_model(FIXTURES / f"relay-0.3-{name}.keras")
-    expected = np.load(FIXTURES / "saved-0.3.npz")[name]
+@pytest.mark.parametrize("version", ["0.3", "0.4"])
+def test_a_relay_saved_by_a_later_version_opens(version, name):
+    relay = keras.saving.load_model(FIXTURES / f"relay-{version}-{name}.keras")
+    expected = np.load(FIXTURES / f"saved-{version}.npz")[name]
     np.testing.assert_allclose(se_of(relay, H, 10.0, 10.0), expected, rtol=3e-3)
 
 
