@@ -4,7 +4,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from .names import QAM_ORDERS
@@ -22,6 +22,10 @@ POWER_CONTROL_FLOOR = (
 SELECTION_FLOOR = (
     "stream_selection leaves streams off, and the bits on them are lost, which gives an error "
     "floor. To avoid it, leave it out."
+)
+NO_WEIGHTS = (
+    "The weights of a draw are all zero, so there is nothing to maximize, and a choice of streams "
+    "serves nobody: give at least one user a positive weight."
 )
 
 
@@ -70,6 +74,14 @@ def number(name: str, value: object, low: float, high: float, ends: str = "[]") 
         interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
         raise ValueError(f"{name}={value!r} is not valid: give a number in {interval}.")
     return float(value)
+
+
+def weights(values: Iterable[object], ends: str = "[)") -> list[float]:
+    """The users' weights, of which none is negative."""
+    found = [number("weights", w, 0, math.inf, ends) for w in values]
+    if found and not any(found):
+        warn(NO_WEIGHTS)
+    return found
 
 
 def levels_by_user(name: str, value: Any, num_users: int | None = None) -> list[float]:

@@ -14,7 +14,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 from .. import checks
 from ..kernels.elementwise import abs2, double, one_if_zero
-from ..kernels.runtime import require, warn_if
+from ..kernels.runtime import require, warn_of
 from .layout import pair_order
 
 # Shares of one user's power.
@@ -82,7 +82,7 @@ class DelayProfile(NamedTuple):
         """Warn of paths that the taps miss, and of users who are not aligned in time."""
         for lost, where in self._outside_taps(l_min, l_max):
             message = f"In some draws a user loses over {100 * _NOTICEABLE:g} % of its power, which"
-            warn_if(tf.reduce_any(lost > _NOTICEABLE), f"{message} arrives {where}", None)
+            warn_of({f"{message} arrives {where}": tf.reduce_any(lost > _NOTICEABLE)})
         prefix = int(self.grid.cyclic_prefix_length)
         if prefix >= l_max - l_min:
             return
@@ -93,7 +93,7 @@ class DelayProfile(NamedTuple):
             "frequency domain takes each user as aligned in time. To model that timing advance "
             "here too, subtract each user's first delay from tau."
         )
-        warn_if(tf.reduce_any(as_given - aligned > _NOTICEABLE), message, None)
+        warn_of({message: tf.reduce_any(as_given - aligned > _NOTICEABLE)})
 
     def warn_in_frequency_domain(self) -> None:
         """Warn if a user's paths, counted from its first one, last longer than the prefix."""
@@ -104,7 +104,7 @@ class DelayProfile(NamedTuple):
         too_long = tf.reduce_any(tf.reduce_mean(late, 0) >= _NEGLIGIBLE)
         if not tf.executing_eagerly():
             message = f"A user's delays span more than the cyclic prefix of {prefix} samples. "
-            warn_if(too_long, message + _PREFIX_FIX.format("a larger cyclic_prefix_length"), None)
+            warn_of({message + _PREFIX_FIX.format("a larger cyclic_prefix_length"): too_long})
         elif too_long:
             span, ns = aligned._longest_span(), 1e9 / self.grid.bandwidth
             checks.warn(

@@ -209,13 +209,7 @@ class Source(ABC):
         if tf.executing_eagerly():
             self._examine(returned)
         elif (values := constant_values(returned)) is not None:
-            again = constant_values(self._call(batch_size, False))
-            pairs = zip(tf.nest.flatten(values), tf.nest.flatten(again), strict=False)
-            if not all(np.allclose(a, b, 1e-4, 0, equal_nan=True) for a, b in pairs):
-                checks.warn(
-                    "channel draws outside TensorFlow, so a graph repeats its first batch on every "
-                    "call: draw with Sionna's config.tf_rng, or run eagerly."
-                )
+            warn_if_frozen("channel", values, lambda: self._call(batch_size, False))
             with tf.init_scope():
                 self._examine(values)
         elif isinstance(self._channel, ChannelModel) and not _has_symbolic_topology(self._channel):
@@ -231,6 +225,25 @@ def constant_values(value: Any) -> Any:
     """``value`` as arrays, or None if it depends on the running of a graph."""
     arrays = tf.nest.map_structure(lambda x: tf.get_static_value(x), value)
     return None if any(x is None for x in tf.nest.flatten(arrays)) else arrays
+
+
+def warn_if_frozen(name: str, drawn: Any, draw_again: Callable[[], Any]) -> None:
+    """While a graph is traced, warn if it holds a function's ``drawn`` values as constants.
+
+    That is so if any of them are known, and a second call gives other ones.
+    """
+
+    def values(x: Any) -> list[Any]:
+        return [tf.get_static_value(part) for part in tf.nest.flatten(x)]
+
+    if tf.executing_eagerly() or all(x is None for x in values(drawn)):
+        return
+    pairs = zip(values(drawn), values(draw_again()), strict=False)
+    if not all(a is None or b is None or np.allclose(a, b, 1e-4, 0, True) for a, b in pairs):
+        checks.warn(
+            f"{name} draws outside TensorFlow, so a graph repeats its first batch on every call: "
+            "draw with Sionna's config.tf_rng, or run eagerly."
+        )
 
 
 def _has_symbolic_topology(model: ChannelModel) -> bool:

@@ -45,7 +45,8 @@ def _remembering(kind: type, statics: _Statics) -> type:
     """A subclass of ``kind`` whose instances get these static fields unless they are given."""
 
     def reduce(design: Any) -> Any:
-        return functools.partial(kind, **vars(design)), ()
+        fields = {field.name: getattr(design, field.name) for field in dataclasses.fields(design)}
+        return functools.partial(kind, **fields), (), {"guarantee": design.guarantee}
 
     members = {"_remembers": (kind, statics), "__reduce__": reduce, "__module__": kind.__module__}
     return type(kind)(kind.__name__, (kind,), members)
@@ -68,7 +69,7 @@ class TupleBehaviour(metaclass=_RebuiltByPosition):
         return tuple(self)[index]
 
     def _replace(self: Any, **changes: Any) -> Any:
-        return dataclasses.replace(self, **changes)
+        return self.replace(**changes)
 
     def _asdict(self) -> dict[str, Any]:
         return dict(zip(self._fields, self, strict=True))

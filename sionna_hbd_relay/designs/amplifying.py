@@ -63,6 +63,7 @@ class Design(LinearDesign):
             ``tf.function`` is traced again when one changes.
         own_steps: The names of the signal steps that the relay's class overrides. The metrics
             cannot follow those, and warn.
+        pairs: For a design from a drop-in block, which of the channel's users its pairs are.
     """
 
     MATRICES: ClassVar[dict[str, int]] = {"h": 2, "f_r": 2, "core": 2, "d": 3, "q": 3}
@@ -88,6 +89,7 @@ class Design(LinearDesign):
     hardware: Hardware = Hardware()
     slots: Slots = TWO_WAY
     own_steps: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, int], ...] = ()
 
     def relay_matrix(self) -> tf.Tensor:
         """Form the relay matrix W = F_rᵀ·core·F_r, the paper's (10).
@@ -107,13 +109,13 @@ class Design(LinearDesign):
         (core,) = cores
         return self.replace(core=core)
 
-    def downlink_slots(self) -> list[DownlinkSlot]:
+    def downlink_slots(self, drive: tf.Tensor | None = None) -> list[DownlinkSlot]:
         """Each downlink slot, with the uplink slots that it carries."""
         cores, slots = iter(self.cores), []
         chains = RFChains(self.f_r, self.h, self.interference_at_relay)
         for senders, listeners in participants_of(self.slots, self.d.shape[-3]):
             turns = [self._turn(next(cores), mask.astype(float)) for mask in senders]
-            slots.append(DownlinkSlot(turns, listeners, chains))
+            slots.append(DownlinkSlot(turns, listeners, chains, drive))
         return slots
 
     def _turn(self, core: tf.Tensor, sends: NDArray[np.float64]) -> "Design":
@@ -123,17 +125,23 @@ class Design(LinearDesign):
         fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends}
         return Design(**fields, band=self.band, hardware=self.hardware)
 
-    def for_listeners(self, function: Callable[[DownlinkSlot], Result]) -> Result:
+    def for_listeners(
+        self, function: Callable[[DownlinkSlot], Result], drive: tf.Tensor | None = None
+    ) -> Result:
         """Each user's matrices, from the ``function`` of the downlink slot in which it listens."""
-        slots = self.downlink_slots()
+        slots = self.downlink_slots(drive)
         masks, results = [x.listeners for x in slots], map(function, slots)
         return tf.nest.map_structure(lambda *values: by_user(masks, list(values)), *results)
 
     def reception(
-        self, h: tf.Tensor, h_down: tf.Tensor | None = None, decode: bool = True
+        self,
+        h: tf.Tensor,
+        h_down: tf.Tensor | None = None,
+        decode: bool = True,
+        drive: tf.Tensor | None = None,
     ) -> Reception:
         """What each user's decoder, or else its antennas, give on the true channels."""
-        return self.for_listeners(lambda x: x.reception(h, h_down, decode))
+        return self.for_listeners(lambda x: x.reception(h, h_down, decode), drive)
 
     def expected_reception(self, decode: bool = True) -> Reception:
         return self.for_listeners(lambda x: x.expected_reception(decode))
@@ -148,8 +156,8 @@ class Design(LinearDesign):
     def expected_hops(self) -> list[Reception]:
         return [self.for_listeners(DownlinkSlot.expected_hop)]
 
-    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
-        return tf.reduce_mean([x.sent_power(h) for x in self.downlink_slots()], 0)
+    def sent_power(self, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
+        return tf.reduce_mean([x.sent_power(h) for x in self.downlink_slots(drive)], 0)
 
     def expected_power(self) -> tf.Tensor:
         return tf.reduce_mean([x.expected_power() for x in self.downlink_slots()], 0)
@@ -183,7 +191,7 @@ class Design(LinearDesign):
         turns, expected = parallel_transport(double(self.d)), self.expected_reception()
         turned = expected._replace(wanted=expected.wanted @ of_partner(turns, -3))
         d, q = double(self.d) @ turns, turned.lmmse(double(self.q))
-        return self.replace(d=tf.cast(d, self.d.dtype), q=tf.cast(q, self.q.dtype))
+        return self.restated(d=tf.cast(d, self.d.dtype), q=tf.cast(q, self.q.dtype))
 
 
 @dataclass(frozen=True, eq=False)

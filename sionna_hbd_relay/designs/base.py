@@ -21,7 +21,12 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 HardwareBlock = Callable[[tf.Tensor], tf.Tensor]
-_STATIC = ("band", "hardware", "slots", "own_steps")
+_STATIC = ("band", "hardware", "slots", "own_steps", "pairs")
+# What a design may meet, without being to blame if the relay then exceeds its power.
+_SURROUNDINGS = {"no_relay", "no_user", "err_var", "interference_at_relay", "interference_at_users"}
+
+# Why a design is known to keep the limits that it states.
+BY_CONSTRUCTION, BY_CHECK = "construction", "check"
 
 
 class Hardware(NamedTuple):
@@ -37,6 +42,10 @@ class BaseDesign(TupleBehaviour):
     It passes through ``tf.function``, which traces again when a static field changes. The methods
     take channels that :func:`align_with_design` has put on the design's axes, and return double
     precision.
+
+    Attributes:
+        guarantee: Why it is known to keep its own limits, or None. An edit ends that, and
+            :mod:`..relays.limits` says who gives and who asks for it.
     """
 
     MATRICES: ClassVar[dict[str, int]]  # each one's number of axes after the batch axes
@@ -57,6 +66,8 @@ class BaseDesign(TupleBehaviour):
     hardware: Hardware
     slots: Slots
     own_steps: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, int], ...] = ()
+    guarantee: object = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -144,27 +155,41 @@ class BaseDesign(TupleBehaviour):
             changes["interference_at_relay"], changes["interference_at_users"] = (
                 sources or Interference()
             )
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        design = dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        if self.guarantee and changes.keys() <= _SURROUNDINGS:
+            vars(design)["guarantee"] = BY_CHECK
+        return design
+
+    def guaranteed(self, why: object, **changes: Any) -> "Self":
+        """A copy with these changes, which is known to keep its limits for the reason ``why``."""
+        design = self.replace(**changes)
+        vars(design)["guarantee"] = why
+        return design
+
+    def restated(self, **changes: Any) -> "Self":
+        """A copy with changes that cannot break a limit, so that it keeps its guarantee."""
+        return self.guaranteed(self.guarantee, **changes)
 
     def tensors(self) -> dict[str, tf.Tensor]:
         """The fields that are neither static nor None."""
-        fields = {n: x for n, x in vars(self).items() if n not in (*_STATIC, "_names")}
-        return {name: x for name, x in fields.items() if x is not None}
+        others = (*_STATIC, "guarantee", "_names")
+        return {name: x for name, x in vars(self).items() if name not in others and x is not None}
 
     def map(self, function: Callable[[tf.Tensor], tf.Tensor]) -> "Self":
-        """With ``function`` applied to each of its tensors."""
-        return self.replace(**{name: function(x) for name, x in self.tensors().items()})
+        """With a ``function`` that picks or repeats draws applied to each of its tensors."""
+        return self.restated(**{name: function(x) for name, x in self.tensors().items()})
 
     def __tf_flatten__(self) -> tuple[tuple[Any, ...], tuple[tf.Tensor, ...]]:
         """Its layout and its tensors. Graph loops and Keras take no None, so those are left out."""
         names = vars(self).get("_names") or tuple(self.tensors())
         static, tensors = (tuple(getattr(self, name) for name in x) for x in (_STATIC, names))
-        return (static, names), tensors
+        return (static, names, bool(self.guarantee)), tensors
 
     @classmethod
     def __tf_unflatten__(cls, layout: tuple[Any, ...], tensors: Iterable[tf.Tensor]) -> "Self":
-        (static, names), tensors = layout, tuple(tensors)
+        (static, names, is_guaranteed), tensors = layout, tuple(tensors)
         design = cls(**dict(zip((*_STATIC, *names), (*static, *tensors), strict=True)))
+        vars(design)["guarantee"] = BY_CHECK if is_guaranteed else None
         if any(x is None for x in tensors):  # AutoGraph makes such a twin of a loop's variable
             vars(design)["_names"] = names
         return design

@@ -53,6 +53,7 @@ class DecodeForwardDesign(BaseDesign):
     hardware: Hardware = Hardware()
     slots: Slots = NETWORK_CODED
     own_steps: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, int], ...] = ()
 
     b_r = t = alpha = None  # it has none of the paper's factors
 

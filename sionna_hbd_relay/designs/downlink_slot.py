@@ -17,8 +17,8 @@ from ..kernels import linalg
 from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.elementwise import double, scale
 from ..kernels.rf_chains import RFChains
-from .base import BaseDesign, LinearDesign
-from .front_end import has_known_distortion, linearize
+from .base import BaseDesign, Hardware, LinearDesign
+from .front_end import driven, has_known_distortion, linearize
 from .slots import Mask
 
 
@@ -26,12 +26,14 @@ class DownlinkSlot(NamedTuple):
     """A downlink slot, whose results hold for its ``listeners`` alone.
 
     Each uplink slot that it carries is one of its ``turns``: a design in which only that slot's
-    users send.
+    users send. The true reception and power are for symbols of the covariance drive·driveᴴ, if
+    there is a ``drive`` [..., 2K, M_D, M_D]. What the design expects is always for white ones.
     """
 
     turns: Sequence[LinearDesign]
     listeners: Mask
     chains: RFChains  # all methods share its products with F_r
+    drive: tf.Tensor | None = None
 
     @property
     def _design(self) -> BaseDesign:
@@ -39,15 +41,17 @@ class DownlinkSlot(NamedTuple):
 
     def reception(self, h: tf.Tensor, h_down: tf.Tensor | None, decode: bool) -> Reception:
         """What each user's decoder, or else its antennas, give on the true channels."""
-        design, true = self._design, linearize(self.turns, h, h_down)
+        design, true = self._design, linearize(self.turns, h, h_down, self.drive)
         q = double(design.q) if decode else None
         is_as_designed = h is design.h and h_down is None  # so that the echo cancels exactly
-        echoes = [None for _ in self.turns] if is_as_designed else self._echoes()
+        echoes = [None for _ in self.turns]
+        if not is_as_designed or (self.drive is not None and has_known_distortion(design)):
+            echoes = [driven(echo, self.drive) for echo in self._echoes()]
 
         def follow(index: int, relay: Baseband, up: tf.Tensor, down: tf.Tensor) -> Reception:
             turn = self.turns[index]
             no_user = double(turn.no_user if index == 0 else 0 * turn.no_user)  # it comes once
-            arriving = beams(up, turn.precoders)
+            arriving = beams(up, driven(turn.precoders, self.drive))
             return relay.receive(arriving, down, double(turn.no_relay), no_user, q, echoes[index])
 
         down = h if true.h_down is None else true.h_down
@@ -59,19 +63,27 @@ class DownlinkSlot(NamedTuple):
         total = total.with_interference(design.interference_at_users, q)
         return total.with_distortion(true.distortion, q)
 
+    def end_to_end(self, h: tf.Tensor, h_down: tf.Tensor | None) -> tf.Tensor:
+        """The true gain from the partner's symbols to each user's antennas, at any power."""
+        true = linearize(self.turns, h, h_down, self.drive)
+        cores = zip(self.turns, true.cores, strict=True)
+        linear = [turn.replace(core=core, hardware=Hardware()) for turn, core in cores]
+        return self._replace(turns=linear, drive=None).reception(h, true.h_down, False).wanted
+
     def sent_power(self, h: tf.Tensor) -> tf.Tensor:
         if has_known_distortion(self._design):
-            return linearize(self.turns, h).power
+            return linearize(self.turns, h, drive=self.drive).power
 
         def power(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
-            return relay.power(beams(channel, turn.precoders), double(turn.no_relay))
+            arriving = beams(channel, driven(turn.precoders, self.drive))
+            return relay.power(arriving, double(turn.no_relay))
 
         return _total(
             [self.chains.evaluate(functools.partial(power, x), x.core, h) for x in self.turns]
         )
 
     def expected_power(self) -> tf.Tensor:
-        return self._with_relay_error().sent_power(self._design.h)
+        return self.with_relay_error().sent_power(self._design.h)
 
     def expected_reception(self, decode: bool) -> Reception:
         """A white channel error acts as noise, in proportion to the powers that are really sent."""
@@ -118,13 +130,13 @@ class DownlinkSlot(NamedTuple):
             ]
         )
 
-    def _with_relay_error(self) -> "DownlinkSlot":
+    def with_relay_error(self) -> "DownlinkSlot":
         return self._replace(turns=[x.with_relay_error() for x in self.turns])
 
     def _echoes(self) -> list[tf.Tensor]:
         """For each turn, the echo that the users predict and subtract."""
         h = self._design.h
-        expected = linearize(self._with_relay_error().turns, h)
+        expected = linearize(self.with_relay_error().turns, h)
         down = h if expected.h_down is None else expected.h_down
         return [
             self.chains.evaluate(

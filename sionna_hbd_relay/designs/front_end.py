@@ -25,6 +25,7 @@ from ..kernels import linalg
 from ..kernels.baseband import beams
 from ..kernels.blocks import reshape_last, split_rows
 from ..kernels.elementwise import double, rsqrt, scale, scale_columns, scale_matrices, sqrt
+from ..promises import promises
 from .band import Band
 from .base import BaseDesign, Hardware, HardwareBlock, LinearDesign
 from .reading import AnyDesign, read_design
@@ -141,7 +142,7 @@ def on_grid(design: AnyDesign, band: Band) -> AnyDesign:
     The converters then pass on less distortion, so the relay's gain is set again to keep the power
     that reaches the amplifiers.
     """
-    if not band.num_unused or design.hardware == Hardware():
+    if not band.num_unused or design.hardware == Hardware() or design.band.bins == band.bins:
         return design
     design, hardware = read_design(design), design.hardware
     band = design.band._replace(fft_size=band.fft_size, bins=band.bins)
@@ -149,6 +150,12 @@ def on_grid(design: AnyDesign, band: Band) -> AnyDesign:
         converting = design.replace(hardware=Hardware(hardware.adc))
         design = converting.replace(band=band).with_power_of(converting)
     return design.replace(band=band, hardware=hardware)
+
+
+def blocks_without_formula(hardware: Hardware) -> list[str]:
+    """The roles of the blocks that have no ``bussgang``, or only one written for other code."""
+    blocks = hardware._asdict().items()
+    return [role for role, x in blocks if x is not None and not promises(x, "bussgang")]
 
 
 def has_known_distortion(design: BaseDesign) -> bool:
@@ -161,10 +168,15 @@ def decompose(distorter: Distorter | None, cov: tf.Tensor) -> tuple[tf.Tensor, t
     return known or (tf.ones_like(linalg.diagonal(cov)), tf.zeros_like(cov))
 
 
-def chain_covariance(design: BaseDesign, h: tf.Tensor) -> tf.Tensor:
+def driven(gain: tf.Tensor, drive: tf.Tensor | None) -> tf.Tensor:
+    """A ``gain`` from each user's symbols, for symbols of covariance drive·driveᴴ or else white."""
+    return gain if drive is None else gain @ drive
+
+
+def chain_covariance(design: BaseDesign, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
     """Of F_r·y_R on the channel ``h``."""
     f_r = double(design.f_r)
-    arriving = beams(linalg.adjoint(f_r @ double(h)), design.precoders)
+    arriving = beams(linalg.adjoint(f_r @ double(h)), driven(design.precoders, drive))
     noise = scale_matrices(linalg.outer(f_r), design.no_relay)
     if design.interference_at_relay is not None:
         noise += linalg.outer(f_r @ double(design.interference_at_relay))
@@ -211,7 +223,10 @@ class Linearized(NamedTuple):
 
 
 def linearize(
-    turns: Sequence[LinearDesign], h: tf.Tensor, h_down: tf.Tensor | None = None
+    turns: Sequence[LinearDesign],
+    h: tf.Tensor,
+    h_down: tf.Tensor | None = None,
+    drive: tf.Tensor | None = None,
 ) -> Linearized:
     """For a downlink slot that carries the sum of these ``turns``."""
     design = turns[0]
@@ -220,7 +235,7 @@ def linearize(
 
     cores, errors, covariances = [], [], []
     for turn in turns:
-        heard = chain_covariance(turn, h)
+        heard = chain_covariance(turn, h, drive)
         gain, error = decompose(converters(turn), heard)
         converted = scale(heard, _outer(gain)) + error
         cores.append(scale_columns(turn.core, gain))

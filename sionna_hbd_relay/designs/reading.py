@@ -41,7 +41,7 @@ def read_design(design: AnyDesign) -> AnyDesign:
             fields[name] = tf.cast(spread, cdtype.real_dtype)
     if not all(_is_on_axes_of(h, sources) for sources in design.interference):
         fields["interference"] = read_interference(design.interference, h)
-    return design.replace(**fields)
+    return design.restated(**fields)
 
 
 def _is_on_axes_of(h: tf.Tensor, x: tf.Tensor | None) -> bool:

@@ -7,8 +7,13 @@ import tensorflow as tf
 from . import lbfgs, linalg
 from .blocks import merge_rows, split_rows
 from .elementwise import double
+from .runtime import warn_of_gradient
 
 _PHASE_UNIT = 10.0  # how far a unit step turns a phase
+_MISSES_SEARCH = (
+    "No gradient passes through the search of the refined beamformer, so this gradient holds only "
+    'for its starting phases: train with beamformer="subspace".'
+)
 
 
 def band_capacity(f_r: tf.Tensor, channels: tf.Tensor, sources: tf.Tensor | None) -> tf.Tensor:
@@ -47,7 +52,9 @@ def best_turn(
         start, band, *outside = data
         return lambda point: band_capacity(start * turn(point), band, *(outside or [None]))
 
-    data = [tf.stop_gradient(x) for x in (double(f_r), channels, sources) if x is not None]
+    inputs = [x for x in (double(f_r), channels, sources) if x is not None]
     nothing = tf.zeros_like(f_r[..., 0, 0], tf.float64)
     start = nothing[..., None] + tf.zeros(math.prod(shape), tf.float64)
-    return tf.stop_gradient(turn(lbfgs.maximize(objective_of, data, start, num_steps, nothing)))
+    data = [tf.stop_gradient(x) for x in inputs]
+    best = tf.stop_gradient(turn(lbfgs.maximize(objective_of, data, start, num_steps, nothing)))
+    return warn_of_gradient(_MISSES_SEARCH, best, inputs)

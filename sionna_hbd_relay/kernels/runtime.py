@@ -1,5 +1,6 @@
 """How this package adapts to where it runs: tf.function, XLA or a GPU."""
 
+import functools
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -69,21 +70,35 @@ def require(holds: tf.Tensor | bool, message: str, x: tf.Tensor) -> tf.Tensor:
         return tf.identity(x)
 
 
-def warn_if(condition: tf.Tensor | bool, message: str, x: Tensors) -> Tensors:
-    """Warn if a condition on values holds, and return ``x``.
+def warn_of(conditions: dict[str, tf.Tensor]) -> tf.Tensor:
+    """Give each warning whose condition on values holds, and tell whether any does.
 
     A graph warns while it runs. XLA cannot call back into Python, so there nothing is said.
     """
-    known = tf.get_static_value(condition)
-    if known is not None:
+    for message, condition in conditions.items():
+        known, warn = tf.get_static_value(condition), functools.partial(checks.warn, message)
         if known:
+            warn()
+        elif known is None and not under_xla():
+            tf.cond(condition, functools.partial(_call_python, warn), lambda: tf.constant(False))
+    return functools.reduce(tf.logical_or, conditions.values())
+
+
+def _call_python(function: Callable[[], None]) -> tf.Tensor:
+    tf.numpy_function(function, [], [])
+    return tf.constant(True)
+
+
+def warn_of_gradient(message: str, outputs: Tensors, inputs: object) -> Tensors:
+    """``outputs``, which warn if a gradient asks how they depend on the ``inputs``."""
+    values = tf.nest.flatten(outputs)
+
+    @tf.custom_gradient
+    def anchored(*anchors: tf.Tensor) -> tuple[list[tf.Tensor], Callable[..., list[None]]]:
+        def gradient(*upstream: tf.Tensor) -> list[None]:
             checks.warn(message)
-        return x
-    if not under_xla():
+            return [None for _ in anchors]
 
-        def warn() -> tf.Tensor:
-            tf.numpy_function(lambda: checks.warn(message), [], [])
-            return tf.constant(True)
+        return [tf.identity(x) for x in values], gradient
 
-        tf.cond(condition, warn, lambda: tf.constant(False))
-    return x
+    return tf.nest.pack_sequence_as(outputs, anchored(*tf.nest.flatten(inputs)))

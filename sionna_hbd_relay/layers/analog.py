@@ -15,6 +15,7 @@ class AnalogBeamformer(Stage):
     """The base of the stages that map H [..., N_R, 2·K·N_U] to a phase-only F_r [..., M_R, N_R]."""
 
     _inputs = {"h": 2}
+    keeps_limits = True
 
     def __init__(
         self,

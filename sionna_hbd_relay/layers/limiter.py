@@ -35,6 +35,8 @@ class SoftLimiter(keras.layers.Layer):
         y: [..., N_R, num_samples], complex. The limited samples.
     """
 
+    keeps_limits = True
+
     def __init__(self, backoff_db: float, **kwargs: Any) -> None:
         super().__init__(**{"autocast": False, **kwargs})
         self.backoff_db, self.built = checks.number("backoff_db", backoff_db, -10, 100), True

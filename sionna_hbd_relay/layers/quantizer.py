@@ -34,6 +34,8 @@ class Quantizer(keras.layers.Layer):
         y: [..., M_R, num_samples], complex. The quantized samples.
     """
 
+    keeps_limits = True
+
     def __init__(self, bits: int, **kwargs: Any) -> None:
         super().__init__(**{"autocast": False, **kwargs})
         self.bits, self.built = checks.integer("adc_bits", bits, 1, 12), True

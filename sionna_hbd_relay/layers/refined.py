@@ -25,7 +25,7 @@ class RefinedBeamformer(SubspaceBeamformer):
 
     P is the projector on the rows of F_r, and λ_k is the noise of both hops over the power, on each
     of user k's antennas. By this measure the result is never worse than its start, also after its
-    phases are rounded. Gradients pass through the start, but not through the search.
+    phases are rounded. Gradients pass through the start, and warn that they miss the search.
 
     Args:
         num_iterations: As for :class:`SubspaceBeamformer`.
@@ -40,6 +40,8 @@ class RefinedBeamformer(SubspaceBeamformer):
     Output:
         f_r: [..., M_R, N_R], complex. The analog matrix, with every entry of modulus 1/√N_R.
     """
+
+    keeps_limits = True
 
     def __init__(
         self,

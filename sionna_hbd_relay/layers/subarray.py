@@ -38,6 +38,8 @@ class SubarrayBeamformer(AnalogBeamformer):
             zero, and each row has unit norm.
     """
 
+    keeps_limits = True
+
     def __init__(
         self,
         num_iterations: int = 10,

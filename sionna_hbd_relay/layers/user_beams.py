@@ -69,6 +69,8 @@ class UserBeams(Stage):
         """Whether phase shifters form the beams, which are then the same over a band."""
         return self.kind != "eigen"
 
+    keeps_limits = is_analog
+
     def call(self, h_user: tf.Tensor, precision: str | None = None) -> tf.Tensor:
         size = h_user.shape[-1]
         checks.integer("num_beams", self.num_beams, 1, size)

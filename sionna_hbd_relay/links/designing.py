@@ -1,70 +1,140 @@
-"""The second step: the relay's design for the estimate, and a check that it keeps the limits."""
+"""The second step: the relay's design for the estimate, and a check that it keeps the limits.
 
-from dataclasses import replace
+What a design has assumed shapes its matrices and the users' receivers, but never a result. Those
+come from the frame's ``actual`` design: the same matrices on this relay's hardware, in the true
+noise.
+"""
+
+from typing import Any
 
 import tensorflow as tf
 
+from .. import checks
 from ..arguments.batch_axes import spread_level
 from ..channels.source import moves
-from ..designs.base import BaseDesign, Hardware
+from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign, Hardware
 from ..designs.front_end import on_grid
 from ..designs.interference import Interference
 from ..designs.levels import Levels, read_levels
-from ..designs.reading import read_design
-from ..kernels.elementwise import double
+from ..designs.reading import align_with_design, read_design
+from ..kernels import linalg
+from ..kernels.elementwise import double, one_if_zero, scale_matrices
+from ..kernels.runtime import warn_of
+from ..metrics.limits import ROUNDING
+from ..relays.base import Relay
 from ..relays.designing import design_on_band, design_relay, stages_of, with_hardware
-from ..relays.limits import check_amplitudes, check_powers
+from ..relays.limits import Marks, check_limits
 from .estimation import Estimate
 from .frame import Draws, Frame, System
 
+_ASKING_METHODS = {"design": Relay.design, "design_wideband": Relay.design_wideband}
+_LESS_NOISE = (
+    "The design states less noise power than it was given. Its signals get the true noise, so the "
+    "receivers' no_eff is too low: keep no_relay and no_user as they are."
+)
 
-def design_frame(system: System, draws: Draws, estimate: Estimate) -> Frame:
-    """Design the relay and the users' filters for what is known of the channel."""
-    relay, band, h, levels = system.relay, system.band, estimate.h, estimate.levels
-    sources = estimate.interference
-    known = sources and Interference(
-        *(x if x is None or not moves(x) else x[:, :1] for x in sources)
-    )
-    if draws.design is not None:
-        design = _in_present_noise(draws.design, levels)
-    elif system.shares_stages:
-        design = design_relay(relay, h, stages_of(relay, h, levels, band))
-    else:
-        given = {"weights": draws.weights, "scheduled": draws.scheduled, "interference": known}
-        design = design_on_band(relay, h, levels, band, training=system.training, **given)
-    if known is not None:  # whatever an override has made of it
-        design = design.replace(interference=known)
-    if design.hardware == Hardware() != Hardware(relay.adc, relay.power_amplifier):
-        design = with_hardware(relay, read_design(design))  # an override has made it elsewhere
-    design = on_grid(design, band)
+
+def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool = True) -> Frame:
+    """Design for what is known of the channel, or take the held design, and ``judge`` it."""
+    make = _new_design if draws.design is None else _held_design
+    design, truth, marks = make(system, draws, estimate, judge)
     if draws.stream_mixing is not None:
         white = read_design(design)
         design = _with_mixed_streams(white, draws.stream_mixing)
         design = design.with_power_of(white) if draws.design is None else design
+    is_broken = tf.get_static_value(marks.get("breaks_limits", False))
+    design = design.guaranteed(None if is_broken else BY_CHECK)
 
-    actual = design if sources is None else design.replace(interference=sources)
+    if estimate.interference is not None:
+        truth["interference"] = estimate.interference
     if estimate.true_no_user is not None:
-        no_user = spread_level("no_user", estimate.true_no_user, h, design.d.shape[-3])
-        actual = actual.replace(no_user=no_user)
-    return Frame(system, draws, design, actual, estimate.up, estimate.down)
+        num_users = design.d.shape[-3]
+        truth["no_user"] = spread_level("no_user", estimate.true_no_user, estimate.h, num_users)
+    actual = design.replace(**truth) if truth else design
+    return Frame(system, draws, design, actual, estimate.up, estimate.down, marks=marks)
 
 
-def check_limits(frame: Frame) -> Frame:
-    """The frame with a mark, after a warning, for each physical limit that its design breaks."""
-    marks = {
-        "needs_amplitudes": check_amplitudes(frame.relay, frame.design),
-        "breaks_limits": check_powers(frame.relay, frame.design, frame.draws.levels),
-    }
-    return replace(frame, marks=marks)
+def as_known(sources: Interference | None) -> Interference | None:
+    """The first time step of the sources' channels, which is all that a design knows of them."""
+    return sources and Interference(
+        *(x if x is None or not moves(x) else x[:, :1] for x in sources)
+    )
 
 
-def _in_present_noise(held: BaseDesign, levels: Levels) -> BaseDesign:
-    """A held design keeps all its matrices, but the noise, and who sends, are those of today."""
-    present = read_levels(held.h, held.d.shape[-3], *levels[:4])
-    return held.replace(**present.rounded(held.p_user.dtype))
+def _new_design(
+    system: System, draws: Draws, estimate: Estimate, judge: bool
+) -> tuple[BaseDesign, dict[str, Any], Marks]:
+    """Ask the relay for a design. Also give the true noise, if it may state another, and marks."""
+    relay, band, h, levels = system.relay, system.band, estimate.h, estimate.levels
+    known = as_known(estimate.interference)
+    if system.shares_stages:
+        design = design_relay(relay, h, stages_of(relay, h, levels, band))
+    else:
+        given = {"weights": draws.weights, "scheduled": draws.scheduled, "interference": known}
+        design = design_on_band(relay, h, levels, band, training=system.training, **given)
+    # A guarantee holds for what the built-in method was given, and an override may have changed it.
+    is_as_asked = design.guarantee is BY_CONSTRUCTION and all(
+        getattr(getattr(relay, name), "__func__", None) is method
+        for name, method in _ASKING_METHODS.items()
+    )
+    design = _in_place(system, design if known is None else design.replace(interference=known))
+    if is_as_asked:
+        return design, {}, {}
+
+    design, (h,) = align_with_design(design, h=h)
+    limits = read_levels(h, design.d.shape[-3], *levels[:4])
+    noise = _noise_of(limits, design)
+    if not judge:
+        return design, noise, {}
+    is_less = [tf.reduce_any(getattr(design, n) < (1 - ROUNDING) * x) for n, x in noise.items()]
+    warn_of({_LESS_NOISE: tf.reduce_any(is_less)})
+    return design, noise, check_limits(relay, design, h, limits)
+
+
+def _held_design(
+    system: System, draws: Draws, estimate: Estimate, judge: bool
+) -> tuple[BaseDesign, dict[str, Any], Marks]:
+    """A held design keeps its matrices and powers, but the noise and sources are today's.
+
+    It is judged on the channel that it was made for, since it cannot answer for ageing.
+    """
+    relay, held = system.relay, draws.design
+    assert held is not None
+    design = _in_place(system, held)
+    marks = check_limits(relay, design, design.h, design.levels, bool(design.guarantee))
+    present = read_levels(held.h, held.d.shape[-3], *estimate.levels[:4])
+    if estimate.interference is not None:
+        design = design.replace(interference=as_known(estimate.interference))
+    return design.replace(**_noise_of(present, design)), {}, marks
+
+
+def _in_place(system: System, design: BaseDesign) -> BaseDesign:
+    """The design on the converters, the amplifiers and the grid that will run it."""
+    relay = system.relay
+    for role, block in design.hardware._asdict().items():
+        if block is not None and getattr(relay, role) is None:
+            checks.warn(
+                f"The design was made with a {type(block).__name__} as its {role}, but the relay "
+                f"that runs it has none, so the results are for an ideal one: give that relay the "
+                f"{role} too."
+            )
+    if design.hardware != Hardware(relay.adc, relay.power_amplifier):
+        design = with_hardware(relay, read_design(design))
+    return on_grid(design, system.band)
+
+
+def _noise_of(levels: Levels, design: BaseDesign) -> dict[str, tf.Tensor]:
+    dtype = design.p_user.dtype
+    return {name: tf.cast(getattr(levels, name), dtype) for name in ("no_relay", "no_user")}
 
 
 def _with_mixed_streams(design: BaseDesign, root: tf.Tensor) -> BaseDesign:
-    """The same matrices for streams of covariance root·rootᴴ."""
-    d = tf.ensure_shape(tf.cast(double(design.d) @ root, design.d.dtype), design.d.shape)
-    return design.replace(d=d)
+    """The same matrices for streams of covariance root·rootᴴ.
+
+    A user whose strong streams meet the strong columns of D is turned down to keep its power.
+    """
+    white = double(design.d)
+    mixed = white @ root
+    excess = linalg.squared_norm(mixed) / one_if_zero(linalg.squared_norm(white))
+    d = scale_matrices(mixed, tf.math.rsqrt(tf.maximum(excess, 1.0)))
+    return design.replace(d=tf.ensure_shape(tf.cast(d, design.d.dtype), design.d.shape))

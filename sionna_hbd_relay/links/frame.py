@@ -17,6 +17,7 @@ from ..designs.levels import Levels
 from ..designs.reading import align_with_design
 from ..relays.air import Air, MatrixAir
 from ..relays.base import Relay
+from ..relays.limits import Marks
 from .time_domain.air import TimeAir
 from .time_domain.crosstalk import Crosstalk, measure_crosstalk
 
@@ -88,7 +89,9 @@ class Frame:
         actual: The same matrices with the true noise and interference.
         up, down: The true channel in the uplink and in the downlink slots.
         calibration: None if the design's own predictions are exact.
-        marks: By name, whether a user's relay has broken each physical limit.
+        marks: By name, whether the design breaks each physical limit.
+        drive: [..., 2K, M_D, M_D], a root of the covariance that the users' symbols really have,
+            where the design takes them for white. None if they are.
     """
 
     system: System
@@ -98,16 +101,17 @@ class Frame:
     up: tf.Tensor
     down: tf.Tensor
     calibration: Calibration | None = None
-    marks: dict[str, tf.Tensor | bool] = field(default_factory=dict)
+    marks: Marks = field(default_factory=dict)
+    drive: tf.Tensor | None = None
 
     @property
     def relay(self) -> Relay:
         return self.system.relay
 
     def with_gain(self, factor: tf.Tensor) -> "Frame":
-        """The same frame with the relay's gain α times a real ``factor``."""
-        design, actual = (x.with_gain(factor) for x in (self.design, self.actual))
-        return replace(self, design=design, actual=actual)
+        """The same frame with the relay's gain α times a real ``factor``, to meet its limit."""
+        design = self.design.with_gain(factor).guaranteed(self.design.guarantee)
+        return replace(self, design=design, actual=self.actual.with_gain(factor))
 
     def truth(self) -> tuple[Any, tf.Tensor, tf.Tensor | None]:
         """The actual design, the uplink, and the downlink if it differs, on common axes."""
@@ -129,7 +133,7 @@ class Frame:
         """What the time domain adds on each hop. It is measured when it is first asked for."""
         if not isinstance(self.air, TimeAir):
             return None
-        return measure_crosstalk(self.relay, self.air, self.actual, self.up, self.down)
+        return measure_crosstalk(self.relay, self.air, self.actual, self.up, self.down, self.drive)
 
     @property
     def data_share(self) -> float:

@@ -1,6 +1,7 @@
 """Channels that a caller gives beside the true one: an estimate of it, and outside sources."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..channels.layout import (
     take_users,
 )
 from ..channels.ofdm_source import one_step_if_still
-from ..channels.source import Channels
+from ..channels.source import Channels, warn_if_frozen
 from ..designs.interference import Interference, check_is_interference
 from ..kernels.blocks import reshape_last, take
 from ..kernels.elementwise import double
@@ -71,7 +72,10 @@ class OtherChannels(NamedTuple):
         """Each end has one time step, or one for each symbol of the phase in which it is heard."""
         sounded = self.channels.sounded
         if callable(given):
-            given = call_with_autograph(given, sounded.shape[0] or tf.shape(sounded)[0])
+            draw = partial(call_with_autograph, given, sounded.shape[0] or tf.shape(sounded)[0])
+            given = draw()
+            check_is_interference(given)
+            warn_if_frozen("interference", given, draw)
         check_is_interference(given)
         assert isinstance(given, Interference)
         at_relay, at_users = given

@@ -8,9 +8,9 @@ from ..designs.receiver import unit_gain
 from ..kernels import linalg
 from ..kernels.baseband import Reception
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import double
+from ..kernels.elementwise import abs2, double, is_zero, scale_columns
 from ..metrics.error_rate import ber_and_interference
-from ..metrics.measuring import at_fixed_receiver, gaussian_symbols, measure
+from ..metrics.measuring import Probe, at_fixed_receiver, gaussian_symbols, measure
 from ..metrics.rates import rates
 from ..relays.air import MatrixAir, transmit
 from .frame import Frame
@@ -33,47 +33,53 @@ class Performance:
         """What each hop delivers: by formula where one describes the relay, and else measured."""
         frame = self._frame
         crosstalk, (design, up, down) = frame.crosstalk, frame.truth()
-        hops = design.hops(up, down)
         if not self._relay.is_predictable:
-            hops = [measure(partial(self._probe, i), self._streams) for i in range(len(hops))]
+            hops = [self._measure(partial(self._probe, i)) for i in range(1 + self._relay.decodes)]
+        elif frame.drive is None:
+            hops = design.hops(up, down)
+        else:
+            hops = [design.reception(up, down, drive=frame.drive)]
         if crosstalk is None:
             return hops
         return [added.added_to(hop) for added, hop in zip(crosstalk, hops, strict=True)]
 
+    def rates(self) -> tf.Tensor:
+        """Each receiving user's SE [..., 2K], on each of a grid's symbols and subcarriers."""
+        return self._frame.data_share * rates(self._frame.actual, self.receptions, self._grid_axes)
+
     def spectral_efficiency(self) -> tf.Tensor:
-        """[batch, 2K] by receiving user, as the mean over a grid's symbols and subcarriers."""
-        se = rates(self._frame.actual, self.receptions, self._grid_axes)
-        se = self._frame.data_share * tf.reduce_mean(se, self._grid_axes)
-        return tf.cast(se, self._relay.rdtype)
+        """Their mean over the grid, [batch, 2K]."""
+        return tf.cast(tf.reduce_mean(self.rates(), self._grid_axes), self._relay.rdtype)
 
     def sinr(self) -> tf.Tensor:
         """Each stream's SINR [..., 2K, M_D] on its weakest hop, by receiving user."""
         return reduce(tf.minimum, [hop.sinr() for hop in self.receptions])
 
     def relay_power(self) -> tf.Tensor:
-        """What an amplifying relay really sends, [batch], as the mean over a grid."""
+        """What an amplifying relay really sends, [...]."""
         frame = self._frame
         design, up, _ = frame.truth()
         if self._relay.is_predictable:
-            power = design.sent_power(up)
-        else:
-            air, s = self._matrix_air(), gaussian_symbols(self._streams, _POWER_SYMBOLS)
-            transmit(self._relay, s, air, frame.actual)
-            power = tf.reduce_mean([linalg.squared_norm(double(x)) for x in air.sent_by_relay], 0)
-            power /= s.shape[-1]
-        return tf.reduce_mean(power, list(range(1, power.shape.rank)))
+            return design.sent_power(up, frame.drive)
+        air, s = self._matrix_air(), gaussian_symbols(self._streams, _POWER_SYMBOLS)
+        transmit(self._relay, self._as_sent(s), air, frame.actual)
+        power = tf.reduce_mean([linalg.squared_norm(double(x)) for x in air.sent_by_relay], 0)
+        return power / s.shape[-1]
 
-    def noise_behind(self, filters: tf.Tensor, predicted: Reception) -> tf.Tensor:
-        """The true power [..., 2K, rows] of all but the ``predicted`` signal at the antennas.
+    def noise_behind(self, filters: tf.Tensor) -> tf.Tensor:
+        """The true power [..., 2K, rows] of all but the predicted signal at the antennas.
 
         That is behind each user's linear ``filters``, after it has subtracted its echo.
         """
-        frame, cov = self._frame, predicted.disturbance
+        frame = self._frame
+        design, up, down = frame.truth()
+        wanted, cov, _ = design.reception(up, down, decode=False, drive=frame.drive)
         if not self._relay.is_predictable:
-            found = measure(self._probe_antennas, self._streams)
-            cov = found.disturbance + linalg.outer(found.wanted - predicted.wanted)
-        if isinstance(frame.air, TimeAir):
-            cov += crosstalk_at_antennas(self._relay, frame.air, frame.actual, frame.up, frame.down)
+            found = self._measure(self._probe_antennas)
+            cov = found.disturbance + linalg.outer(found.wanted - wanted)
+        if isinstance(air := frame.air, TimeAir):
+            channels = frame.up, frame.down
+            cov += crosstalk_at_antennas(self._relay, air, frame.actual, *channels, frame.drive)
         return linalg.diagonal(tf.matmul(filters @ cov, filters, adjoint_b=True))
 
     def predicted_ber(self, num_bits_per_symbol: int) -> tuple[tf.Tensor, tf.Tensor]:
@@ -94,11 +100,23 @@ class Performance:
         """Measurements pass the channel's matrices. The time domain's crosstalk is added apart."""
         return MatrixAir(self._relay, self._frame.up, self._frame.down)
 
+    def _as_sent(self, s: tf.Tensor) -> tf.Tensor:
+        """White symbols with the covariance that the users' really have."""
+        return s if self._frame.drive is None else self._frame.drive @ s
+
+    def _measure(self, probe: Probe) -> Reception:
+        """Fit a reception to white symbols. A stream that is not sent has no gain at all."""
+        found, drive = measure(probe, self._streams), self._frame.drive
+        if drive is None:
+            return found
+        is_sent = of_partner(1 - is_zero(tf.reduce_sum(abs2(drive), -2)), -2)
+        return found._replace(wanted=scale_columns(found.wanted, is_sent))
+
     def _probe(self, index: int, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        output = run_hop(self._frame, index, s, self._matrix_air())
-        return output.decoded, output.wanted
+        output = run_hop(self._frame, index, self._as_sent(s), self._matrix_air())
+        return output.decoded, output.wanted if self._frame.drive is None else of_partner(s, -3)
 
     def _probe_antennas(self, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        frame = self._frame
-        y = double(transmit(self._relay, s, self._matrix_air(), frame.actual))
-        return y - frame.design.expected_echo() @ s, of_partner(s, -3)
+        frame, sent = self._frame, self._as_sent(s)
+        y = double(transmit(self._relay, sent, self._matrix_air(), frame.actual))
+        return y - frame.design.expected_echo() @ sent, of_partner(s, -3)

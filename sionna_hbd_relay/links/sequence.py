@@ -4,7 +4,7 @@ from typing import Any
 
 from ..kernels.runtime import no_autograph
 from .calibration.earlier_frames import calibrate
-from .designing import check_limits, design_frame
+from .designing import design_frame
 from .estimation import estimate_channel
 from .frame import Draws, Frame, System
 from .transceivers.base import Transceiver
@@ -20,7 +20,6 @@ def run_frame(system: System, draws: Draws, transceiver: Transceiver) -> tuple[F
     """
     estimate = estimate_channel(system, draws)
     frame = design_frame(system, draws, estimate)
-    frame = check_limits(frame)
     frame = calibrate(frame, transceiver)  # does nothing with perfect CSI and users who stand still
     sent = transceiver.send(frame)
     return frame, transceiver.receive(frame, sent)

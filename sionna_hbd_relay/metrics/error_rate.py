@@ -15,7 +15,7 @@ from ..kernels.baseband import Reception
 from ..kernels.elementwise import is_zero, one_if_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS
-from .rates import warn_of_own_steps
+from .limits import check_for_metric
 
 
 @no_autograph
@@ -44,7 +44,7 @@ def bit_error_rate(
     """
     checks.choice("num_bits_per_symbol", num_bits_per_symbol, QAM_ORDERS)
     design, (h, h_down) = align_with_design(design, h=h, h_down=h_down)
-    warn_of_own_steps(design, "bit_error_rate")
+    check_for_metric(design, "bit_error_rate")
     ber, share = ber_and_interference(design, design.hops(h, h_down), num_bits_per_symbol)
     if tf.executing_eagerly() and np.sum(ber * share) > MOST_INTERFERENCE * np.sum(ber):
         checks.warn(

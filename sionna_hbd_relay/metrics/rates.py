@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import tensorflow as tf
 
-from .. import checks
 from ..arguments.inputs import TensorLike
 from ..designs.base import BaseDesign
 from ..designs.reading import align_with_design
 from ..kernels.baseband import Reception
 from ..kernels.runtime import no_autograph
+from .limits import check_for_metric
 
 
 def rates(
@@ -29,15 +29,6 @@ def rates(
         return tf.where(lead > 0, second, first) + 0 * lead  # which passes on either's NaN
 
     return functools.reduce(weaker, [x.rates() for x in receptions]) * 2 / len(design.slots)
-
-
-def warn_of_own_steps(design: BaseDesign, metric: str) -> None:
-    """A metric is a formula for the built-in steps, and cannot run a user's."""
-    if design.own_steps:
-        checks.warn(
-            f"The design's relay overrides {' and '.join(design.own_steps)}, which {metric} leaves "
-            "out. Links and sweeps measure SE and BER on signals that pass through your steps."
-        )
 
 
 @no_autograph
@@ -70,7 +61,7 @@ def spectral_efficiency(
         [..., 2K], in bit/s/Hz, by receiving user. On a band the subcarrier axis is kept.
     """
     design, (h, h_down) = align_with_design(design, h=h, h_down=h_down)
-    warn_of_own_steps(design, "spectral_efficiency")
+    check_for_metric(design, "spectral_efficiency")
     return tf.cast(rates(design, design.hops(h, h_down)), design.h.dtype.real_dtype)
 
 
@@ -94,7 +85,7 @@ def stream_sinr(h: TensorLike, design: BaseDesign, h_down: TensorLike | None = N
         [..., 2K, M_D], linear, by receiving user.
     """
     design, (h, h_down) = align_with_design(design, h=h, h_down=h_down)
-    warn_of_own_steps(design, "stream_sinr")
+    check_for_metric(design, "stream_sinr")
     sinr = functools.reduce(tf.minimum, [x.sinr() for x in design.hops(h, h_down)])
     return tf.cast(sinr, design.h.dtype.real_dtype)
 
@@ -116,5 +107,5 @@ def relay_power(h: TensorLike, design: BaseDesign) -> tf.Tensor:
         [...], linear, in the unit of ``p_relay``. On a band it is the power on each subcarrier.
     """
     design, (h,) = align_with_design(design, h=h)
-    warn_of_own_steps(design, "relay_power")
+    check_for_metric(design, "relay_power")
     return tf.cast(design.sent_power(h), design.h.dtype.real_dtype)

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Generic
 
-import numpy as np
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
@@ -13,7 +12,7 @@ from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs
 from ..compat import overrides
 from ..designs.band import Band
 from ..designs.base import BaseDesign, Hardware, HardwareBlock
-from ..designs.front_end import Predictable, converters, power_amplifiers
+from ..designs.front_end import Predictable, blocks_without_formula, converters, power_amplifiers
 from ..designs.interference import Interference, add_interference
 from ..designs.levels import Levels, read_levels
 from ..designs.reading import AnyDesign, align_with_design, read_design
@@ -139,9 +138,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 raise ValueError(
                     'selection_weights are for a choice of streams: give stream_selection="greedy".'
                 )
-            self.selection_weights = [
-                checks.number("weights", w, 0, np.inf, "[)") for w in selection_weights
-            ]
+            self.selection_weights = checks.weights(selection_weights)
         if power_control is not None:
             self.power_control = check_power_control(power_control)
             self._was_given_power_control = True
@@ -311,8 +308,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     @property
     def is_predictable(self) -> bool:
         """Whether a design tells all that happens to a signal: no step or block is unknown."""
-        blocks = (block for block in self._hardware if block is not None)
-        return not self.has_own_steps and all(isinstance(block, Predictable) for block in blocks)
+        return not (self.has_own_steps or blocks_without_formula(self._hardware))
 
     @property
     def _hardware(self) -> Hardware:

@@ -94,7 +94,7 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
 
     def make_design(self, task: DesignTask) -> DecodeForwardDesign:
         hops = Hops(task.f_r, task.h, task.levels, task.band, task.interference)
-        design = hops.closed_form(self.num_streams, task.stages.served)
+        design = hops.closed_form(self.num_streams, task.stages.served).guaranteed(task)
         if self.optimizer is None:
             return design
         return refine(self.optimizer, design, [Leg(DecodeSpace, (HOP_SHARPNESS,))], task.weights)

@@ -4,6 +4,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from .. import checks
 from ..arguments.batch_axes import spread_level
 from ..arguments.inputs import TensorLike
 from ..designs.band import Band
@@ -13,8 +14,9 @@ from ..designs.levels import Levels
 from ..designs.reading import AnyDesign
 from ..kernels.elementwise import scale_matrices, sqrt
 from ..kernels.rf_chains import RFChains
+from ..kernels.runtime import warn_of
 from ..search.optimizer import weights_of
-from .limits import check_amplitudes
+from .limits import judged
 from .own_code import check_takes, own_steps
 from .ports import Ports
 from .power_control import power_search_of, search_powers, shares_of_limits
@@ -72,18 +74,22 @@ def design_relay(
         candidates = [ports.only_for(is_scheduled, relay.num_ports) for ports in candidates]
 
     width = min(num_chains, num_users * relay.num_ports)
-    design = _design_for(relay, candidates[0], stages, beams, width)
-    for ports in candidates[1:]:
-        other = _design_for(relay, ports, stages, beams, width)
+    designs, kept = zip(
+        *(_design_for(relay, ports, stages, beams, width) for ports in candidates), strict=True
+    )
+    design = designs[0]
+    for other in designs[1:]:
         design = better_of(other, design, weights, objective)
-    check_amplitudes(relay, design)
-    return design
+    return judged(relay, design, h, stages.levels, all(kept))
 
 
 def _design_for(
     relay: Any, ports: Ports, given: Stages, beams: tf.Tensor | None, width: int
-) -> Any:
-    """The whole design for one choice of the streams, with the relay's power control."""
+) -> tuple[Any, bool]:
+    """The whole design for one choice of the streams, with the relay's power control.
+
+    The second result says whether it keeps the limits by construction.
+    """
     stages, h, control = given.behind(ports), ports.channel(), relay.power_control_in_use
     shares = shares_of_limits(control, h, stages)
     if shares is not None:
@@ -91,7 +97,9 @@ def _design_for(
             levels=stages.levels._replace(p_user=stages.levels.p_user * shares)
         )
     f_r = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width)
-    design = relay.make_design(DesignTask(RFChains(f_r, h, given.interference.at_relay), stages))
+    task = DesignTask(RFChains(f_r, h, given.interference.at_relay), stages)
+    design = relay.make_design(task)
+    is_kept = design.guarantee is task
 
     def complete(design: Any) -> Any:
         """On the users' antennas, with their limits as its powers, and with the hardware."""
@@ -102,11 +110,11 @@ def _design_for(
         return with_hardware(relay, design)
 
     if (settings := power_search_of(control)) is None:
-        return complete(design)
+        return complete(design), is_kept
     design = design.replace(interference=stages.interference)
     weights = weights_of(settings, design) if given.weights is None else given.weights
     controlled = search_powers(relay, design, settings, weights)
-    return better_of(complete(design), complete(controlled), weights, settings.objective)
+    return better_of(complete(design), complete(controlled), weights, settings.objective), is_kept
 
 
 def stages_of(
@@ -122,6 +130,8 @@ def stages_of(
     if weights is not None:
         check_has_use_for_weights(relay)
         weights = spread_level("weights", weights, h, levels.p_user.shape[-1])
+        largest = tf.reduce_max(weights, [-2, -1] if band.is_wide else -1)
+        warn_of({checks.NO_WEIGHTS: tf.reduce_any(largest == 0)})
     return Stages(
         relay.num_ports,
         relay.num_streams,
@@ -145,10 +155,13 @@ def form_user_beams(relay: Any, h: tf.Tensor, stages: Stages) -> tf.Tensor | Non
 def with_hardware(relay: Any, design: AnyDesign) -> AnyDesign:
     """The design with the relay's converters and amplifiers, and the names of its own steps.
 
-    The converters change the power that reaches the amplifiers, so the gain is set again.
+    They replace any that it has. Converters change the power that reaches the amplifiers, so the
+    gain is set again to keep it.
     """
-    if relay.adc is not None:
-        ideal = design if relay.is_hybrid else design.on_antennas()  # a converter for each
-        design = ideal.replace(hardware=Hardware(relay.adc)).with_power_of(ideal)
-    design = design.replace(hardware=Hardware(relay.adc, relay.power_amplifier))
-    return design.replace(own_steps=replaced) if (replaced := own_steps(relay)) else design
+    if relay.adc is not design.hardware.adc:
+        before = design.replace(hardware=Hardware(design.hardware.adc))
+        if relay.adc is not None and not relay.is_hybrid:  # a converter for each antenna
+            before = before.on_antennas()
+        design = before.replace(hardware=Hardware(relay.adc)).with_power_of(before)
+    hardware = Hardware(relay.adc, relay.power_amplifier)
+    return design.replace(hardware=hardware, own_steps=own_steps(relay))

@@ -20,7 +20,8 @@ def with_gain_and_filters(
     """Run Algorithm 1 for each downlink slot, on checked cores by subcarrier.
 
     Returns:
-        The design, and the gain α of the last downlink slot.
+        The design, which is guaranteed to keep the task's limits, and the gain α of the last
+        downlink slot.
     """
     num_users, at_users = task.levels.p_user.shape[-1], task.interference.at_users
     plan = participants_of(relay.slots, num_users)
@@ -42,4 +43,4 @@ def with_gain_and_filters(
         design = Design(task.f_r, scaled[0], d, q, task.h, **rest)
     else:
         design = MultiSlotDesign(task.f_r, tf.stack(scaled, -3), d, q, task.h, **rest)
-    return design.replace(interference=task.interference), alpha
+    return design.guaranteed(task, interference=task.interference), alpha

@@ -1,54 +1,112 @@
-"""Checking a design against the physical limits, wherever a user's code could have broken them.
+"""Checking a design against the physical limits of the relay that runs it.
 
-The built-in steps keep the limits by construction, whichever stages they call, and cost no check.
+A design is judged on the channel and the levels that it was asked for, whoever made it. Only a
+guarantee spares it that. Algorithm 1 gives one for its task, which lasts while nobody edits the
+result, and the layers promise ``keeps_limits`` for their own code. So a built-in relay costs no
+check, and its graphs never call back into Python.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import tensorflow as tf
+from sionna.phy import config
 
 from .. import checks
-from ..designs.amplifying import Design
-from ..designs.base import BaseDesign
-from ..designs.levels import Levels, read_levels
-from ..designs.reading import read_design
+from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign
+from ..designs.levels import Levels
+from ..designs.reading import AnyDesign, align_with_design
 from ..kernels import linalg
-from ..kernels.elementwise import abs2, double, is_zero
-from ..kernels.runtime import warn_if
+from ..kernels.elementwise import abs2, double
+from ..kernels.runtime import warn_of
+from ..metrics.limits import ROUNDING, predicted_shares, share_of, warn_of_excess
 from ..metrics.measuring import gaussian_symbols
+from ..promises import promises
 from .air import MatrixAir
-from .own_code import SENDING_STEPS, is_from_user, own_design_steps, own_steps
+from .own_code import SENDING_STEPS, own_design_steps, own_steps
+from .saving import lacks_weights
 
-_ROUNDING = 0.01  # by how much a power, or the modulus of a phase shifter, may be off
-_TRIAL_SYMBOLS = 128
+_SIGNAL_STEPS = (*SENDING_STEPS, "hop")
+_TRIAL_SYMBOLS = 128  # for each draw and subcarrier
+_LEAST_SAMPLES = 2**14  # of a whole trial, which then sees an excess of 5 %
+
+Marks = dict[str, tf.Tensor | bool]  # by its column's name, whether each limit is broken
 
 
-def check_amplitudes(relay: Any, design: BaseDesign) -> tf.Tensor | bool:
+def judged(
+    relay: Any, design: AnyDesign, h: tf.Tensor, limits: Levels, is_by_construction: bool
+) -> AnyDesign:
+    """A new design with its guarantee, or else after a warning of each limit that it breaks.
+
+    This goes by formulas alone, so that a design sends no signals and draws no random numbers.
+    """
+    analog_stages = _analog_stages(relay).values()
+    if is_by_construction and not _needs_trial(relay) and all(map(_keeps_limits, analog_stages)):
+        return design.guaranteed(BY_CONSTRUCTION)
+    aligned, (h,) = align_with_design(design, h=h)
+    _check_amplitudes(relay, aligned)
+    if own_steps(relay, _SIGNAL_STEPS) or lacks_weights(relay.power_amplifier):
+        return design  # no formula tells its powers, or none does yet
+    is_broken = warn_of_excess(type(relay).__name__, *predicted_shares(aligned, h, limits))
+    return design.guaranteed(None if tf.get_static_value(is_broken) else BY_CHECK)
+
+
+def check_limits(
+    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Levels, is_guaranteed: bool = False
+) -> Marks:
+    """Mark, after a warning, each limit that a design breaks on ``h``."""
+    is_broken, needs_trial = False, _needs_trial(relay)
+    if needs_trial:
+        is_broken = warn_of_excess(
+            type(relay).__name__, *_measured_shares(relay, design, h, limits)
+        )
+    if (needs_trial or not is_guaranteed) and not own_steps(relay, _SIGNAL_STEPS):
+        is_broken |= warn_of_excess(type(relay).__name__, *predicted_shares(design, h, limits))
+    return {"needs_amplitudes": _check_amplitudes(relay, design), "breaks_limits": is_broken}
+
+
+def _keeps_limits(part: object) -> bool:
+    return part is None or promises(part, "keeps_limits")
+
+
+def _needs_trial(relay: Any) -> bool:
+    """Whether signals pass a step or a block that makes no promise, and may raise their power."""
+    blocks = relay.adc, relay.power_amplifier
+    return bool(own_steps(relay, _SIGNAL_STEPS)) or not all(map(_keeps_limits, blocks))
+
+
+def _analog_stages(relay: Any) -> dict[str, object]:
+    stages = {"beamformer": relay.is_hybrid, "user_beams": relay.has_analog_users}
+    return {role: getattr(relay, role) for role, is_analog in stages.items() if is_analog}
+
+
+def _check_amplitudes(relay: Any, design: BaseDesign) -> tf.Tensor | bool:
     """Whether an analog stage needs amplitudes without declaring so, which also warns."""
-    stages = {}
-    if relay.is_hybrid:
-        stages["beamformer"] = design.f_r
-    if relay.has_analog_users and design.user_beams is not None:
-        stages["user_beams"] = linalg.transpose(design.user_beams)
-    found = False
-    for role, rows in stages.items():
-        stage = getattr(relay, role)
-        may_need_them = is_from_user(stage) or own_design_steps(relay)
-        if may_need_them and not getattr(stage, "needs_amplitudes", False):
-            found |= _warned(
-                _has_amplitudes(rows),
-                f"The {role} needs amplitudes, which phase shifters and switches cannot set, yet "
-                "it is counted as those. Give all weights of an RF chain one modulus or zero. Or "
-                "declare it on the layer: needs_amplitudes = True for analog attenuators, or "
-                "is_analog = False for an RF chain on each antenna.",
-            )
-    return found
+    beams = None if design.user_beams is None else linalg.transpose(design.user_beams)
+    weights = {"beamformer": design.f_r, "user_beams": beams}
+    conditions = {
+        f"The {role} needs amplitudes, which phase shifters and switches cannot set, yet it is "
+        "counted as those. Give all weights of an RF chain one modulus or zero. Or declare it on "
+        "the layer: needs_amplitudes = True for analog attenuators, or is_analog = False for an "
+        "RF chain on each antenna.": _has_amplitudes(weights[role])
+        for role, stage in _analog_stages(relay).items()
+        if weights[role] is not None and not getattr(stage, "needs_amplitudes", False)
+    }
+    return warn_of(conditions) if conditions else False
+
+
+def _has_amplitudes(rows: tf.Tensor) -> tf.Tensor:
+    """Whether the weights of any RF chain differ in size. A row's own scale is a digital gain."""
+    power = abs2(double(rows))
+    largest = tf.reduce_max(power, -1, keepdims=True)
+    return tf.reduce_any((power > 1e-8 * largest) & (power < (1 - ROUNDING) * largest))
 
 
 def warn_of_extra_chains(relay: Any, design: BaseDesign) -> None:
     """In a comparison, an analog stage must not win by RF chains that it has not declared."""
     (num_chains, num_ant), num_pairs = design.f_r.shape[-2:], design.d.shape[-3] // 2
-    if relay.is_hybrid and is_from_user(relay.beamformer) and not own_design_steps(relay):
+    if relay.is_hybrid and not own_design_steps(relay):
         usual = relay.count_rf_chains(num_ant, num_pairs)
         if num_chains > usual:
             checks.warn(
@@ -58,92 +116,37 @@ def warn_of_extra_chains(relay: Any, design: BaseDesign) -> None:
             )
 
 
-def check_powers(relay: Any, design: BaseDesign, given: Levels) -> tf.Tensor | bool:
-    """Whether a user or the relay sends more than its limit, which also warns.
-
-    Signals get the noise that their design states, so less noise than was given counts too.
-    """
-    is_hardware_own = any(x is not None and is_from_user(x) for x in design.hardware)
-    must_measure = own_steps(relay, (*SENDING_STEPS, "hop")) or is_hardware_own
-    if not (must_measure or own_design_steps(relay)):
-        return False
-    design = read_design(design)
-    limits = read_levels(design.h, design.d.shape[-3], *given)
-    if must_measure:
-        users, relay_power, tolerance = _measured_shares(relay, design, limits)
-    else:
-        users, relay_power, tolerance = *_predicted_shares(design, limits), _ROUNDING
-    name, stated = type(relay).__name__, design.levels
-    unfair = "so its results cannot be compared with other relays' or with the bound"
-    noise = [(stated.no_relay, limits.no_relay), (stated.no_user, limits.no_user)]
-    return (
-        _warned(
-            tf.reduce_any(users > 1 + tolerance),
-            f"With this {name} a user sends more than its power limit p_user, {unfair}: keep "
-            "tr(D·Dᴴ) ≤ N_U, and let no step raise the power.",
-        )
-        | _warned(
-            tf.reduce_any(relay_power > 1 + tolerance),
-            f"This {name} sends more than its power limit p_relay, {unfair}: end make_design with "
-            "finish, and let no step or amplifier raise the power.",
-        )
-        | _warned(
-            tf.reduce_any([tf.reduce_any(own < (1 - _ROUNDING) * true) for own, true in noise]),
-            f"This {name}'s design states less noise power than it was given, and its signals get "
-            f"only that, {unfair}: keep no_relay and no_user as they are.",
-        )
-    )
-
-
-def _has_amplitudes(rows: tf.Tensor) -> tf.Tensor:
-    """Whether the weights of any RF chain differ in size. A row's own scale is a digital gain."""
-    power = abs2(double(rows))
-    largest = tf.reduce_max(power, -1, keepdims=True)
-    is_on = power > 1e-8 * tf.reduce_max(largest, -2, keepdims=True)
-    return tf.reduce_any(is_on & (power < (1 - _ROUNDING) * largest))
-
-
-def _predicted_shares(design: BaseDesign, limits: Levels) -> tuple[tf.Tensor, tf.Tensor]:
-    """What each user, and the relay in each downlink slot, sends as a share of its limit."""
-    slots = design.downlink_slots() if isinstance(design, Design) else [design]
-    return (
-        _share(linalg.squared_norm(design.precoders), limits.p_user),
-        _share(tf.stack([slot.expected_power() for slot in slots]), limits.p_relay),
-    )
-
-
 def _measured_shares(
-    relay: Any, design: BaseDesign, limits: Levels
+    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Levels
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """The same shares for signals that are really sent, as means over the batch.
+    """Send Gaussian symbols through ``h``, and give the shares of the limits as batch means.
 
-    Gaussian symbols pass the channel that the design knows. The third result is how far the means
-    may exceed 1 by chance.
+    The third result is how far the means may exceed 1 by chance.
     """
-    design = design.map(tf.stop_gradient).with_relay_error()
-    s, air = (
-        gaussian_symbols(design.q[..., 0], _TRIAL_SYMBOLS),
-        MatrixAir(relay, design.h, design.h),
-    )
-    for index in range(2 if relay.decodes else 1):
-        relay.hop(index, s, air, design)
+    design, h = design.map(tf.stop_gradient).with_relay_error(), tf.stop_gradient(h)
+    batch_axes = list(range(1, h.shape.rank - 1))
 
-    def mean_shares(sent: list[tf.Tensor], limit: tf.Tensor) -> tf.Tensor:
-        powers = [linalg.squared_norm(double(x)) / _TRIAL_SYMBOLS for x in sent] or [0 * limit]
-        batch_axes = list(range(1, design.h.shape.rank - 1))
-        return tf.reduce_mean(_share(tf.stack(powers), limit), batch_axes)
+    def trial(count: int) -> list[tf.Tensor]:
+        air, s = MatrixAir(relay, h, h), gaussian_symbols(design.q[..., 0], count)
+        for index in range(2 if relay.decodes else 1):
+            relay.hop(index, s, air, design)
+        shares = []
+        for sent, limit in (air.sent_by_users, limits.p_user), (air.sent_by_relay, limits.p_relay):
+            powers = [linalg.squared_norm(double(x)) / count for x in sent] or [0 * limit]
+            shares.append(tf.reduce_mean(share_of(tf.stack(powers), limit), batch_axes))
+        return shares
 
-    num_samples = _TRIAL_SYMBOLS * tf.cast(tf.size(limits.p_relay), tf.float64)
-    return (
-        mean_shares(air.sent_by_users, limits.p_user),
-        mean_shares(air.sent_by_relay, limits.p_relay),
-        _ROUNDING + 5 * tf.math.rsqrt(num_samples),
-    )
-
-
-def _share(power: tf.Tensor, limit: tf.Tensor) -> tf.Tensor:
-    return power / (limit + 1e-100 * is_zero(limit))
+    shares, count = trial(_TRIAL_SYMBOLS), _TRIAL_SYMBOLS
+    if (longer := _LEAST_SAMPLES // (h.shape[:-2].num_elements() or 16)) > count:
+        with _random_numbers_unused():  # so that a stored study meets the same noise
+            shares, count = trial(longer), longer
+    num_samples = count * tf.cast(tf.size(limits.p_relay), tf.float64)
+    return shares[0], shares[1], ROUNDING + 5 * tf.math.rsqrt(num_samples)
 
 
-def _warned(condition: tf.Tensor, message: str) -> tf.Tensor:
-    return warn_if(condition, message, condition)
+@contextlib.contextmanager
+def _random_numbers_unused() -> Iterator[None]:
+    """Afterwards, Sionna's generator gives again the numbers that were drawn inside."""
+    state = tf.identity(config.tf_rng.state)
+    yield
+    config.tf_rng.state.assign(state)

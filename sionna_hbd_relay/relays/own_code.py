@@ -26,11 +26,6 @@ def own_design_steps(relay: object) -> tuple[str, ...]:
     return tuple(name for name in _DESIGN_STEPS if _is_replaced(relay, name))
 
 
-def is_from_user(part: object) -> bool:
-    """Whether a stage or a block is anything but an instance of one of this package's classes."""
-    return not _is_ours(type(part))
-
-
 def describe(relay: object, names: Iterable[str]) -> str:
     """The start of a message, such as "MyRelay overrides digitize"."""
     return f"{type(relay).__name__} overrides {' and '.join(names)}"

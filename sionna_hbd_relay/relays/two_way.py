@@ -32,6 +32,7 @@ from .amplifying import AmplifyingRelay
 from .calling import Layer, check_stage
 from .designing import design_on_band, form_user_beams, stages_of, with_hardware
 from .finishing import with_gain_and_filters
+from .limits import judged
 from .own_code import describe, own_design_steps
 from .ports import Ports
 from .power_control import PowerControl, power_search_of
@@ -171,7 +172,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             design = refine(self.optimizer, design, legs, task.weights)
             if self.optimizer.num_steps:  # its core has no such factors
                 return design
-        return design.replace(**factors)
+        return design.restated(**factors)
 
     def _whitener_for(self, task: DesignTask) -> tf.Tensor | None:
         """What stands before the precoder. The published chain has nothing there.
@@ -229,7 +230,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
                 "from make_design as the core of task.with_full_rf()."
             )
         beams = form_user_beams(self, h, stages)
-        return with_hardware(self, self._design_around(core, identity_like(h), h, beams, stages)[0])
+        design = self._design_around(core, identity_like(h), h, beams, stages)[0]
+        return judged(self, with_hardware(self, design), h, levels, is_by_construction=True)
 
     def _design_around(
         self, core: tf.Tensor, f_r: tf.Tensor, h: tf.Tensor, beams: tf.Tensor | None, stages: Stages
@@ -294,7 +296,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         new, factor = self._design_around(design.core, design.f_r, h, design.user_beams, stages)
         alpha = None if design.alpha is None else design.alpha * factor
         new = new.replace(b_r=design.b_r, t=design.t, alpha=alpha)
-        new = new.replace(hardware=design.hardware, own_steps=design.own_steps)
+        new = judged(self, with_hardware(self, new), h, levels, is_by_construction=True)
         return new.smoothed() if design.band.smooth else new
 
     @property

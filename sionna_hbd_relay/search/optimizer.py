@@ -10,13 +10,14 @@ from sionna.phy.utils import expand_to_rank
 
 from .. import checks
 from ..designs.band import Band
-from ..designs.base import BaseDesign
+from ..designs.base import BY_CHECK, BaseDesign
 from ..designs.levels import Levels
 from ..designs.reading import AnyDesign
 from ..kernels import lbfgs
 from ..kernels.devices import graph_by_device
 from ..kernels.elementwise import double
 from ..kernels.objectives import score, without_silent
+from ..kernels.runtime import warn_of_gradient
 from ..layers.stage import serializable
 from ..metrics.rates import spectral_efficiency
 from ..names import OBJECTIVES
@@ -30,6 +31,12 @@ _STEPS_WORTH_A_GRAPH = 40
 
 # The tensors of a design that no search moves.
 _GIVEN = ("h", *Levels._fields, "interference_at_relay", "interference_at_users")
+
+_MISSES_SEARCH = (
+    "No gradient passes through a relay's search, so this gradient misses all that the search "
+    "moves, and may be far from the true slope: train with a relay that does not search, such as "
+    'scheme "aligned" without a searching power_control.'
+)
 
 
 @serializable
@@ -46,7 +53,7 @@ class RelayOptimizer:
 
     The result keeps every power limit, though a user may send less than its own. By the objective
     it is never worse than its start, but it need not be the global optimum. No gradient passes
-    through the search.
+    through the search, and one that should have warns.
 
     Args:
         num_steps: The most steps of L-BFGS, each with one evaluation of the objective. A channel
@@ -63,11 +70,7 @@ class RelayOptimizer:
         self.num_steps = checks.integer("num_steps", num_steps, 0)
         self.objective = checks.choice("objective", objective, OBJECTIVES)
         ends = "()" if objective == "max-min" else "[)"
-        self.weights = (
-            None
-            if weights is None
-            else [checks.number("weights", w, 0, np.inf, ends) for w in np.atleast_1d(weights)]
-        )
+        self.weights = None if weights is None else checks.weights(np.atleast_1d(weights), ends)
 
     def get_config(self) -> dict[str, Any]:
         return {"num_steps": self.num_steps, "objective": self.objective, "weights": self.weights}
@@ -120,9 +123,9 @@ def search(
         return design
     if not design.band.is_wide:  # a band of one subcarrier
         axis = design.h.shape.rank - 2
-        wide = design.map(lambda x: tf.expand_dims(x, axis)).replace(band=Band(1))
+        wide = design.map(lambda x: tf.expand_dims(x, axis)).restated(band=Band(1))
         narrow = search(optimizer, wide, legs, weights[..., None, :], keep_better)
-        return narrow.map(lambda x: tf.squeeze(x, axis)).replace(h=design.h, band=design.band)
+        return narrow.map(lambda x: tf.squeeze(x, axis)).restated(h=design.h, band=design.band)
 
     searched = start = design.map(tf.stop_gradient)
     weights = without_silent(weights, design.p_user, optimizer.objective, is_band=True)
@@ -136,7 +139,8 @@ def search(
         for name, new in moved.items():
             old = getattr(start, name)
             moved[name] = tf.where(expand_to_rank(better, old.shape.rank, -1), new, old)
-    return design.replace(**{name: tf.stop_gradient(x) for name, x in moved.items()})
+    moved = {name: tf.stop_gradient(x) for name, x in moved.items()}
+    return design.restated(**warn_of_gradient(_MISSES_SEARCH, moved, [design.tensors(), weights]))
 
 
 def _equal_parts(total: int, count: int) -> list[int]:
@@ -147,7 +151,7 @@ def _score_of_design(design: BaseDesign, goal: _Goal) -> tf.Tensor:
     """Compute the exact objective of a design, with the error of its CSI counted as noise."""
     levels = design.levels.with_error_as_noise()
     expected = design.replace(no_relay=levels.no_relay, no_user=levels.no_user)
-    return goal.score(double(spectral_efficiency(design.h, expected)))
+    return goal.score(double(spectral_efficiency(design.h, expected.guaranteed(BY_CHECK))))
 
 
 def _search(start: AnyDesign, leg: Leg, num_steps: int, goal: _Goal) -> AnyDesign:

@@ -59,13 +59,22 @@ class Axes(ABC):
     Attributes:
         x: [batch, 2K, M_D, symbols, subcarriers in use], with the users in the order of the pairs.
         order: From :func:`user_order`.
+        pairs: The same users by their places in the channel.
         grid: The resource grid, or as much of one as the call tells; None for flat fading.
+        is_data: 0 for the grid's pilot positions, and else 1. It broadcasts to ``x``.
     """
 
     x: tf.Tensor
     order: list[int]
     system: System
     grid: Any = None
+    is_data: NDArray[np.float64] | float = 1.0
+    named_pairs: Pairs  # as they were given
+
+    @property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        pairs = np.reshape(self.order, [-1, 2]) if self.named_pairs is None else self.named_pairs
+        return tuple((int(first), int(second)) for first, second in pairs)
 
     @abstractmethod
     def source(self, h: ChannelLike, is_one_phase: bool) -> Source:
@@ -80,8 +89,12 @@ class Axes(ABC):
         """The caller's mask on the axes of these channels, [batch, ..., K]."""
 
     @abstractmethod
+    def in_frame_layout(self, values: tf.Tensor) -> tf.Tensor:
+        """[batch, symbols, subcarriers, 2K, n] as a signal of the frame."""
+
+    @abstractmethod
     def by_user(self, values: tf.Tensor, fill: Fill) -> tf.Tensor:
-        """[batch, ..., 2K, n, symbols or 1] as [batch, 2K, n, the axes after M_D in x]."""
+        """[batch, ..., 2K, n, symbols] as [batch, 2K, n, the axes after M_D in x]."""
 
     @abstractmethod
     def channel_by_user(self, h_eff: tf.Tensor) -> tf.Tensor:
@@ -109,13 +122,13 @@ class FlatAxes(Axes):
                 f"{num_users * m}], [batch, {num_users}, {m}] or that with an axis of symbols."
             )
         self.system, self.order = system, user_order(pairs, num_users)
-        self._pairs, self._rank = pairs, x.shape.rank
+        self.named_pairs, self._rank = pairs, x.shape.rank
         s = x if x.shape.rank == 4 else reshape_last(x, x.shape.rank - 1, [num_users, m, 1])
         self.x = tf.gather(s, self.order, axis=1)[..., None]
 
     def source(self, h: ChannelLike, is_one_phase: bool) -> Source:
         relay, (given, first) = self.system.relay, self._first
-        h = first if h is given else _flat_channel(h, relay, self._pairs)
+        h = first if h is given else _flat_channel(h, relay, self.named_pairs)
         return FlatSource(h, first.shape[-2:].as_list(), relay.num_user_ant, relay.precision)
 
     def symbols(self, channels: Channels) -> tf.Tensor:
@@ -124,8 +137,11 @@ class FlatAxes(Axes):
     def schedule(self, scheduled: TensorLike, channels: Channels) -> tf.Tensor:
         return spread_level("scheduled", as_mask(scheduled), channels.sounded, len(self.order) // 2)
 
+    def in_frame_layout(self, values: tf.Tensor) -> tf.Tensor:
+        return tf.transpose(values[:, :, 0], [0, 2, 3, 1])
+
     def by_user(self, values: tf.Tensor, fill: Fill) -> tf.Tensor:
-        return tf.repeat(values, self.x.shape[3], -1) if values.shape[-1] == 1 else values
+        return values
 
     def channel_by_user(self, h_eff: tf.Tensor) -> tf.Tensor:
         return h_eff
@@ -144,10 +160,14 @@ class GridAxes(Axes):
     """As for Sionna's ``ApplyOFDMChannel``."""
 
     def __init__(self, x: tf.Tensor, system: System, pairs: Pairs) -> None:
-        self.system, self.grid, self._pairs = system, system.grid, pairs
+        self.system, self.grid, self.named_pairs = system, system.grid, pairs
         self.order = user_order(pairs, self.grid.num_tx)
         self._used = list(self.grid.effective_subcarrier_ind)
         self.x = take(tf.gather(x, self.order, axis=1), self._used, -1)
+        if isinstance(self.grid, ResourceGrid):
+            with tf.init_scope():
+                is_pilot = np.asarray(self.grid.pilot_pattern.mask, np.float64)
+            self.is_data = 1 - is_pilot[self.order].max(1, keepdims=True)
 
     def source(self, h: ChannelLike, is_one_phase: bool) -> Source:
         if not isinstance(self.grid, ResourceGrid) and (is_cir(h) or is_paths(h) or callable(h)):
@@ -156,7 +176,7 @@ class GridAxes(Axes):
                 "resource_grid, or give a frequency response."
             )
         system = self.system
-        source = source_on_grid(h, self.grid, system.relay, system.time_domain, self._pairs)
+        source = source_on_grid(h, self.grid, system.relay, system.time_domain, self.named_pairs)
         source.is_one_phase = is_one_phase
         return source
 
@@ -179,16 +199,16 @@ class GridAxes(Axes):
             "scheduled", tf.transpose(mask, [0, 1, 3, 2]), channels.sounded, sizes[0]
         )
 
+    def in_frame_layout(self, values: tf.Tensor) -> tf.Tensor:
+        return values[..., None]
+
     def by_user(self, values: tf.Tensor, fill: Fill) -> tf.Tensor:
-        return on_all_subcarriers(self._on_all_symbols(to_grid(values)), self.grid, fill)
+        return on_all_subcarriers(to_grid(values), self.grid, fill)
 
     def channel_by_user(self, h_eff: tf.Tensor) -> tf.Tensor:
-        on_grid = self._on_all_symbols(tf.transpose(h_eff, [0, 3, 4, 5, 1, 2]))
+        on_grid, count = tf.transpose(h_eff, [0, 3, 4, 5, 1, 2]), self.grid.num_ofdm_symbols
+        on_grid = on_grid if on_grid.shape[-2] == count else tf.repeat(on_grid, count, -2)
         return on_all_subcarriers(on_grid, self.grid, tf.zeros)
-
-    def _on_all_symbols(self, x: tf.Tensor) -> tf.Tensor:
-        count = self.grid.num_ofdm_symbols
-        return x if x.shape[-2] == count else tf.repeat(x, count, -2)
 
 
 def grid_of(x: tf.Tensor, grid: ResourceGrid | None, num_streams: int) -> Any:

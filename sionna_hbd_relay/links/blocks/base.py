@@ -24,10 +24,11 @@ from ..other_channels import InterferenceLike, OtherChannels
 from ..relay_checks import check_for_block
 from ..sequence import run_frame
 from ..transceivers.symbols import SymbolTransceiver
-from .axes import Axes, partners_in, user_order
+from .axes import Axes, Pairs, partners_in, user_order
 from .call import Call, in_pair_order, read_levels
-from .held_design import Wrapped, read_held_design
-from .input_power import measure_input
+from .held_design import Wrapped, pairs_of_held, read_held_design, warn_of_held_powers
+from .input_power import InputPower, measure_input, root_after_whitening
+from .least_squares import from_least_squares, warn_of_least_squares
 from .result import Results
 from .units import scaled_design, scaled_interference
 
@@ -45,6 +46,7 @@ class ApplyRelay(Block):
         csi: ImperfectCSI | None = None,
         no_relay: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        estimate_kind: str = "lmmse",
         return_channel: bool = False,
         precision: str | None = None,
     ) -> None:
@@ -56,6 +58,7 @@ class ApplyRelay(Block):
         self.pairs, self.csi, self.return_channel = pairs, csi, return_channel
         self.no_relay, self._is_first_call = no_relay, True
         self.interference = interference
+        self.estimate_kind = checks.choice("estimate_kind", estimate_kind, ("lmmse", "ls"))
         if not callable(interference):
             check_is_interference(interference)
         check_for_block(relay)
@@ -100,7 +103,7 @@ class ApplyRelay(Block):
         return None if self.pairs is None else 2 * len(self.pairs)
 
     @abstractmethod
-    def _axes_of(self, call: Call) -> Axes:
+    def _axes_of(self, call: Call, pairs: Pairs) -> Axes:
         """Check the call's ``x``, and say how its tensors are laid out."""
 
     def _output(self, results: Results) -> Any:
@@ -109,24 +112,27 @@ class ApplyRelay(Block):
 
     def _run(self, call: Call) -> Results:
         """Run a frame for the call's symbols, which may have any power and covariance."""
-        call.check(self.csi)
+        call.check(self.csi, self.estimate_kind)
         call = call.with_defaults(
             p_user=self.p_user,
             p_relay=self.p_relay,
             no_relay=self.no_relay,
             interference=self.interference,
         )
-        axes = self._axes_of(call)
+        axes = self._axes_of(call, self.pairs)
+        if call.design is not None and (pairs := pairs_of_held(call.design, axes)) is not None:
+            axes = self._axes_of(call, pairs)
         csi = self.csi if self.csi and call.design is None else ImperfectCSI()
         source, channels = self._draw_channels(call, axes, ageing=csi.correlation < 1)
         draws, no = self._read_draws(call, axes, channels)
-        draws, unmix = _for_white_symbols(draws, axes)
+        assumed = measure_input(axes.x, axes.is_data)
+        draws, unmix = _for_white_symbols(draws, axes, assumed)
         if call.design is None:
             fix = "Lower no by as much, or raise p_user and p_relay."
             source.hint_at_path_loss(draws.levels.p_user, fix)
         s = unmix @ double(axes.symbols(draws.channels))
         frame, received = run_frame(axes.system._replace(csi=csi), draws, SymbolTransceiver(s))
-        return Results(frame, received, axes, unmix, no)
+        return Results(frame, received, axes, assumed, unmix, no)
 
     def _draw_channels(self, call: Call, axes: Axes, ageing: bool) -> tuple[Source, Channels]:
         """A channel for each entry of x's batch. Only the first call examines it, to warn."""
@@ -152,7 +158,7 @@ class ApplyRelay(Block):
         each_draw = axes.x[:, :1, :1, 0, 0]
         levels, no = read_levels(call, each_draw, axes.order)
         draws, per_noise = Draws(channels, levels), 1 / tf.reduce_mean(no, -1)
-        others = OtherChannels(channels, self.relay.num_user_ant, self.pairs, axes.grid)
+        others = OtherChannels(channels, self.relay.num_user_ant, axes.named_pairs, axes.grid)
         if call.weights is not None:
             draws = draws._replace(
                 weights=in_pair_order("weights", call.weights, each_draw, axes.order)
@@ -162,8 +168,12 @@ class ApplyRelay(Block):
         if call.h_hat is not None:
             draws = draws._replace(h_hat=others.estimate(call.h_hat))
         if call.err_var is not None:
-            err_var = others.error_variance(call.err_var, call.h_hat)
-            draws = draws._replace(levels=levels._replace(err_var=err_var))
+            h_hat, err_var = draws.h_hat, others.error_variance(call.err_var, call.h_hat)
+            if self.estimate_kind == "ls":
+                h_hat, err_var = from_least_squares(h_hat, err_var)
+            else:
+                warn_of_least_squares(h_hat, err_var, channels.sounded)
+            draws = draws._replace(h_hat=h_hat, levels=levels._replace(err_var=err_var))
         if call.design is not None:
             design = read_held_design(call.design, axes.system, channels.sounded)
             draws = draws._replace(design=scaled_design(design, per_noise))
@@ -173,24 +183,20 @@ class ApplyRelay(Block):
         return draws, no
 
 
-def _for_white_symbols(draws: Draws, axes: Axes) -> tuple[Draws, tf.Tensor]:
+def _for_white_symbols(draws: Draws, axes: Axes, assumed: InputPower) -> tuple[Draws, tf.Tensor]:
     """Move the power of ``x`` into the users' levels, and its covariance into their precoders.
 
     Returns:
         Those draws, and the matrices that make white symbols of unit power from ``x``.
     """
-    driven, p_user = measure_input(axes.x), draws.levels.p_user
-    mixing, unmix = driven.root, linalg.invert(driven.root)
-    if draws.design is not None:  # whose precoders are for white streams, of which some may lack
-        mixing = driven.root_after_whitening()
-        unmix = linalg.solve(mixing, unmix)
-    power = driven.power[..., 0]
+    power, mixing, p_user = assumed.power[..., 0], assumed.root(), draws.levels.p_user
     if axes.grid is not None:
-        p_user, power = p_user[:, None, None], tf.transpose(driven.power, [0, 2, 1])[:, None]
-        mixing, unmix = mixing[:, None, None], unmix[:, None, None]
+        p_user, power = p_user[:, None, None], tf.transpose(assumed.power, [0, 2, 1])[:, None]
+        mixing = mixing[:, None, None]
+    unmix = linalg.invert(mixing)
+    if draws.design is not None:  # which is for white streams of its own power, if they are sent
+        warn_of_held_powers(draws.design, draws.levels, assumed.power)
+        mixing = root_after_whitening(mixing)
+        mixing, unmix = scale_matrices(mixing, tf.sign(power)), linalg.solve(mixing, unmix)
     levels = draws.levels._replace(p_user=p_user * power)
-    if draws.design is not None:  # which keeps its powers for those who still send
-        held = draws.design.levels
-        levels = levels._replace(p_user=held.p_user * tf.sign(power), p_relay=held.p_relay)
-    unmix = scale_matrices(unmix, rsqrt(power))
-    return draws._replace(levels=levels, stream_mixing=mixing), unmix
+    return draws._replace(levels=levels, stream_mixing=mixing), scale_matrices(unmix, rsqrt(power))

@@ -34,8 +34,8 @@ class Call(NamedTuple):
     scheduled: TensorLike | None
     interference: InterferenceLike | None
 
-    def check(self, csi: ImperfectCSI | None) -> None:
-        """Refuse arguments that exclude each other, or the block's ``csi``."""
+    def check(self, csi: ImperfectCSI | None, estimate_kind: str) -> None:
+        """Refuse arguments that exclude each other, or the block's settings."""
         given = [name for name in _SHAPE_THE_DESIGN if getattr(self, name) is not None]
         if self.design is not None and given:
             raise ValueError(
@@ -44,6 +44,8 @@ class Call(NamedTuple):
             )
         if self.err_var is not None and self.h_hat is None:
             raise ValueError("err_var is the variance of the error in h_hat: give h_hat too.")
+        if self.err_var is None and self.h_hat is not None and estimate_kind == "ls":
+            raise ValueError('estimate_kind="ls" scales h_hat by its error: give err_var too.')
         if self.h_hat is not None and csi not in (None, ImperfectCSI()):
             raise ValueError(
                 "h_hat and the block's csi both say what the relay knows of the channel: build the "

@@ -8,7 +8,7 @@ from ...designs.amplifying import Design
 from ...kernels.runtime import no_autograph
 from ..frame import System
 from ..other_channels import InterferenceLike
-from .axes import Axes, FlatAxes
+from .axes import Axes, FlatAxes, Pairs
 from .base import ApplyRelay
 from .call import Call
 from .result import RelayOutput
@@ -30,7 +30,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
         p_user: Each user's power, linear and in the unit of ``no``: a scalar, [2K] or [batch, 2K].
             It is multiplied by the power that the user's part of ``x`` has.
         p_relay: The relay's power, in the same unit: a scalar or [batch].
-        pairs, csi, no_relay, interference, return_channel, precision: As for
+        pairs, csi, no_relay, interference, estimate_kind, return_channel, precision: As for
             :class:`ApplyOFDMRelay`.
 
     Input:
@@ -103,5 +103,5 @@ class ApplyFlatFadingRelay(ApplyRelay):
         call = Call(x, h, no, training, *levels, *known, scheduled, interference)
         return self._run(call).all()
 
-    def _axes_of(self, call: Call) -> Axes:
-        return FlatAxes(call.x, call.h, System(self.relay, training=call.training), self.pairs)
+    def _axes_of(self, call: Call, pairs: Pairs) -> Axes:
+        return FlatAxes(call.x, call.h, System(self.relay, training=call.training), pairs)

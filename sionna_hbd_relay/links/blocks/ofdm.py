@@ -19,7 +19,7 @@ from ...relays.base import Relay
 from ..frame import System
 from ..other_channels import InterferenceLike
 from ..time_domain.choice import read_time_domain
-from .axes import Axes, GridAxes, grid_of, partners_in, user_order
+from .axes import Axes, GridAxes, Pairs, grid_of, partners_in, user_order
 from .base import ApplyRelay
 from .call import Call
 from .result import RelayOutput
@@ -56,6 +56,8 @@ class ApplyOFDMRelay(ApplyRelay):
             default.
         interference: An :class:`Interference` from outside sources, in the unit of ``no``, or a
             function from the batch size to one.
+        estimate_kind: What a call's ``h_hat`` is: "lmmse" for an estimate that is independent of
+            its error, or "ls" for one that contains it, as least squares does.
         return_channel: If True, the output is ``(y, h_eff)``; by default it is ``y`` alone.
         precision: If given, it must be the relay's.
 
@@ -77,8 +79,9 @@ class ApplyOFDMRelay(ApplyRelay):
             as Sionna's estimators give it. Without it, ``h_hat`` is taken as exact.
         h_down: The true channel while the relay sends, laid out like ``h_freq``. The design does
             not know it. Each of the two may then cover only its own phase.
-        design: The design of an earlier :meth:`simulate`, which is kept with its powers. It
-            excludes ``p_user``, ``p_relay``, ``weights``, ``h_hat`` and ``scheduled``.
+        design: The design of an earlier :meth:`simulate`, which is kept with its powers, and runs
+            on this block's hardware. It excludes ``p_user``, ``p_relay``, ``weights``, ``h_hat``
+            and ``scheduled``.
         scheduled: [batch, K, fft_size], True for the pairs that each subcarrier serves.
 
     Output:
@@ -108,6 +111,7 @@ class ApplyOFDMRelay(ApplyRelay):
         csi: ImperfectCSI | None = None,
         no_relay: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        estimate_kind: str = "lmmse",
         return_channel: bool = False,
         precision: str | None = None,
     ) -> None:
@@ -119,6 +123,7 @@ class ApplyOFDMRelay(ApplyRelay):
             csi=csi,
             no_relay=no_relay,
             interference=interference,
+            estimate_kind=estimate_kind,
             return_channel=return_channel,
             precision=precision,
         )
@@ -215,7 +220,7 @@ class ApplyOFDMRelay(ApplyRelay):
     def _num_users(self) -> int | None:
         return super()._num_users() or getattr(self.resource_grid, "num_tx", None)
 
-    def _axes_of(self, call: Call) -> Axes:
+    def _axes_of(self, call: Call, pairs: Pairs) -> Axes:
         x = as_tensor("x", call.x, self.cdtype)
         grid = grid_of(x, self.resource_grid, self.relay.num_streams)
         used = grid.effective_subcarrier_ind
@@ -223,4 +228,4 @@ class ApplyOFDMRelay(ApplyRelay):
         system = System(
             self.relay, band, grid=grid, time_domain=self._time_domain, training=call.training
         )
-        return GridAxes(x, system, self.pairs)
+        return GridAxes(x, system, pairs)

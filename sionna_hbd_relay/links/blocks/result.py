@@ -1,5 +1,6 @@
 """What a drop-in block returns: a frame's signals and metrics in the caller's layout and unit."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,15 +9,19 @@ import tensorflow as tf
 from sionna.phy.utils import expand_to_rank
 
 from ...designs.amplifying import Design
+from ...designs.front_end import has_known_distortion
 from ...kernels import linalg
-from ...kernels.baseband import Reception
 from ...kernels.blocks import of_partner
-from ...kernels.elementwise import abs2, scale, sqrt
+from ...kernels.elementwise import abs2, is_zero, scale, sqrt
+from ..designing import as_known
 from ..frame import Frame
 from ..grid import unit_noise
 from ..performance import Performance
 from ..transceivers.symbols import Whitened
 from .axes import Axes, partners_in
+from .drive import by_symbol
+from .input_power import InputPower
+from .sent_symbols import SentSymbols, measure_symbols
 from .units import scaled_design
 
 # Sionna's equalizers divide by a stream's gain, so one that is off gets this much over the noise.
@@ -33,10 +38,12 @@ class RelayOutput(NamedTuple):
         no: Shaped like ``y``, real. The true variance of each entry of y − H_eff·x. It is the
             call's ``no`` wherever the users' whitening fits, and drifts from it as users move.
         se: [batch, 2K], in bit/s/Hz, by receiving user. It is what a link would report: on a band,
-            the mean over the OFDM symbols and the subcarriers in use.
+            the mean over the OFDM symbols and the subcarriers in use. A data element that the
+            partner leaves empty earns nothing.
         sinr: Each stream's linear SINR behind the design's decoder, by receiving user. It is
             [batch, 2K, M_D] on flat fading, and on a grid [batch, num_ofdm_symbols,
-            num_effective_subcarriers, 2K, M_D], as Sionna's ``PHYAbstraction`` takes it.
+            num_effective_subcarriers, 2K, M_D], as Sionna's ``PHYAbstraction`` takes it. On flat
+            fading it is the mean over the symbols that are not empty.
         relay_power: [batch], the power that the relay really sends; on a band, the mean over the
             subcarriers in use.
         design: The :class:`Design`, for the metrics or for a later call. Its users are in the order
@@ -56,10 +63,16 @@ class Results:
     """Computes those results of one call that are asked for."""
 
     def __init__(
-        self, frame: Frame, received: Whitened, axes: Axes, unmix: tf.Tensor, no: tf.Tensor
+        self,
+        frame: Frame,
+        received: Whitened,
+        axes: Axes,
+        assumed: InputPower,
+        unmix: tf.Tensor,
+        no: tf.Tensor,
     ) -> None:
         """``unmix`` has made white symbols of x, and ``no`` [batch, 2K] is in the caller's unit."""
-        self._frame, self._received, self._axes = frame, received, axes
+        self._frame, self._received, self._axes, self._assumed = frame, received, axes, assumed
         self._unmix, self._no, self._relay = unmix, no, frame.relay
 
     def y(self) -> tf.Tensor:
@@ -67,7 +80,7 @@ class Results:
         return self._axes.merge_signals(self._in_order_of_x(scale(y, self._for(y, sqrt(self._no)))))
 
     def h_eff(self) -> tf.Tensor:
-        h_eff = self._received.whitener @ self._at_antennas.wanted @ of_partner(self._unmix, -3)
+        h_eff = self._received.whitener @ self._end_to_end() @ of_partner(self._unmix, -3)
         h_eff = self._axes.channel_by_user(tf.cast(_without_zeros(h_eff), self._relay.cdtype))
         h_eff = self._in_order_of_x(scale(h_eff, self._for(h_eff, sqrt(self._no))))
         senders = np.eye(len(self._axes.order))[partners_in(self._axes.order)]
@@ -75,33 +88,70 @@ class Results:
         return self._axes.merge_channel(h_eff[:, :, :, None] * senders)
 
     def all(self) -> RelayOutput:
-        performance, rdtype = Performance(self._frame), self._relay.rdtype
-        no = performance.noise_behind(self._received.whitener, self._at_antennas)
-        no = self._axes.by_user(no[..., None], tf.ones)
-        sinr, unit = self._in_order_of_x(performance.sinr(), -2), tf.reduce_mean(self._no, -1)
-        if self._axes.grid is not None:
-            sinr = tf.repeat(sinr, self._axes.grid.num_ofdm_symbols // sinr.shape[1], 1)
+        rdtype, unit = self._relay.rdtype, tf.reduce_mean(self._no, -1)
+        whitener = self._received.whitener
+        sizes = [1, 1, self._relay.num_streams, whitener.shape[-2]]
+
+        def metrics(frame: Frame) -> tf.Tensor:
+            performance = Performance(frame)
+            no, se = performance.noise_behind(whitener), performance.rates()[..., None]
+            power = performance.relay_power()[..., None, None] + tf.zeros_like(se)
+            return tf.concat([se, power, performance.sinr(), no], -1)
+
+        found = self._by_symbol(metrics, tf.TensorSpec([sum(sizes)], tf.float64))
+        se, power, sinr, no = tf.split(found, sizes, -1)
+        if self._axes.grid is None:
+            sinr = self._while_sent(sinr[..., None, :])[..., 0, :]
+        no = self._axes.by_user(self._axes.in_frame_layout(no), tf.ones)
         return RelayOutput(
             self.y(),
             self.h_eff(),
             self._axes.merge_signals(
                 self._in_order_of_x(tf.cast(no * self._for(no, self._no), rdtype))
             ),
-            self._in_order_of_x(performance.spectral_efficiency()),
-            tf.cast(sinr, rdtype),
-            tf.cast(performance.relay_power() * unit, rdtype),
+            tf.cast(self._in_order_of_x(tf.reduce_mean(se, [1, 2, 4])), rdtype),
+            tf.cast(self._in_order_of_x(sinr, -2), rdtype),
+            tf.cast(tf.reduce_mean(power, [1, 2, 3, 4]) * unit, rdtype),
             scaled_design(self._design_to_keep(), unit),
         )
 
-    def _design_to_keep(self) -> Design:
-        """A held design goes on serving the users and streams that were silent in this call."""
-        design, held = self._frame.design, self._frame.draws.design
-        return design if held is None else design.replace(d=held.d, p_user=held.p_user)
+    def _end_to_end(self) -> tf.Tensor:
+        """The true gain from the partner's symbols. With hardware it depends on their power."""
+
+        def gain(frame: Frame) -> tf.Tensor:
+            actual, up, down = frame.truth()
+            return actual.for_listeners(lambda slot: slot.end_to_end(up, down), frame.drive)
+
+        design = self._frame.design
+        if not has_known_distortion(design):
+            return gain(self._frame)
+        found = self._by_symbol(gain, tf.TensorSpec(design.d.shape[-2:], tf.complex128))
+        return self._while_sent(found) if self._axes.grid is None else found
 
     @cached_property
-    def _at_antennas(self) -> Reception:
-        actual, up, down = self._frame.truth()
-        return actual.reception(up, down, decode=False)
+    def _sent(self) -> SentSymbols:
+        return measure_symbols(self._axes.x, self._assumed, self._axes.is_data)
+
+    def _by_symbol(self, function: Callable[[Frame], tf.Tensor], like: tf.TensorSpec) -> tf.Tensor:
+        return by_symbol(function, like, self._frame, self._sent, self._unmix)
+
+    def _while_sent(self, values: tf.Tensor) -> tf.Tensor:
+        """On flat fading, the mean [batch, 2K, rows, M_D] over the symbols that a stream fills."""
+        weights = of_partner(tf.sign(self._sent.amplitude), -2)[..., None, :]
+        weights += is_zero(tf.reduce_sum(weights, 1, keepdims=True))  # or over all, if none
+        return tf.reduce_sum(scale(values, weights / tf.reduce_sum(weights, 1, True)), [1, 2])
+
+    def _design_to_keep(self) -> Design:
+        """The design for a later call.
+
+        A held one goes on serving the users and streams that were silent in this call. A new one
+        gets the true sources back, which the frame has scaled if the channel ages.
+        """
+        design, draws = self._frame.design, self._frame.draws
+        if draws.design is not None:
+            return design.restated(d=draws.design.d)
+        sources = as_known(draws.interference) or design.interference
+        return design.restated(interference=sources, pairs=self._axes.pairs)
 
     def _in_order_of_x(self, values: tf.Tensor, axis: int = 1) -> tf.Tensor:
         return tf.gather(values, np.argsort(self._axes.order), axis=axis % values.shape.rank)

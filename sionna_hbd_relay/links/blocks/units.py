@@ -16,7 +16,7 @@ def scaled_interference(interference: Interference, factor: tf.Tensor) -> Interf
 def scaled_design(design: Design, factor: tf.Tensor) -> Design:
     """The same relay with every power times ``factor`` [batch]. Q still whitens to unit noise."""
     powers = "p_user", "p_relay", "no_relay", "no_user"
-    return design.replace(
+    return design.restated(
         **{name: _times(getattr(design, name), factor) for name in powers},
         q=_times(design.q, tf.math.rsqrt(factor)),
         interference=scaled_interference(design.interference, factor),

@@ -87,7 +87,7 @@ def _earlier_frames(frame: Frame, copies: int) -> Frame:
     channels = Channels(sounded, up, down, tuple(map(repeat, channels.others)))
     draws = Draws(channels, *tf.nest.map_structure(repeat, frame.draws[1:]))
     if system.csi != ImperfectCSI():
-        return design_frame(system, draws, estimate_channel(system, draws))
+        return design_frame(system, draws, estimate_channel(system, draws), judge=False)
     design = frame.design.map(repeat)  # which is the same in every frame
     actual = design if frame.actual is frame.design else frame.actual.map(repeat)
     if draws.h_hat is not None:  # for all that anybody knows, the channel starts near the estimate

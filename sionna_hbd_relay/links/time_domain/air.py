@@ -15,7 +15,7 @@ from ...designs.front_end import Distorter, converters, power_amplifiers
 from ...designs.interference import add_interference
 from ...kernels.blocks import merge_rows, split_rows, take
 from ...kernels.elementwise import abs2, double, scale, sqrt
-from ...kernels.runtime import call_with_autograph, warn_if
+from ...kernels.runtime import call_with_autograph, warn_of
 from ...relays.air import Air
 from ..grid import from_grid, on_all_subcarriers, to_grid
 
@@ -140,5 +140,5 @@ class TimeAir(Air):
         changed = tf.ensure_shape(tf.cast(changed, self._dtype), by_user.shape)
         if hop == "uplink":
             before, after = (tf.reduce_mean(abs2(x), [0, 2, 3]) for x in (by_user, changed))
-            changed = warn_if(tf.reduce_any(after > 1.01 * before), _RAISES_POWER, changed)
+            warn_of({_RAISES_POWER: tf.reduce_any(after > 1.01 * before)})
         return merge_rows(changed)

@@ -44,7 +44,12 @@ class Crosstalk(NamedTuple):
 
 
 def measure_crosstalk(
-    relay: Relay, air: TimeAir, design: BaseDesign, h: tf.Tensor, h_down: tf.Tensor
+    relay: Relay,
+    air: TimeAir,
+    design: BaseDesign,
+    h: tf.Tensor,
+    h_down: tf.Tensor,
+    drive: tf.Tensor | None,
 ) -> list[Crosstalk]:
     """For each hop of a frame whose channel matrices are ``h`` and ``h_down``."""
     ideal, model, m = _quiet(design), _LinearAir(h, h_down), design.d.shape[-1]
@@ -54,7 +59,7 @@ def measure_crosstalk(
             decoded, wanted = relay.hop(index, s, air, ideal)
             return tf.concat([gain @ wanted, decoded - relay.hop(index, s, model, ideal)[0]], -2)
 
-        total, count = _sum_of_products(signal_and_error, 2 * m, ideal, h, air.num_symbols)
+        total, count = _sum_of_products(signal_and_error, 2 * m, ideal, h, air, drive)
         gain_error = linalg.adjoint(linalg.divide(total[..., :m, :m], total[..., :m, m:]))
         rest = (total[..., m:, m:] - gain_error @ total[..., :m, m:]) / (count - m)
         return Crosstalk(gain_error, rest, linalg.diagonal(total[..., m:, m:]) / count)
@@ -63,7 +68,12 @@ def measure_crosstalk(
 
 
 def crosstalk_at_antennas(
-    relay: Relay, air: TimeAir, design: Design, h: tf.Tensor, h_down: tf.Tensor
+    relay: Relay,
+    air: TimeAir,
+    design: Design,
+    h: tf.Tensor,
+    h_down: tf.Tensor,
+    drive: tf.Tensor | None,
 ) -> tf.Tensor:
     """The covariance of e in front of the decoders, [batch, 1, subcarriers, 2K, N_U, N_U]."""
     ideal, model = _quiet(design), _LinearAir(h, h_down)
@@ -71,7 +81,7 @@ def crosstalk_at_antennas(
     def error(s: tf.Tensor) -> tf.Tensor:
         return double(transmit(relay, s, air, ideal)) - transmit(relay, s, model, ideal)
 
-    total, count = _sum_of_products(error, design.d.shape[-2], ideal, h, air.num_symbols)
+    total, count = _sum_of_products(error, design.d.shape[-2], ideal, h, air, drive)
     return total / count
 
 
@@ -86,16 +96,18 @@ def _sum_of_products(
     num_rows: int,
     design: BaseDesign,
     h: tf.Tensor,
-    num_symbols: int,
+    air: TimeAir,
+    drive: tf.Tensor | None,
 ) -> tuple[tf.Tensor, int]:
     """Σ z·zᴴ by subcarrier and user, for z = ``signal_of`` Gaussian symbols, and their number."""
-    num_users, _, m = design.d.shape[-3:]
+    (num_users, _, m), num_symbols = design.d.shape[-3:], air.num_symbols
     sizes = [*h.shape[1:3], num_users, m, num_symbols // h.shape[1]]
     rounds = math.ceil(_LEAST_SAMPLES / num_symbols)
 
     def add_frame(total: tf.Tensor) -> list[tf.Tensor]:
         s = complex_normal([tf.shape(h)[0], *sizes], precision="double")
-        products = linalg.outer(signal_of(tf.ensure_shape(s, [h.shape[0], *sizes])))
+        s = tf.ensure_shape(s, [h.shape[0], *sizes])
+        products = linalg.outer(signal_of(s if drive is None else drive @ s))
         return [tf.ensure_shape(total + tf.reduce_sum(products, 1, keepdims=True), total.shape)]
 
     shape = [1, h.shape[2], num_users, num_rows, num_rows]

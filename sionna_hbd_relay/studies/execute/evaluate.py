@@ -28,9 +28,9 @@ from ...links.transceivers.result import LinkResult
 from ...links.users import Users
 from ...metrics.bound import cut_set_bound
 from ...metrics.energy import consumption
+from ...metrics.limits import what_formulas_miss
 from ...relays.base import Relay
 from ...relays.limits import warn_of_extra_chains
-from ...relays.own_code import describe
 from ...results.statistics import CONSUMPTION
 from ...settings import (
     BOUND,
@@ -196,10 +196,10 @@ class _Evaluator:
             values["goodput"] = tf.reduce_sum(result.goodput, -1)
         if self._p.get("bandwidth_mhz") is not None:
             design, h, _ = frame.truth()
-            if design.own_steps:
+            if (reason := what_formulas_miss(design)) is not None:
                 checks.warn(
-                    f"{describe(self._relay, design.own_steps)}, which the power that is drawn "
-                    "leaves out: its energy efficiency holds only if that changes no power."
+                    f"{reason}, which the power that is drawn leaves out: its energy efficiency "
+                    "holds only if that changes no power."
                 )
             for name, x in zip(CONSUMPTION, consumption(h, design, self._relay), strict=True):
                 values[name] = tf.reduce_mean(x, list(range(num_batch_axes, x.shape.rank)))
