@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import roughly
+from support import corrected_0_4
 from support.release_0_4 import STUDIES
 from support.studies import chunks_in
 
@@ -39,3 +40,14 @@ def test_a_half_finished_ber_ends_on_the_released_bits_and_noise(tmp_path, draws
         path.unlink()
     assert_as_released(STUDIES["ber"]().run(folder, progress=False), "ber", 1e-3)
     assert draws["computed"] == [50, 50]
+
+
+def test_corrected_points_are_computed_again_and_a_measured_one_is_served(tmp_path, computed):
+    folder = shutil.copytree(FIXTURES / "study-0.4-corrected", tmp_path / "study")
+    kept = chunks_in(folder)
+    with pytest.warns(UserWarning, match="computed again|p_relay|needs amplitudes"):
+        rows = corrected_0_4.sweep().run(folder, progress=False)
+    assert [name for name, *_ in computed] == ["normalizing", "cautious", "rapp", "weak row"]
+    assert [row["breaks_limits"] for row in rows] == [1, None, None, None, None]
+    assert [row["needs_amplitudes"] for row in rows] == [None, None, None, 1, None]
+    assert chunks_in(folder).items() >= kept.items()
