@@ -8,6 +8,7 @@ from helpers import relay_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sionna.phy import channel, config
+from sionna.phy.channel import ApplyTimeChannel
 from sionna.phy.mapping import Demapper, Mapper
 from sionna.phy.ofdm import ResourceGrid
 from sionna_channels import spy, tdl
@@ -112,14 +113,20 @@ def test_beams_selection_estimators_the_time_domain_and_own_stages_keep_the_laws
     a *= np.repeat([1, 10 ** (-down_db / 20)], 2)[:, None, None, None]
     settings = {"channel_estimator": estimator, "domain": domain, "csi": hbd.ImperfectCSI(*csi)}
     link = hbd.OFDMRelayLink(relay, grid, (a, tau), hard_out=False, **settings)
-    spies = [spy(hbd.Relay, "precode"), spy(hbd.Relay, "broadcast")]
-    with spies[0][0], spies[1][0]:
+    spies = [spy(hbd.Relay, "precode"), spy(hbd.Relay, "broadcast"), spy(ApplyTimeChannel, "call")]
+    with spies[0][0], spies[1][0], spies[2][0]:
         result = link.simulate(batch_size, snr_db=20.0)
 
     assert all(np.isfinite(x).all() for x in result)
     for _, x in spies[0][1]:
         assert np.all(np.mean(np.abs(x) ** 2, (0, 1, 2, 4, 5)) * 2 < 1.1 * p)
-    for (x_relay, *_), _ in spies[1][1]:
+    if domain == "freq":
+        by_relay = [x_relay for (x_relay, *_), _ in spies[1][1]]
+    else:  # a downlink's samples, draw by draw, but not those that probe for crosstalk
+        samples = [x for (x, *_), _ in spies[2][1] if x.shape[2] == 16]
+        by_relay = [samples[-batch_size:] if estimator is None else samples[:batch_size]]
+    assert by_relay
+    for x_relay in by_relay:
         assert 0.8 < np.mean(np.abs(x_relay) ** 2) * 16 / p < 1.15
     assert 0 < np.sum(result.goodput) <= np.sum(result.se)
     h = channel.cir_to_ofdm_channel(channel.subcarrier_frequencies(16, 60e3), a, tau)

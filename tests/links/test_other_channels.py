@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tensorflow as tf
 from helpers import qpsk, rayleigh, relay_of, se_of
 from sionna.phy.ofdm import ResourceGrid
 from sionna_channels import gain_error_and_power
@@ -125,3 +126,14 @@ def test_a_held_design_keeps_its_sources_until_a_call_names_others():
 def test_a_wrong_layout_is_named(sources, message):
     with pytest.raises(ValueError, match=message):
         hbd.ApplyOFDMRelay(EQUAL)(X_GRID[..., :2, :], H_FREQ, 0.1, interference=sources)
+
+
+def test_an_interferer_that_a_graph_would_freeze_is_named():
+    rng = np.random.default_rng(1)
+
+    def jammer(batch_size):
+        return hbd.Interference(rng.normal(size=(3, 16, 1)), tf.random.normal([3, 8, 1]))
+
+    link = hbd.RelayLink(EQUAL, 2, 16, num_symbols=4, channel=H_FLAT, interference=jammer)
+    with pytest.warns(UserWarning, match="interference draws outside TensorFlow"):
+        tf.function(link).get_concrete_function(3, 10.0)

@@ -138,3 +138,21 @@ def test_an_analog_stage_learns_through_phase_bits():
         optimizer.apply(tape.gradient(loss, relay.trainable_weights), relay.trainable_weights)
     assert se(relay) > 0.9 * matched
     np.testing.assert_allclose((4 * relay.design(h, 1.0, 1.0).f_r.numpy()) ** 4, 1, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scheme": "optimized"},
+        {"scheme": "df"},
+        {"scheme": "zf", "power_control": hbd.RelayOptimizer(4)},
+        {"scheme": "zf", "beamformer": "refined"},
+    ],
+    ids=["optimized", "df", "power control", "refined"],
+)
+def test_a_gradient_that_misses_a_search_warns_and_no_other_does(options):
+    relay, h = relay_of(num_user_ant=1, **options), rayleigh(2, 8, 4).astype("complex64")
+    (g,) = gradient(lambda true: hbd.spectral_efficiency(true, relay.design(h, 5.0, 5.0)), h)
+    assert np.any(g)
+    with pytest.warns(UserWarning, match="No gradient passes through"):
+        gradient(lambda h: hbd.spectral_efficiency(h, relay.design(h, 5.0, 5.0)), h)

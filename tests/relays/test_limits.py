@@ -1,5 +1,7 @@
 """The physical limits hold, or are reported, whoever made the design."""
 
+import dataclasses
+
 import keras
 import numpy as np
 import pytest
@@ -72,7 +74,32 @@ class Generous(hbd.TwoWayRelay):
         return super().design(h, p_user, 2 * p_relay, *noise, **options)
 
 
+class Normalizing(hbd.TwoWayRelay):
+    """Its design keeps the limits on its own channel, and on no other."""
+
+    def design(self, h, *levels, **options):
+        return super().design(h / 2, *levels, **options)
+
+
+class LouderLimiter(hbd.SoftLimiter):
+    def call(self, x):
+        return 1.1 * super().call(x)
+
+
+def with_other_levels(relay, task):
+    levels = task.levels._replace(p_relay=2 * task.levels.p_relay)
+    louder = dataclasses.replace(task, stages=task.stages._replace(levels=levels))
+    return hbd.TwoWayRelay.make_design(relay, louder)
+
+
 BROKEN = {
+    "channel": ("p_relay", lambda: Normalizing(1)),
+    "task": (
+        "p_relay",
+        lambda: type("Mine", (hbd.TwoWayRelay,), {"make_design": with_other_levels})(1),
+    ),
+    "subclass": ("p_relay", lambda: hbd.TwoWayRelay(1, power_amplifier=LouderLimiter(30))),
+    "slightly": ("p_relay", lambda: amplified("radiate", 1.05)),
     "d": (
         "p_user",
         lambda: changing_its_design(lambda x: x.replace(d=x.d * ONE_USER, core=x.core / 2)),
@@ -89,11 +116,50 @@ BROKEN = {
 }
 
 
+@pytest.mark.parametrize("batch_size", [1, 8])
 @pytest.mark.parametrize("fault", BROKEN)
-def test_a_link_says_which_limit_is_broken(fault):
+def test_a_link_says_which_limit_is_broken(fault, batch_size):
     words, make = BROKEN[fault]
     with pytest.warns(UserWarning, match=words):
-        hbd.RelayLink(make(), 2, 12, channel=H)(8, 10.0)
+        hbd.RelayLink(make(), 2, 12, channel=H[:batch_size])(batch_size, 10.0)
+
+
+@pytest.mark.parametrize("fault", ["d", "core", "task", "amplifier"])
+def test_a_design_says_so_where_stages_are_trained(fault):
+    words, make = BROKEN[fault]
+    with pytest.warns(UserWarning, match=words):
+        make().design(H[0], 10.0, 10.0)
+
+
+def test_the_metrics_say_so_of_an_edited_design_in_a_graph_too():
+    design = hbd.TwoWayRelay(1).design(H, 10.0, 10.0)
+    for metric in hbd.stream_sinr, hbd.relay_power, tf.function(hbd.spectral_efficiency):
+        assert np.all(metric(H, design.replace(core=0.9 * design.core, no_relay=0.5)) > 0)
+        with pytest.warns(UserWarning, match="p_relay"):
+            metric(H, design._replace(core=1.1 * design.core))
+
+
+def test_it_does_not_matter_whose_class_breaks_a_limit(monkeypatch):
+    honest, twice = hbd.TwoWayRelay.make_design, tf.fill([8], np.float64(2))
+    relay = hbd.TwoWayRelay(1)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="p_relay"):
+        patch.setattr(hbd.TwoWayRelay, "make_design", lambda *x: honest(*x).with_gain(twice))
+        hbd.RelayLink(relay, 2, 12, channel=H)(8, 10.0)
+    relay.beamformer = hbd.FullRFBeamformer()
+    relay.beamformer.is_analog = True
+    with pytest.warns(UserWarning, match="needs amplitudes"):
+        relay.design(H, 1.0, 1.0)
+
+
+@pytest.mark.filterwarnings("ignore:The design states less noise")
+@pytest.mark.parametrize("factor", [0.25, 4])
+def test_the_noise_that_a_design_assumes_is_not_the_one_that_it_meets(factor):
+    class Assuming(hbd.TwoWayRelay):
+        def design(self, h, p_user, p_relay):
+            return super().design(h, p_user, p_relay, 1.0, factor)
+
+    se = hbd.RelayLink(Assuming(1), 2, 12, channel=H).simulate(8, snr_db=10.0).se
+    np.testing.assert_allclose(se, se_of(hbd.TwoWayRelay(1), H, 10.0, 10.0), rtol=1e-4)
 
 
 def test_a_graph_and_a_block_say_so_too():
@@ -109,10 +175,11 @@ def test_own_code_that_keeps_the_limits_gets_no_warning(csi):
         assert np.isfinite(link.simulate(8, snr_db=10.0).se).all()
 
 
-def test_a_design_that_an_override_takes_from_elsewhere_gets_the_relays_hardware():
+@pytest.mark.parametrize("adc_bits", [None, 8])
+def test_a_design_that_an_override_takes_from_elsewhere_gets_the_relays_hardware(adc_bits):
     class Delegating(hbd.TwoWayRelay):
         def design(self, *arguments, **options):
-            return hbd.TwoWayRelay(1).design(*arguments, **options)
+            return hbd.TwoWayRelay(1, adc_bits=adc_bits).design(*arguments, **options)
 
     result = hbd.RelayLink(Delegating(1, adc_bits=2), 2, 12, channel=H).simulate(8, snr_db=20.0)
     expected = se_of(hbd.TwoWayRelay(1, adc_bits=2), H, 100.0, 100.0)
@@ -145,6 +212,15 @@ def test_a_sweep_marks_the_relays_that_break_a_limit(tmp_path):
         assert len({str(warning.message) for warning in caught}) == 2
         marks = [(row["needs_amplitudes"], row["breaks_limits"]) for row in rows]
         assert marks == [(1, None), (None, 1), (None, None)]
+
+
+def test_amplitudes_on_a_weak_row_count_too():
+    def beamformer(h):
+        rows = tf.linalg.adjoint(h)
+        return tf.concat([tf.sign(rows[..., :3, :]), 1e-6 * rows[..., 3:, :]], -2)
+
+    with pytest.warns(UserWarning, match="beamformer needs amplitudes"):
+        hbd.TwoWayRelay(1, beamformer=beamformer).design(H, 1.0, 1.0)
 
 
 def test_users_beams_that_need_amplitudes_are_pointed_out():

@@ -31,3 +31,11 @@ def test_a_link_takes_weights_when_it_is_built_and_by_call():
 def test_a_link_refuses_weights_that_its_relay_has_no_use_for():
     with pytest.raises(ValueError, match="weights are for a search or a choice of streams"):
         hbd.RelayLink(relay_of("aligned", num_streams=1), 2, 16, weights=FIRST)
+
+
+def test_weights_that_are_all_zero_are_named():
+    h, relay = rayleigh(2, 8, 4), relay_of("aligned", 1, stream_selection="greedy")
+    with pytest.warns(UserWarning, match="all zero"):
+        relay.design(h, 1.0, 1.0, weights=[[1, 0, 0, 0], [0, 0, 0, 0]])
+    with pytest.warns(UserWarning, match="all zero"):
+        hbd.RelayOptimizer(weights=[0, 0])

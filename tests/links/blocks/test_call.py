@@ -105,7 +105,8 @@ def test_another_downlink_passes_the_time_domain():
 
 def test_a_held_design_keeps_its_matrices_on_a_new_channel_and_in_new_noise():
     first = OFDM.simulate(2 * X_GRID, H_FREQ, 0.1, p_relay=3.0)
-    later = OFDM.simulate(2 * X_GRID, OTHER, 0.2, design=first.design)
+    with pytest.warns(UserWarning, match="keeps its own p_relay"):
+        later = OFDM.simulate(2 * X_GRID, OTHER, 0.2, design=first.design)
     expected = EQUAL.design_wideband(H_BAND, 4.0, 3.0, 0.1).replace(no_relay=0.2, no_user=0.2)
     np.testing.assert_array_equal(later.design.core, first.design.core)
     np.testing.assert_allclose(later.se, band_se(expected, OTHER), rtol=2e-3)
@@ -153,7 +154,7 @@ def test_a_graph_can_choose_between_a_new_and_a_held_design_in_a_loop():
 
 
 def test_one_design_of_the_callers_own_serves_a_whole_batch():
-    design = EQUAL.design(H_FLAT[0], 2.0, 2.0, 0.1)
+    design = EQUAL.design(H_FLAT[0], 0.5, 0.8, 0.1)
     out = FLAT.simulate(X, H_FLAT[0], 0.1, design=design)
     np.testing.assert_allclose(out.se, [hbd.spectral_efficiency(H_FLAT[0], design)] * 3, 1e-4)
 

@@ -129,7 +129,7 @@ def test_the_se_passes_gradients_to_the_channel():
 
 @pytest.mark.parametrize("jit_compile", [False, True])
 def test_a_graph_is_traced_once_for_all_values_of_the_new_arguments(jit_compile):
-    block = hbd.ApplyOFDMRelay(relay_of("aligned", 1, num_rf_chains=5))
+    block = hbd.ApplyOFDMRelay(relay_of("aligned", 1, num_rf_chains=5), p_user=2.0)
     h, x = rayleigh(2, 1, 8, 4, 1, 1, 2).astype(np.complex64), tf.ones([2, 4, 1, 2, 2])
 
     def two_slots(p_user, mask, g):
