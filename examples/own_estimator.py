@@ -25,11 +25,9 @@ pilots = ofdm.ResourceGridMapper(sounding)(np.zeros([BATCH_SIZE, 4, 2, 0], np.co
 covariance = ofdm.tdl_freq_cov_mat("A", SPACING, FFT_SIZE, DELAY_SPREAD)
 static = np.ones([1, 1], np.complex64)  # the covariance over time
 lmmse = ofdm.LMMSEInterpolator(sounding.pilot_pattern, static, covariance, order="f-t")
-# The relay takes the error for independent of the estimate, as it is for LMMSE. An LS estimate
-# holds its own noise, so at a low SNR the relay expects too much, and sends less than it may.
-estimators = {
-    "LMMSE": ofdm.LSChannelEstimator(sounding, interpolator=lmmse),
-    "LS, nearest pilot": ofdm.LSChannelEstimator(sounding, "nn"),
+estimators = {  # each with its kind, since an LS estimate holds its own noise and is too large
+    "LMMSE": (ofdm.LSChannelEstimator(sounding, interpolator=lmmse), "lmmse"),
+    "LS, nearest pilot": (ofdm.LSChannelEstimator(sounding, "nn"), "ls"),
 }
 
 # One estimate serves both phases of an exchange, so the data has 14 of 15 symbols.
@@ -44,9 +42,10 @@ for snr_db in SNRS_DB:
     no = 10 ** (-snr_db / 10)
     se["perfect CSI, no pilots"].append(np.sum(apply.simulate(x, h_freq, no).se, -1).mean())
     y = channel.ApplyOFDMChannel()(pilots, h_freq, no)
-    for label, estimator in estimators.items():
+    for label, (estimator, kind) in estimators.items():
+        block = hbd.ApplyOFDMRelay(relay, resource_grid=grid, smooth=False, estimate_kind=kind)
         h_hat, err_var = estimator(2**0.5 * y, 2 * no)  # scaled to the pilots that Sionna expects
-        out = apply.simulate(x, h_freq, no, h_hat=h_hat, err_var=err_var)
+        out = block.simulate(x, h_freq, no, h_hat=h_hat, err_var=err_var)
         se[label].append(data_share * np.sum(out.se, -1).mean())
 
 axes = plt.figure(figsize=(5, 3.5), layout="constrained").gca()
