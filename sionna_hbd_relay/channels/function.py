@@ -110,10 +110,10 @@ class ChannelFunction(StoredChannels):
 
     def _call(self, index: int) -> NDArray[np.complex128]:
         with seeded(int(np.random.SeedSequence([self._seed, index]).generate_state(1)[0])):
-            h = np.array(self._function(_BLOCK), np.complex128)
+            h = np.array(np.ma.array(self._function(_BLOCK), np.complex128).filled(np.nan))
         if h.ndim not in (3, 4) or len(h) != _BLOCK or not np.isfinite(h).all():
             raise ValueError(
-                f"channels({_BLOCK}) returned shape {h.shape}: return finite values of shape "
-                "[batch_size, N_R, 2·K·N_U], or [batch_size, subcarriers, N_R, 2·K·N_U]."
+                f"channels({_BLOCK}) returned shape {h.shape}: return finite, unmasked values of "
+                "shape [batch_size, N_R, 2·K·N_U], or [batch_size, subcarriers, N_R, 2·K·N_U]."
             )
         return h

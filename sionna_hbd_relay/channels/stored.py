@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from .. import checks
 from ..settings import Grid
+from .survey import Survey
 
 _PART = 2**20  # entries read at a time
 
@@ -66,24 +67,19 @@ class StoredChannels(ABC):
 
     def scan(self, count: int, into: NDArray[np.complex128] | None = None) -> float:
         """Read the first draws once, so that damage shows early, and give their mean gain in dB."""
-        power, num_zero, is_real, at = 0.0, 0, True, 0
+        survey, at = Survey(self.name, self.shape[1:]), 0
         with tqdm(desc=f"reading {self.name}", total=count, unit=" draws", delay=2) as bar:
             for h in self._parts(0, count):
-                power += np.vdot(h, h).real
-                num_zero += int(np.sum(~h.reshape(len(h), -1).any(1)))
-                is_real &= not h.imag.any()
+                survey.add(h)
                 if into is not None:
                     into[at : at + len(h)] = h
                 at += len(h)
                 bar.update(len(h))
-        if is_real:
+        if survey.is_real:
             self._warn_of_real_values()
-        if num_zero:
-            checks.warn(
-                f"{num_zero} of the {count} samples of {self.name} are all zero, and count with an "
-                "SE of 0: remove them, or give num_channels if they come last."
-            )
-        return 10 * math.log10(power / (count * math.prod(self.shape[1:])) + 1e-300)
+        for finding in survey.findings():
+            checks.warn(finding)
+        return survey.gain_db
 
     def _warn_of_real_values(self) -> None:
         checks.warn(f"The {self.name}'s channels have no imaginary part: make them complex.")

@@ -8,7 +8,7 @@ from .tree import Array, Record, twins
 from .variables import list_arrays, select
 
 _SMALL = 64  # entries; a matrix this small beside a larger one is taken for a parameter
-_MOST_LINES = 16
+_MOST_LINES = 15
 
 
 class Choice(NamedTuple):
@@ -22,10 +22,11 @@ def choose(root: Record, variable: str | None, file_name: str) -> Choice:
         return Choice(variable, array)
     arrays = list_arrays(root)
     names = candidates(arrays)
+    broken = tuple(name for name in arrays if arrays[name].kind == "broken link")
     if variable is not None:
         cause = f"variable={variable!r} names no numbers in {file_name}."
-    elif not names and len(arrays) == 1:  # so that its own problem is told
-        return Choice(*arrays.popitem())
+    elif not names and (broken or len(arrays) == 1):  # so that its own problem is told
+        return Choice(name := (*broken, *arrays)[0], arrays[name])
     elif not names:
         cause = f"{file_name} holds no matrix of numbers: save the channels as one."
     elif len(names) > 1 and (choice := _main_array(root, names, arrays)):
@@ -43,7 +44,7 @@ def choose(root: Record, variable: str | None, file_name: str) -> Choice:
             "new first axis, or the name of the one to use."
         )
     else:
-        return Choice(names[0], arrays[names[0]])
+        return Choice(names[0], arrays[names[0]], broken)
     raise ValueError(f"{cause} It has:\n{listing(arrays)}")
 
 
@@ -66,7 +67,7 @@ def _plain_arrays(record: Record, prefix: str = "") -> Iterator[tuple[str, Array
     for name in record.names:
         if isinstance(node := record.get(name), Record):
             yield from _plain_arrays(node, prefix + name + node.separator)
-        elif isinstance(node, Array) and not node.problem:
+        elif isinstance(node, Array) and not node.problem and not node.link:
             yield prefix + name, node
 
 
@@ -83,6 +84,7 @@ def candidates(arrays: dict[str, Array]) -> list[str]:
     matrices = {
         name: x
         for name, x in arrays.items()
+        if x.link != "soft"  # which is another name for one of the others
         if 0 not in x.shape and len(x.long_axes) >= (1 if x.kind == "pickled array" else 2)
     }
     pairs = real_twins(matrices)
@@ -111,6 +113,6 @@ def listing(arrays: dict[str, Array]) -> str:
 
 
 def kind_of(array: Array) -> str:
-    if array.kind.startswith(("empty", "pickled")):
+    if array.kind.startswith(("empty", "pickled", "broken")):
         return array.kind
     return f"{'complex' if array.is_complex else 'real'} {array.kind}"

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -27,6 +28,7 @@ _OTHER_FILES: dict[tuple[bytes, ...], str] = {
     (b"# Created by Octave", b"# name:"): f"in Octave's text format: {_SAVE_V7}",
     (b"Octave-1-",): f"in Octave's binary format: {_SAVE_V7}",
     (b"\x1f\x8b",): f"compressed with gzip: unpack it, or {_SAVE_V7}",
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05"): "in NetCDF's classic format: convert it with nccopy -4",
     (b"PK",): "a zip file with no NumPy array: save one with numpy.save",
     (b"<!DOCTYPE", b"<!doctype", b"<html"): "a web page: download the raw file",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -35,35 +37,49 @@ _OTHER_FILES: dict[tuple[bytes, ...], str] = {
 }
 _FROM_TEXT = (
     "a text table: convert it with numpy.save('H.npy', numpy.loadtxt({path!r}, complex, "
-    "delimiter=',', encoding='utf-8-sig', converters=lambda x: x.replace('i', 'j').replace(' ', "
-    "''))), and add skiprows=1 if it has a header"
+    "delimiter={delimiter!r}, quotechar='\"', encoding='utf-8-sig', converters=lambda x: "
+    "x.lower().replace(' ', '').replace('+-', '-').replace('i', 'j'){decimal})), and add "
+    "skiprows=1 if it has a header"
 )
+# What shows each delimiter in a row. Beside any of them, a comma is a decimal point.
+_DELIMITERS = {rb";": ";", rb"\S\t": "\t", rb"\d +\d|^[^,]*$": None}
 _FROM_TORCH = (
     "a PyTorch file, and nothing is ever unpickled: convert it with numpy.save('H.npy', "
     "torch.load({path!r}, 'cpu', weights_only=True).numpy(force=True)), and put ['NAME'] before "
     ".numpy if it holds a dict"
 )
-_OTHER_SUFFIXES = {".csv": _FROM_TEXT, ".pt": _FROM_TORCH, ".pth": _FROM_TORCH}
 
 
 def open_file(path: Path, as_stored: bool = False) -> Record:
     """The variables of a .npy, .npz, .h5 or .mat file; ``as_stored`` is for :func:`open_hdf5`."""
     with path.open("rb") as file:
-        head = file.read(128)
+        head = file.read(2**16)
     if head.startswith(b"\x93NUMPY"):
         return _npy(path)
     if head.startswith(b"PK") and (archive := _npz(path)).names:
         return archive
     if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
         return open_hdf5(path, head.startswith(b"MATLAB"), as_stored)
-    if (advice := _OTHER_SUFFIXES.get(path.suffix.lower())) and not head.startswith(b"MATLAB"):
-        raise UnreadableError(f"it is {advice.format(path=str(path))}")
+    if head.startswith(b"MATLAB"):
+        return _mat(path)
+    if (suffix := path.suffix.lower()) in (".pt", ".pth"):
+        raise UnreadableError(f"it is {_FROM_TORCH.format(path=str(path))}")
     for beginnings, what in _OTHER_FILES.items():
         if head.lstrip().startswith(beginnings):
             raise UnreadableError(f"it is {what}")
-    if head.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+    if suffix in (".csv", ".tsv", ".txt") or (re.search(rb"\d", head) and min(head) >= ord("\t")):
+        raise UnreadableError(f"it is {_advice_on_text(path, head)}")
+    if suffix == ".mat":
         return _mat(path)
     raise ValueError("it is not a .npy, .npz, .h5 or .mat file")
+
+
+def _advice_on_text(path: Path, head: bytes) -> str:
+    """Word the conversion of a table, with the delimiter of the longest of its last rows."""
+    row = max(head.strip().splitlines()[1:][-2:] or [head], key=len)
+    delimiter = next((x for sign, x in _DELIMITERS.items() if re.search(sign, row)), ",")
+    decimal = ".replace(',', '.')" * (delimiter != "," and b"," in row)
+    return _FROM_TEXT.format(path=str(path), delimiter=delimiter, decimal=decimal)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

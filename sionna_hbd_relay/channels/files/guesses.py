@@ -70,10 +70,17 @@ def _usual_orders(shape: tuple[int, ...], is_complex: bool) -> list[str]:
         parts = [] if is_complex else [axis for axis, size in enumerate(sizes) if size == 2]
         variants = [[*names[:at], "complex", *names[at:]] for at in parts] or [names]
         readings += [Axes(tuple(full), sizes) for full in variants if len(full) == len(sizes)]
-    readings = [axes for axes in readings if not axes.misfit]
-    readings = [axes for axes in readings if axes.size("pool") > 1 or axes.size("user") % 2 == 0]
     readings.sort(key=lambda axes: (UNNAMED not in axes.names, _oddness(axes)))
+    readings = [axes for axes in map(_with_pool_if_odd, readings) if not axes.misfit]
+    readings = [axes for axes in readings if axes.size("pool") > 1 or axes.size("user") % 2 == 0]
     return list(dict.fromkeys(map(_without_short_axes, readings)))
+
+
+def _with_pool_if_odd(axes: Axes) -> Axes:
+    """Make a pool of each sample's users if their number is odd, since they make no whole pairs."""
+    if axes.size("user") % 2 == 0 or "sample" not in axes.names:
+        return axes
+    return axes._replace(names=tuple("pool" if name == "user" else name for name in axes.names))
 
 
 def _is_accepted(order: str, array: Array) -> bool:

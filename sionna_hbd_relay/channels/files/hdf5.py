@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 
 from . import tree
-from .tree import Node, Record
+from .datasets import doubt_about, read_dataset
+from .tree import Node, Record, UnreadableError
 
 Found = TypeVar("Found")
 
@@ -31,11 +32,16 @@ class _Reader(NamedTuple):
     path: Path
     matlab: bool
     octave: bool
-    parents: tuple[int, ...] = ()  # their addresses: links may lead in a circle
+    parents: tuple[tuple[Path, int], ...] = ()  # their addresses: links may lead in a circle
+    attributes: tuple[str, ...] = ()  # their attributes' names
+    link: str = ""  # as for an Array
+    written: int = 0  # when a linked file was last written, which a sweep does not watch
 
     def _open_and_apply(
         self, key: str | h5py.Reference, use: Callable[[h5py.HLObject], Found]
     ) -> Found:
+        if self.written and self.written != self.path.stat().st_mtime_ns:
+            raise UnreadableError(f"its linked file '{self.path}' has changed: open it anew")
         with h5py.File(self.path, "r") as file:
             return use(file[key])
 
@@ -43,9 +49,11 @@ class _Reader(NamedTuple):
         return self._open_and_apply(key, self._convert)
 
     def _convert(self, item: h5py.HLObject) -> Node:
-        if (address := h5py.h5o.get_info(item.id).addr) in self.parents:
+        if (address := (self.path, h5py.h5o.get_info(item.id).addr)) in self.parents:
             return None
-        inner = self._replace(parents=(*self.parents, address))
+        inner = self._replace(
+            parents=(*self.parents, address), attributes=(*self.attributes, *item.attrs)
+        )
         if isinstance(item, h5py.Dataset):
             return inner._matlab_dataset(item) if self.matlab else inner._dataset(item, False)
         if not isinstance(item, h5py.Group):
@@ -59,13 +67,28 @@ class _Reader(NamedTuple):
     def _group(self, group: h5py.Group, separator: str) -> Record:
         reference = group.ref
 
-        def member(name: str, group: h5py.Group) -> Node:
-            is_here = isinstance(group.get(name, getlink=True), h5py.HardLink)
-            return self._convert(group[name]) if is_here else None
-
         names = [name for name in group if not name.startswith("#")]
         return Record(
-            names, lambda name: self._open_and_apply(reference, partial(member, name)), separator
+            names,
+            lambda name: self._open_and_apply(reference, partial(self._member, name)),
+            separator,
+        )
+
+    def _member(self, name: str, group: h5py.Group) -> Node:
+        """Convert a group's member, to which a link may lead within the file or into another."""
+        if isinstance(link := group.get(name, getlink=True), h5py.HardLink):
+            return self._convert(group[name])
+        try:
+            item = group[name]
+        except (KeyError, OSError, RuntimeError):
+            target = f"{link.path} in {getattr(link, 'filename', 'this file')}"
+            advice = f"it is a link to {target}, which is missing or held open by its writer"
+            return tree.unreadable("broken link", (0,), False, f"{advice}: restore or close that")
+        if item.file == group.file:
+            return self._replace(link=self.link or "soft")._convert(item)
+        path = Path(item.file.filename).resolve()
+        return self._replace(path=path, link="external", written=path.stat().st_mtime_ns)._convert(
+            item
         )
 
     def _dataset(self, item: h5py.Dataset, reverse: bool) -> Node:
@@ -74,10 +97,11 @@ class _Reader(NamedTuple):
         reference, step = item.ref, -1 if reverse else 1
 
         def read(index: tree.Index) -> Any:
-            values = self._open_and_apply(reference, lambda item: item[index[::step]])
+            values = self._open_and_apply(reference, lambda item: read_dataset(item, index[::step]))
             return values.T if reverse else values
 
-        return tree.numbers(item.shape[::step], item.dtype, read)
+        array = tree.numbers(item.shape[::step], item.dtype, read)
+        return array and array._replace(doubt=doubt_about(item, self.attributes), link=self.link)
 
     def _matlab_dataset(self, item: h5py.Dataset) -> Node:
         if _text(item.attrs.get("MATLAB_class")) in ("char", "logical"):

@@ -5,16 +5,19 @@ import functools
 import glob
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
 from .axes import ORDER, name_axes
 from .choice import Choice, candidates, choose, kind_of, real_twins
+from .datasets import SCALE, doubt_about, read_dataset, unused_scale
 from .formats import MAX_BYTES, open_file
 from .likeness import are_nearly_identical
 from .path_advice import advice_on
@@ -31,10 +34,34 @@ def paths_of(channels: Any) -> list[Path]:
     paths: list[Path] = []
     for name in given if all(isinstance(x, str | os.PathLike) for x in given) else []:
         matches = [name] if Path(name).exists() else natural_order(glob.glob(os.fspath(name)))
+        if broken := [x for x in matches if not Path(x).exists()]:
+            raise ValueError(
+                f"'{broken[0]}' is a link to '{os.readlink(broken[0])}', which is missing."
+            )
         if not matches or not all(Path(x).is_file() for x in matches):
             raise ValueError(f"channels='{name}' is not a file: check the path.")
         paths += map(Path, matches)
     return paths
+
+
+def _in_meant_order(paths: list[Path], axes: str | None) -> list[Path]:
+    """Undo a shell's order, 1, 10, 2, where it matters and cannot be a choice; else warn of it."""
+    names = list(map(str, paths))
+    natural = natural_order(names)
+    by_locale = sorted(names, key=lambda name: re.sub(r"[\W_]", "", name.lower()))
+    if names == natural or names not in (sorted(names), by_locale):
+        return paths
+    # A shell gives a whole series. The order of samples changes no result, so their draws stay.
+    common = os.path.commonprefix(names)
+    series = glob.escape(common) + re.sub(r"\d+", "[0-9]*", glob.escape(names[0][len(common) :]))
+    are_draws = (axes or "sample").strip().lower().startswith(("sample", "pool"))
+    is_undone = not are_draws and len(glob.glob(series)) == len(names)
+    checks.warn(
+        f"The files from {names[0]} on come in a shell's order, as in 1, 10, 2, and are stacked "
+        f"{'by their numbers instead' if is_undone else 'in that order'}. To ask for the order of "
+        f"their numbers, give a pattern in quotes: channels='{series.replace('[0-9]', '')}'."
+    )
+    return list(map(Path, natural)) if is_undone else paths
 
 
 @contextlib.contextmanager
@@ -47,10 +74,12 @@ def reading(name: object) -> Iterator[None]:
     except Exception as error:  # each library has its own exceptions for a damaged file
         if str(name) in str(error) and type(error) is ValueError:  # this package's own
             raise
-        raise ValueError(
-            f"'{name}' cannot be read: {error}. If it is truncated or damaged, copy or save it "
-            "again, as a plain numeric array."
-        ) from None
+        fix = "If it is truncated or damaged, copy or save it again, as a plain numeric array."
+        if re.search("unable to lock|already open for write", str(error)):
+            fix = "Its writer still holds it open: let that program close it, or read a copy."
+        elif isinstance(error, PermissionError):
+            fix = "Check its permissions, and that no other program holds it open."
+        raise ValueError(f"'{name}' cannot be read: {error}. {fix}") from None
 
 
 class Table:
@@ -61,7 +90,7 @@ class Table:
     ) -> None:
         self.allow_wide = allow_wide
         self._variable, self._root = variable, Record([], lambda _: None)
-        if paths := paths_of(channels):
+        if paths := _in_meant_order(paths_of(channels), axes):
             self.name = paths[0].name
             if len(paths) > 1:
                 self.name += f" and {len(paths) - 1} more"
@@ -120,8 +149,10 @@ class Table:
                 "is read with its members as samples: confirm it with axes=sample,relay,user, or "
                 "give axes=user,relay,ant if they are users."
             )
-        if doubt:
-            checks.warn(f"{self.subject} {doubt}")
+        probe, scales = self._first_samples(), list(filter(SCALE.search, self._root.names))
+        is_packed = scales and probe.any() and (probe == probe.round()).all()
+        for text in filter(None, (doubt, self._array.doubt, is_packed and unused_scale(scales[0]))):
+            checks.warn(f"{self.subject} {text}")
         if (at := self._array.parts_axis) is not None and self.axes.names[at] != "complex":
             checks.warn(
                 f"{self.subject} is read as {self.axes}, but its axis {at + 1} is made of what "
@@ -134,21 +165,20 @@ class Table:
                     f"{self.subject} changes over its time axis, and only the first step is used. "
                     "To use all as draws, name that axis sample."
                 )
-        if "user" in self.axes.names and self._has_nearly_identical_users():
+        users = probe[..., :: self.axes.size("ant")]
+        if "user" in self.axes.names and are_nearly_identical(users.reshape(-1, *users.shape[2:])):
             checks.warn(
                 f"{self.subject} has nearly identical users when it is read as {self.axes}. If "
                 "they are subcarriers or time steps, name that axis so in axes=ORDER; "
                 "hbd-relay inspect suggests orders."
             )
 
-    def _has_nearly_identical_users(self) -> bool:
+    def _first_samples(self) -> NDArray[np.complex128]:
         affordable = max(1, _PROBED_ENTRIES // math.prod(self.entry_shape))
         try:
-            h = self.read(0, min(self.axes.size("sample"), _PROBED_SAMPLES, affordable))
+            return self.read(0, min(self.axes.size("sample"), _PROBED_SAMPLES, affordable))
         except ValueError:  # told later, if the run uses these samples
-            return False
-        first_antennas = h[..., :: self.axes.size("ant")]
-        return are_nearly_identical(first_antennas.reshape(-1, *first_antennas.shape[2:]))
+            return np.zeros((0, *self.entry_shape), np.complex128)
 
     def warn_of_real_values(self) -> None:
         """For an array in which no imaginary part was found."""
@@ -209,7 +239,16 @@ class Table:
                     "or unsigned integers, convert it to complex numbers first."
                 )
             values = values[0].astype(float) + 1j * values[1].astype(float)
-        h = np.ascontiguousarray(values.reshape(-1, *self.entry_shape), np.complex128)
+        values = values.reshape(-1, *self.entry_shape)
+        if np.ma.is_masked(values):
+            is_masked = np.ma.getmaskarray(values)
+            if "pool" not in self.axes.names or not is_masked.all():  # a pool passes over zeros
+                raise ValueError(
+                    f"{self.name} holds masked or fill values in '{self._variable}', first in "
+                    f"sample {start + is_masked.any((1, 2, 3)).argmax()} (counting from 0): remove "
+                    "what is missing, or give num_channels if it comes last."
+                )
+        h = np.ascontiguousarray(np.ma.filled(values, 0), np.complex128)
         if not (finite := np.isfinite(h).all((1, 2, 3))).all():
             raise ValueError(
                 f"{self.name} holds NaN or Inf in '{self._variable}', first in sample "
@@ -234,9 +273,13 @@ def _question_path_gains(file: Path, root: Record, variable: str | None, axes: s
 
 
 def _in_memory(channels: Any, variable: str | None) -> Array:
-    h = np.asarray(channels)
+    members = channels if isinstance(channels, list | tuple) else [channels]
+    h = np.ma.array(channels) if any(map(np.ma.isMaskedArray, members)) else np.asarray(channels)
+    doubt = ""
+    if isinstance(channels, h5py.Dataset):
+        h, doubt = read_dataset(channels, ()), doubt_about(channels, channels.attrs)
     if variable not in (None, "channels"):
         raise ValueError(f"variable={variable!r} is for a file: with an array, leave it out.")
     if (array := numbers(h.shape, h.dtype, h.__getitem__)) is None:
         raise ValueError(f"channels holds {h.dtype} values: give a path, or an array of numbers.")
-    return array
+    return array._replace(doubt=doubt)

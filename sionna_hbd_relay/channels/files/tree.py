@@ -1,5 +1,6 @@
 """What any file holds, whatever its format. Nothing is read before it is asked for."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 Index = tuple[slice, ...]
 # How the names of real and imaginary parts differ, as words or as the endings of Hr and Hi.
-_PARTS = {"real": "imag", "re": "im", "r": "i", "i": "q"}
+_PARTS = {"real": ("imag", "imaginary", "img", "im"), "re": ("im",), "r": ("i",), "i": ("q",)}
 
 
 class UnreadableError(ValueError):
@@ -26,6 +27,8 @@ class Array(NamedTuple):
     kind: str = "array"
     problem: str = ""  # why it cannot be read, and what to do
     parts_axis: int | None = None  # the axis along which a real and an imaginary part are stacked
+    doubt: str = ""  # why its values may not be the ones that were meant
+    link: str = ""  # "soft" or "external", if one of HDF5's links leads to it
 
     @property
     def long_axes(self) -> list[int]:
@@ -63,7 +66,7 @@ def numbers(shape: tuple[int, ...], dtype: Any, read: Callable[[Index], Any]) ->
 
     def read_parts(index: Index) -> NDArray[np.complex128]:
         real, imaginary = (values[name] for values in [read(index)] for name in pairs[0])
-        return np.asarray(real.astype(float) + 1j * imaginary.astype(float))
+        return np.asanyarray(real.astype(float) + 1j * imaginary.astype(float))
 
     return Array(shape, True, read_parts)
 
@@ -104,8 +107,9 @@ def twins(names: Collection[str]) -> list[tuple[str, str]]:
     by_lower_case = {name.lower(): name for name in names}
     imaginary_of = {}
     for lower, name in by_lower_case.items():
-        for real, imaginary in _PARTS.items():
-            for match in re.finditer(real if len(real) > 1 else f"{real}$|^{real}(?=_)", lower):
+        for real, words in _PARTS.items():
+            pattern = real if len(real) > 1 else f"{real}$|(?<![a-z]){real}(?![a-z])"
+            for match, imaginary in itertools.product(re.finditer(pattern, lower), words):
                 other = lower[: match.start()] + imaginary + lower[match.end() :]
                 if other in by_lower_case:
                     imaginary_of[name] = by_lower_case[other]

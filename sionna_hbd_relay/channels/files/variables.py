@@ -43,7 +43,7 @@ def _select(node: Node, path: str) -> Array | None:
         member = node.get(int(np.ravel_multi_index(by_column, node.shape)))
         return _select(member, path[position.end() :])
     if not isinstance(node, Record):
-        return None if path.strip("/") else node
+        return None if node and path.strip("/") and node.kind != "broken link" else node
     # A name may hold dots itself, so each place where it could end is tried, the last first.
     for start in (path, path.lstrip("./")):
         for end in reversed([m.start() for m in re.finditer(r"[./{(]|$", start)]):
@@ -55,9 +55,7 @@ def _select(node: Node, path: str) -> Array | None:
 
 
 def _series(record: Record, names: list[str]) -> Cells:
-    ordered = (
-        list(pairs[0]) if len(names) == 2 and (pairs := twins(names)) else natural_order(names)
-    )
+    ordered = natural_order(names)
     return Cells("group", (len(ordered),), lambda position: record.get(ordered[position]), ordered)
 
 
@@ -68,6 +66,10 @@ def stack(cells: Cells, path: str = "") -> Array | None:
     if not (arrays := [x for x in probes if x is not None]):
         return None
     shape = max((x.shape for x in arrays), key=math.prod)
+    is_complex = any(x.is_complex for x in arrays)
+    parts_axis = None if is_complex else _parts_axis(cells, arrays[0])
+    if parts_axis == 0 and twins(cells.names)[0][0] != cells.names[0]:  # the imaginary part first
+        return stack(cells._replace(get=lambda i: cells.get(1 - i), names=cells.names[::-1]), path)
 
     def problem(position: int) -> str:
         array, which = member(position), f"member {position + 1} of the {cells.kind}"
@@ -86,12 +88,13 @@ def stack(cells: Cells, path: str = "") -> Array | None:
             if cause := problem(position):
                 raise UnreadableError(cause)
             parts.append(member(position).read(inner))  # type: ignore[union-attr]
-        return np.stack(parts).reshape(*positions.shape, *parts[0].shape)
+        join = np.ma.stack if any(map(np.ma.is_masked, parts)) else np.stack
+        return join(parts).reshape(*positions.shape, *parts[0].shape)
 
     first_problem = next(filter(None, map(problem, range(len(probes)))), "")
-    is_complex = any(x.is_complex for x in arrays)
-    parts_axis = None if is_complex else _parts_axis(cells, arrays[0])
-    return Array((*cells.shape, *shape), is_complex, read, cells.kind, first_problem, parts_axis)
+    doubt, link = max(x.doubt for x in arrays), min(x.link for x in arrays)
+    shapes = (*cells.shape, *shape)
+    return Array(shapes, is_complex, read, cells.kind, first_problem, parts_axis, doubt, link)
 
 
 def _parts_axis(cells: Cells, member: Array) -> int | None:
@@ -103,7 +106,7 @@ def _parts_axis(cells: Cells, member: Array) -> int | None:
 
 def stack_files(paths: Sequence[Path], array_in: Callable[[int], Array]) -> Array:
     """The array of one file, or those of several along a new first axis."""
-    files = Cells("list of files", (len(paths),), array_in, [path.stem for path in paths])
+    files = Cells("list of files", (len(paths),), array_in, [str(x.with_suffix("")) for x in paths])
     return (stack(files) if len(paths) > 1 else None) or array_in(0)
 
 

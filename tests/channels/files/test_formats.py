@@ -105,12 +105,26 @@ def test_other_contents_are_told_by_name(content, message, tmp_path):
         hbd.load_channels(path)
 
 
-def test_a_csv_file_is_told_with_its_conversion(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "form", "delimiter", "point"),
+    [
+        ("a.csv", "{0.real}{0.imag:+}i", ",", "."),
+        ("a.txt", "{0.real}+{0.imag}i", ",", "."),
+        ("a.csv", '"{0.real} + {0.imag}i"', ",", "."),
+        ("a.csv", "{0.real}{0.imag:+}i", ";", ","),
+        ("a.tsv", "{0.real} + {0.imag}i", "\t", "."),
+        ("a.dat", " ({0.real}+{0.imag}j)", " ", "."),
+        ("a.mat", "{0.real}{0.imag:+}I", "  ", "."),
+    ],
+)
+def test_a_text_table_is_told_with_its_conversion(
+    name, form, delimiter, point, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    rows = (",".join(f"{x.real:.17g}{x.imag:+.17g}i" for x in row) for row in H[0])
-    Path("a.csv").write_text("\n".join(rows))
+    rows = (delimiter.join(map(form.format, row)).replace(".", point) for row in H[0])
+    Path(name).write_text("\n".join(rows))
     with pytest.raises(ValueError, match="a text table") as refusal:
-        hbd.load_channels("a.csv")
+        hbd.load_channels(name)
     exec(re.search(r"numpy\.save.*\)", str(refusal.value))[0], {"numpy": np})
     same(hbd.load_channels("H.npy"), H[:1])
 

@@ -106,3 +106,35 @@ def test_another_name_for_the_axis_of_two_parts_is_questioned(axes, tmp_path):
     np.savez(path := tmp_path / "a.npz", H_re=h.real, H_im=h.imag)
     with pytest.warns(UserWarning, match="its axis 1 is made of .* name that axis complex"):
         hbd.load_channels(path, axes, "H_re,H_im")
+
+
+@pytest.mark.parametrize("key", [str, lambda path: path.name.replace(".", "")], ids=["C", "en_US"])
+def test_files_in_a_shells_order_keep_their_partners(key, tmp_path):
+    h = rayleigh(12, 32, 2)
+    paths = [tmp_path / f"user{k + 1}.npy" for k in range(12)]
+    for path, user in zip(paths, h, strict=True):
+        np.save(path, user)
+    shells = sorted(paths, key=key)
+    as_given = h[[paths.index(path) for path in shells]]
+    with pytest.warns(UserWarning, match="by their numbers instead"):
+        same(hbd.load_channels(shells, "user,relay,ant")[0], np.hstack(h))
+    with pytest.warns(UserWarning, match="in that order"):
+        same(hbd.load_channels(shells), as_given)
+    with pytest.warns(UserWarning, match="in that order"):  # a choice among the files
+        same(hbd.load_channels(shells[:6], "user,relay,ant")[0], np.hstack(as_given[:6]))
+    same(hbd.load_channels(paths[::-1], "user,relay,ant")[0], np.hstack(h[::-1]))
+
+
+@pytest.mark.parametrize(
+    "names", [("H_real", "H_imaginary"), ("Hr", "Hi"), ("r_1", "i_1"), ("re/H", "im/H")]
+)
+def test_the_real_part_comes_first(names, tmp_path):
+    paths = [tmp_path / f"{name}.npy" for name in names]
+    for path, part in zip(paths, (H.real, H.imag), strict=True):
+        path.parent.mkdir(exist_ok=True)
+        np.save(path, part)
+    axes = "complex,sample,relay,user"
+    for files in (paths, paths[::-1], f"{tmp_path}/{'*/' * ('/' in names[0])}*.npy"):
+        same(hbd.load_channels(files, axes), H)
+    np.savez(tmp_path / "a.npz", **{names[0]: H.real, names[1]: H.imag})
+    same(hbd.load_channels(tmp_path / "a.npz", axes, ",".join(names[::-1])), H)
