@@ -50,7 +50,7 @@ def _show_contents(channels: list[str], variable: str | None) -> None:
             for name in ([variable] if variable else likely[:_MOST_VARIABLES])
         }
         for name, x in list(chosen.items()):
-            if x and x.kind == "cell array" and not guesses(x):
+            if x and x.kind == "cell array" and all("sample,pool" in g for g in guesses(x)):
                 member = re.sub(r"^\w+", r"\g<0>{1}", name)  # such as the first base station
                 chosen[member] = select(root, member) or x
     print(f"{first.name} holds:\n{listing(arrays)}")

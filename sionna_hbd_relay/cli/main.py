@@ -1,5 +1,6 @@
 """The entry point. The work is imported only after the arguments are read."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -14,6 +15,9 @@ _RESUME = "Finished chunks are kept, and the same command resumes from there."
 
 def main(argv: list[str] | None = None) -> int:
     """Run ``hbd-relay`` and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):  # whose encoding may lack the letters of a name
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     options = parse(sys.argv[1:] if argv is None else argv)
     command = options.pop("command")
     resume = "" if command in ("plot", "inspect", "check", "required-snr") else _RESUME

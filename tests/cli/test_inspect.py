@@ -1,6 +1,8 @@
 """The command that describes a channel file."""
 
+import io
 import shlex
+import sys
 
 import numpy as np
 import pytest
@@ -95,3 +97,17 @@ def test_inspect_keeps_the_axis_of_two_parts(arguments, at, shape, tmp_path, cap
     save_h5("a.h5", {f"run_{i}/H/{name}": x for i in (0, 1) for name, x in parts.items()})
     orders = [flags[-1].split(",") for flags in suggestions(capsys, *arguments.split())]
     assert {order.index("complex") for order in orders} == {at}
+
+
+def test_an_odd_number_of_users_is_first_taken_for_a_pool(tmp_path, capsys):
+    np.save(tmp_path / "h.npy", rayleigh(500, 3, 16))
+    assert suggestions(capsys, tmp_path / "h.npy")[0][-1] == "sample,pool,relay"
+
+
+def test_a_name_that_the_outputs_encoding_lacks_is_escaped(tmp_path, monkeypatch):
+    np.save(tmp_path / "信.npy", rayleigh(6, 16, 4))
+    for stream, name, status in (("stdout", "信.npy", 0), ("stderr", "信.mat", 2)):
+        monkeypatch.setattr(sys, stream, text := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+        assert main(["inspect", str(tmp_path / name)]) == status
+        text.seek(0)
+        assert "\\u4fe1" in text.read()
