@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..results.statistics import STREAM_COLUMN
+from ..results.statistics import MARKS, STREAM_COLUMN
 from ..results.table import (
     Row,
     is_approximate,
@@ -41,18 +41,8 @@ _MARKS = (
         "Needs more draws: a few of them make up this BER, so the truth may lie far above its "
         "interval.",
     ),
-    _Mark(
-        "*",
-        "se",
-        lambda row: row.get("needs_amplitudes"),
-        "This relay's analog stage needs amplitudes, not phase shifters and switches alone.",
-    ),
-    _Mark(
-        "!",
-        "se",
-        lambda row: row.get("breaks_limits"),
-        "A design of this relay exceeds a power limit, so it has an advantage over the others.",
-    ),
+    _Mark("*", "se", lambda row: row.get("needs_amplitudes"), MARKS["needs_amplitudes"]),
+    _Mark("!", "se", lambda row: row.get("breaks_limits"), MARKS["breaks_limits"]),
 )
 
 

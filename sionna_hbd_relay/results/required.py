@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from .crossing import first_crossing
+from .statistics import MARKS
 from .table import ALL_SETTINGS, Row, is_approximate, load_results, needs_draws
 
 _ENDS = ("", "_low", "_high")
@@ -36,7 +37,8 @@ def required_snr(
         A dict for each curve, with its settings, ``snr_db``, ``snr_db_low`` and ``snr_db_high``.
         A sweep over ``ebno_db`` or ``p_user_dbm`` has the same three for that too. A value that
         the points do not enclose is None, and ``reason`` then says why. It also holds any other
-        caution, and is None if there is none.
+        caution, and is None if there is none. In a study with a relay of your own,
+        ``needs_amplitudes`` and ``breaks_limits`` are 1 if any of the curve's points has that mark.
     """
     column, target = _read_target(ber, bler, se)
     rows = load_results(path)
@@ -61,6 +63,9 @@ def required_snr(
                 offset = curve[0][axis] - curve[0]["snr_db"]
                 for end, snr in zip(_ENDS, snrs, strict=True):
                     result[axis + end] = None if snr is None else snr + offset
+        for mark in filter(rows[0].__contains__, MARKS):
+            result[mark] = 1 if any(row[mark] for row in curve) else None
+            reasons += [MARKS[mark]] if result[mark] else []
         results.append({**result, "reason": " ".join(reasons) or None})
     return results
 

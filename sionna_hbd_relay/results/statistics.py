@@ -28,7 +28,12 @@ BER_COLUMNS = (
     "ber_needs_draws",
 )
 ENERGY_COLUMNS = ("energy_efficiency", "power_drawn_w")
-MARKS = ("needs_amplitudes", "breaks_limits")  # 1 if any chunk of a user's relay has it
+MARKS = {  # 1 if any chunk of a user's relay has it
+    "needs_amplitudes": "This relay's analog stage needs amplitudes, not phase shifters and "
+    "switches alone.",
+    "breaks_limits": "A design of this relay exceeds a power limit, so it has an advantage over "
+    "the others.",
+}
 CONSUMPTION = ("radiated", "chains", "shifters", "user_chains")  # what they are computed from
 STREAM_COLUMN = "ber_stream_"
 USER_COLUMN = "se_user_"

@@ -100,3 +100,17 @@ def test_a_wrong_target_is_refused(tmp_path, capsys):
     for target, message in [("0", "ber=0.0 is not valid"), ("0.1", "needs a BER sweep")]:
         assert main(["required-snr", str(tmp_path), "--ber", target]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_a_curve_carries_the_marks_of_its_points(tmp_path, capsys):
+    unmarked = {"needs_amplitudes": None, "breaks_limits": None}
+    rows = [*curve([0, 5, 10], [1, 2, 3], "se", **unmarked)]
+    rows += curve([0, 5, 10], [2, 3, 4], "se", **unmarked, scheme="mine")
+    rows[-2]["breaks_limits"] = 1
+    write_results(tmp_path, rows)
+    hpr, mine = hbd.required_snr(tmp_path, se=2.5)
+    assert (hpr["breaks_limits"], hpr["reason"]) == (None, None)
+    assert (mine["snr_db"], mine["breaks_limits"], mine["needs_amplitudes"]) == (2.5, 1, None)
+    main(["required-snr", str(tmp_path), "--se", "2.5"])
+    lines = capsys.readouterr().out.splitlines()
+    assert ["exceeds a power limit" in line for line in lines] == [False, False, True]
