@@ -39,11 +39,22 @@ def shared_generators() -> list[object]:
     return [config, config.np_rng, config.py_rng, *behind_modules, *_tensorflow_generators()]
 
 
+def sionna_generator() -> tf.random.Generator:
+    """Return Sionna's generator, and create it on the current device if it has not been used yet.
+
+    It stays on that device, and XLA cannot read it from another. With deterministic ops Sionna
+    cannot create it, not even to set ``config.seed``.
+    """
+    if config._tf_rng is None:
+        config._tf_rng = tf.random.Generator.from_seed(random.SystemRandom().getrandbits(63))
+    return config.tf_rng
+
+
 def _tensorflow_generators() -> list[tf.random.Generator]:
     try:
-        return [config.tf_rng, tf.random.get_global_generator()]
+        return [sionna_generator(), tf.random.get_global_generator()]
     except RuntimeError:  # with deterministic ops, TensorFlow refuses to create its own
-        return [config.tf_rng]
+        return [sionna_generator()]
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arguments.inputs import TensorLike
+from ..kernels.devices import without_tf32
 from ..seeding import seeded
 from .stored import StoredChannels
 
@@ -109,7 +110,8 @@ class ChannelFunction(StoredChannels):
             checks.warn(message)
 
     def _call(self, index: int) -> NDArray[np.complex128]:
-        with seeded(int(np.random.SeedSequence([self._seed, index]).generate_state(1)[0])):
+        seed = int(np.random.SeedSequence([self._seed, index]).generate_state(1)[0])
+        with seeded(seed), without_tf32():
             h = np.array(self._function(_BLOCK), np.complex128)
         if h.ndim not in (3, 4) or len(h) != _BLOCK or not np.isfinite(h).all():
             raise ValueError(

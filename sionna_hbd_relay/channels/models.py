@@ -1,9 +1,11 @@
 """The channel models that a sweep can name."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
 import numpy as np
+import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy.channel import (
     ChannelModel,
@@ -15,6 +17,7 @@ from sionna.phy.channel import (
 from sionna.phy.channel.tr38901 import CDL, TDL, AntennaArray, RMa, UMa, UMi
 from sionna.phy.ofdm import ResourceGrid
 
+from ..kernels.devices import without_tf32
 from ..settings import Feeds, Point, has_imperfect_csi, values_for
 from .clustered import SalehValenzuela
 from .csi import ImperfectCSI
@@ -58,14 +61,17 @@ def draw_channels(
 ) -> Channels:
     """Draw a point's channels, or wrap the ``stored`` ones.
 
-    They are [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band.
+    They are [size, N_R, 2·K·N_U], or [size, 1, num_subcarriers, N_R, 2·K·N_U] for a band. Rays are
+    drawn on the CPU, since their long phases would magnify another device's rounding.
     """
     settings = _ChannelSettings(**values_for(Feeds.CHANNEL, point))
-    source = _source(settings, size, precision, stored)
-    source.examine = False  # a sweep has notes of its own, and takes the prefix as long enough
-    if (k_db := settings.rician_k_db) is not None:
-        return draw_rician(lambda: source(size).sounded, k_db, settings.num_user_ant, ageing)
-    channels = source(size, ageing=ageing)
+    has_rays = stored is None and settings.channel_model != "rayleigh"
+    with without_tf32(), tf.device("/CPU:0") if has_rays else contextlib.nullcontext():
+        source = _source(settings, size, precision, stored)
+        source.examine = False  # a sweep has notes of its own, and takes the prefix as long enough
+        if (k_db := settings.rician_k_db) is not None:
+            return draw_rician(lambda: source(size).sounded, k_db, settings.num_user_ant, ageing)
+        channels = source(size, ageing=ageing)
     if channels.sounded.shape.rank == 3 or point["num_subcarriers"] > 1:
         return channels
     h, *others = (x[:, 0, 0] for x in (channels.sounded, *channels.others))
@@ -114,12 +120,12 @@ def _model(settings: _ChannelSettings, size: int, precision: str) -> ChannelMode
     num_ant, n, num_users = settings.num_relay_ant, settings.num_user_ant, 2 * settings.num_pairs
     family, _, variant = settings.channel_model.partition("-")
     common = {"precision": precision}
+    spread = 1e-9 * (settings.delay_spread_ns or 0)
     if family == "sv":
         relay, user = (x if variant == "ula" else _most_square(x) for x in (num_ant, n))
-        delay_spread = 1e-9 * (settings.delay_spread_ns or 0)
-        return SalehValenzuela(
-            relay, user, num_users, delay_spread=delay_spread, precision=precision
-        )
+        return SalehValenzuela(relay, user, num_users, delay_spread=spread, precision=precision)
+    if family == "tdl":
+        return TDL(variant.upper(), spread, _CARRIER, num_rx_ant=num_ant, num_tx_ant=n, **common)
     arrays = _array(n, "omni", precision), _array(num_ant, "38.901", precision)
     if family in _SCENARIOS:
         indoor_loss = () if family == "rma" else ("low",)
@@ -127,10 +133,7 @@ def _model(settings: _ChannelSettings, size: int, precision: str) -> ChannelMode
         model = _SCENARIOS[family](_CARRIER, *indoor_loss, *arrays, "uplink", **losses, **common)
         model.set_topology(*gen_single_sector_topology(size, num_users, family, **common))
         return model
-    profile = variant.upper(), 1e-9 * settings.delay_spread_ns, _CARRIER
-    if family == "cdl":
-        return CDL(*profile, *arrays, "uplink", **common)
-    return TDL(*profile, num_rx_ant=num_ant, num_tx_ant=n, **common)
+    return CDL(variant.upper(), spread, _CARRIER, *arrays, "uplink", **common)
 
 
 def _array(num_ant: int, pattern: str, precision: str) -> AntennaArray:

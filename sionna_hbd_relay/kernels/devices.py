@@ -1,5 +1,6 @@
 """Which device runs the ops that are being made, and so which paths suit them."""
 
+import contextlib
 import os
 import re
 import sys
@@ -52,6 +53,17 @@ def _device_scopes() -> Iterator[str]:
         yield from (scope.display_name for scope in graph._device_function_stack.peek_objs())
         graph = getattr(graph, "outer_graph", None)
     yield context.context().device_name
+
+
+@contextlib.contextmanager
+def without_tf32() -> Iterator[None]:
+    """Inside, a GPU keeps all digits of a product in single precision, as a CPU does."""
+    was_enabled = tf.config.experimental.tensor_float_32_execution_enabled()
+    tf.config.experimental.enable_tensor_float_32_execution(False)
+    try:
+        yield
+    finally:
+        tf.config.experimental.enable_tensor_float_32_execution(was_enabled)
 
 
 def graph_by_device(function: Callable[..., Returned]) -> Callable[..., Returned]:

@@ -26,10 +26,11 @@ def run_task(task: Task) -> Outcome:
     """Compute a task in this process. Its values depend on nothing but the task."""
     with _ONE_TASK_AT_A_TIME:
         evaluate = load_evaluator()
+        from ...seeding import seeded, sionna_generator
+
+        sionna_generator()  # on the caller's device, before a task moves to the CPU
         if task.relay is None:
             return Outcome(evaluate(task), versions(), this_process())
-        from ...seeding import seeded
-
         task = task._replace(relay=unpack(task.relay))  # which may import modules that draw
         with seeded(task.signal_seed):
             return Outcome(evaluate(task), versions(), this_process())
