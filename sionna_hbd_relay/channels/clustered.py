@@ -101,9 +101,10 @@ class SalehValenzuela(ChannelModel):
         """Each ray's array response, [batch, users, clusters, rays, antennas]."""
         centres = config.tf_rng.uniform([*shape[:-1], 1, 2], -0.5, 0.5, self.rdtype)
         laplacian = self._exponential([*shape, 2]) - self._exponential([*shape, 2])
-        angles = centres * np.radians(sector) + laplacian * (self._spread / math.sqrt(2))
+        angles = centres * tf.constant(np.radians(sector), self.rdtype)
+        angles += laplacian * (self._spread / math.sqrt(2))
         azimuth, elevation = angles[..., :1], angles[..., 1:]
-        up, across = positions.T
+        up, across = (tf.constant(x, self.rdtype) for x in positions.T)
         angle = math.pi * (tf.sin(elevation) * up + tf.cos(elevation) * tf.sin(azimuth) * across)
         return tf.complex(tf.cos(angle), tf.sin(angle))
 

@@ -120,7 +120,7 @@ class Design(LinearDesign):
         """One uplink slot as a design of its own, in which only those send who have a 1."""
         if sends.all():
             return self
-        fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends}
+        fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends.astype(np.float32)}
         return Design(**fields, band=self.band, hardware=self.hardware)
 
     def for_listeners(self, function: Callable[[DownlinkSlot], Result]) -> Result:

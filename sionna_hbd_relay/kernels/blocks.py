@@ -51,7 +51,7 @@ def blocks(x: tf.Tensor, columns: NDArray[np.int_]) -> tf.Tensor:
     return take(rows, np.arange(n * r).reshape(n, r) * n + columns[:, None], -2)
 
 
-def other_pairs(num_users: int, num_rows: int, num_columns: int) -> NDArray[np.float64]:
+def other_pairs(num_users: int, num_rows: int, num_columns: int) -> NDArray[np.float32]:
     """Mask of the entries whose row and column belong to different pairs."""
     row, column = (np.arange(size) * num_users // (2 * size) for size in (num_rows, num_columns))
-    return (row[:, None] != column).astype(np.float64)
+    return (row[:, None] != column).astype(np.float32)

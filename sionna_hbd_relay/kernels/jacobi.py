@@ -48,7 +48,11 @@ def _decompose(a: tf.Tensor) -> Pair:
         state = a, tf.where(unfinished, new_vectors, vectors), _is_coupled(a)
         return [tf.ensure_shape(x, y.shape) for x, y in zip(state, start, strict=True)]
 
-    start = [a, tf.zeros_like(a) + np.eye(n), tf.ones_like(a[:, :1, :1], tf.bool)]
+    start = [
+        a,
+        tf.zeros_like(a) + tf.constant(np.eye(n), a.dtype),
+        tf.ones_like(a[:, :1, :1], tf.bool),
+    ]
     a, vectors, unfinished = tf.while_loop(
         lambda *state: tf.reduce_any(state[-1]), step, start, maximum_iterations=_MAX_SWEEPS
     )
@@ -63,8 +67,8 @@ def _is_coupled(a: tf.Tensor) -> tf.Tensor:
     moduli, rounding = tf.abs(a), float(np.finfo(a.dtype.as_numpy_dtype).eps)
     roots = tf.sqrt(tf.linalg.diag_part(moduli) + rounding**2)
     limits = tf.expand_dims(roots, 1) * tf.expand_dims(roots, 2)
-    above = np.triu(np.ones(a.shape[1:]), 1)
-    return tf.reduce_any(moduli * (above / rounding) > limits, [1, 2], keepdims=True)
+    above = tf.constant(np.triu(np.ones(a.shape[1:]), 1) / rounding, moduli.dtype)
+    return tf.reduce_any(moduli * above > limits, [1, 2], keepdims=True)
 
 
 def _tournament(n: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:

@@ -69,7 +69,7 @@ def _unit(x: tf.Tensor) -> tf.Tensor:
 def _matrix(apply: Operator, like: tf.Tensor) -> tf.Tensor:
     """The operator's matrix [..., n, n], for vectors that are shaped ``like`` this one."""
     n, rank = like.shape[-1], like.shape.rank
-    eye = np.eye(n).reshape([n, *[1] * (rank - 1), n])
+    eye = tf.constant(np.eye(n), like.dtype, [n, *[1] * (rank - 1), n])
     return tf.transpose(apply(tf.zeros_like(like) + eye), [*range(1, rank + 1), 0])
 
 

@@ -60,7 +60,7 @@ def trace(a: tf.Tensor) -> tf.Tensor:
 def add_diagonal(a: tf.Tensor, values: tf.Tensor | float) -> tf.Tensor:
     """a + diag(values), where real ``values`` [..., n or 1] has no batch axes beyond a's."""
     if isinstance(values, float):
-        return a + values * np.eye(a.shape[-1])
+        return a + tf.constant(values * np.eye(a.shape[-1]), a.dtype)
     return with_diagonal(a, _diagonal_entries(a) + as_complex(values))
 
 
@@ -73,7 +73,7 @@ def with_diagonal(a: tf.Tensor, entries: tf.Tensor) -> tf.Tensor:
     if a.shape.is_fully_defined() or not under_xla():
         return tf.raw_ops.MatrixSetDiag(input=a, diagonal=entries)
     # Slower, but XLA cannot compile that op's gradient for a batch of unknown size.
-    return a * (1 - np.eye(a.shape[-1])) + tf.linalg.diag(entries)
+    return a * tf.constant(1 - np.eye(a.shape[-1]), a.dtype) + tf.linalg.diag(entries)
 
 
 def inner(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
@@ -109,11 +109,13 @@ def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
 
     Each diagonal entry is raised by ``loading`` times itself (by default just above the rounding
     error), and a zero entry becomes 1. So the factor always exists, and the
-    scale of one row, such as a far user's, has no effect on the others.
+    scale of one row, such as a far user's, has no effect on the others. Any other matrix gives
+    NaN, also on a GPU, whose kernel fills a complex factor that failed with zeros.
     """
     d = diagonal(a)
     loading = rounding(a, a.shape[-1]) if loading is None else loading
-    return tf.linalg.cholesky(with_diagonal(a, as_complex(d * (1 + loading) + is_zero(d))))
+    lower = tf.linalg.cholesky(with_diagonal(a, as_complex(d * (1 + loading) + is_zero(d))))
+    return tf.where(lower[..., :1, :1] == 0, tf.constant(complex("nan+nanj"), a.dtype), lower)
 
 
 def solve(lower: tf.Tensor, x: tf.Tensor, adjoint: bool = False) -> tf.Tensor:

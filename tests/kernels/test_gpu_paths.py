@@ -165,3 +165,25 @@ def test_units_do_not_matter(factor):
     with as_gpu():
         scaled = se_of(relay, h * factor, 100.0, 100.0, factor**2)
     np.testing.assert_allclose(scaled, se_of(relay, h, 100.0, 100.0), rtol=1e-3)
+
+
+@pytest.mark.parametrize("scheme", ["hpr", "mmse", "bound"])
+def test_nan_stays_nan_where_a_failed_factor_is_zero_as_on_a_gpu(monkeypatch, scheme):
+    def cholesky(a, exact=tf.linalg.cholesky):
+        lower = exact(a)
+        works = tf.reduce_all(tf.math.is_finite(tf.abs(lower)), [-2, -1], keepdims=True)
+        return tf.where(works, lower, tf.zeros_like(lower))
+
+    def se(h):
+        if scheme == "bound":
+            return hbd.cut_set_bound(h, 2, 10.0, 10.0)
+        return hbd.spectral_efficiency(h, relay_of(scheme).design(h, 10.0, 10.0))
+
+    h = rayleigh(2, 8, 4).astype(np.complex64)
+    expected, h[1, 0, 0] = se(h)[0], np.nan
+    monkeypatch.setattr(tf.linalg, "cholesky", cholesky)
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
+    with as_gpu():
+        found = tf.function(se, autograph=False)(h)
+    np.testing.assert_allclose(found[0], expected, rtol=2e-3)
+    assert np.isnan(found[1]).all()

@@ -70,7 +70,7 @@ class Results:
         h_eff = self._received.whitener @ self._at_antennas.wanted @ of_partner(self._unmix, -3)
         h_eff = self._axes.channel_by_user(tf.cast(_without_zeros(h_eff), self._relay.cdtype))
         h_eff = self._in_order_of_x(scale(h_eff, self._for(h_eff, sqrt(self._no))))
-        senders = np.eye(len(self._axes.order))[partners_in(self._axes.order)]
+        senders = np.eye(len(self._axes.order), dtype=np.float32)[partners_in(self._axes.order)]
         senders = senders.reshape(len(senders), 1, -1, *[1] * (h_eff.shape.rank - 3))
         return self._axes.merge_channel(h_eff[:, :, :, None] * senders)
 

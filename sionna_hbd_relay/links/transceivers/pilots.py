@@ -46,7 +46,7 @@ class PilotTransceiver(Transceiver):
         senders = np.eye(grid.num_tx, dtype=int)[partners(grid.num_tx)]
         streams = StreamManagement(senders, grid.num_streams_per_tx)
         self._equalizer = LMMSEEqualizer(grid, streams, precision=grid.precision)
-        self._from_partner = senders[:, None, :, None, None, None]
+        self._from_partner = senders[:, None, :, None, None, None].astype(np.float32)
 
     def for_batch(self, channels: Channels) -> Transceiver:
         grid = self.layout.grid
