@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sionna.phy import config
 
 from ..kernels.devices import on_gpu, usable_gpus
+from ..seeding import sionna_generator
 from ..studies.execute.workers import machine
 from ..versions import versions
 from .check_cases import CASES, NUM_DRAWS, Case, Computation, channels
@@ -27,18 +28,26 @@ _TRY_FOR_CPU = """\
 The CPU gives other numbers than it should, so do not use this installation yet. Try in turn:
 - TF_ENABLE_ONEDNN_OPTS=0 hbd-relay check, with XLA_FLAGS and TF_XLA_FLAGS unset;
 - a fresh environment, with versions that docs/install.md lists as tested."""
+_TRY_WITHOUT_XLA = """\
+Only XLA or training is wrong, and sweeps use neither. Give model.compile jit_compile=False, and
+sim_ber graph_mode="graph"."""
 
 
 def check() -> bool:
     """Print the report, and return whether all agrees."""
     device = "/GPU:0" if usable_gpus() else _CPU
     _describe(device)
+    sionna_generator()  # on the default device, before the first case runs on the CPU
     print(_ROW.format(*_HEADINGS).rstrip())
-    wrong = {_compare(name, case, device) for name, case in CASES.items()} - {None}
+    found = [(_compare(name, case, device), case) for name, case in CASES.items()]
+    wrong = {culprit for culprit, _ in found if culprit}
     if not wrong:
         print("\nAll agree.")
         return True
-    print(f"\n{_TRY_FOR_CPU if _CPU in wrong else _TRY_FOR_GPU}")
+    if all(case.jit_compile is not False for culprit, case in found if culprit):
+        print(f"\n{_TRY_WITHOUT_XLA}")
+    else:
+        print(f"\n{_TRY_FOR_CPU if _CPU in wrong else _TRY_FOR_GPU}")
     print("If nothing helps, report it with this output.")
     return False
 
@@ -64,7 +73,9 @@ def _compare(name: str, case: Case, device: str) -> str | None:
         current_device = device
         with tf.device(device):
             compute = _prepare(case, "single")
-            graph = tf.function(compute, autograph=False)
+            graph = compute
+            if case.jit_compile is not None:
+                graph = tf.function(compute, autograph=False, jit_compile=case.jit_compile)
             single = np.stack([_values(compute), _values(graph)])
             start = time.perf_counter()
             _values(graph)

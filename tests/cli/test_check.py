@@ -11,6 +11,7 @@ import sionna_hbd_relay as hbd
 from sionna_hbd_relay.cli import check, missing_gpu
 from sionna_hbd_relay.cli.check_cases import CASES, EBNO_DB, SNR, channels
 from sionna_hbd_relay.cli.main import main
+from sionna_hbd_relay.kernels.runtime import under_xla
 
 
 @pytest.fixture(autouse=True)
@@ -30,6 +31,9 @@ def references():
     snr = 2 * 10 ** (EBNO_DB / 10)  # two bits on one stream
     sinr = 4 ** literal_se(h, 2, 1, snr, snr) - 1
     found["link, BER of hpr"] = scipy.special.erfc(np.sqrt(sinr / 2)) / 2
+    found["hpr, under XLA"] = found["hpr"]
+    above, below = (literal_se(h * (1 + x), 2, 2, SNR, SNR).sum(-1) for x in (1e-4, -1e-4))
+    found["hpr, a step of model.fit"] = (above - below) / 2e-4
     return {name: float(np.mean(x)) for name, x in found.items()}
 
 
@@ -39,10 +43,12 @@ def test_the_stored_references_are_computed_again():
 
 
 def test_a_sound_installation_passes(monkeypatch, capsys):
-    monkeypatch.setattr(check, "CASES", {"link": CASES["link, BER of hpr"]})
+    monkeypatch.setattr(
+        check, "CASES", {n: x for n, x in CASES.items() if "link" in n or "fit" in n}
+    )
     assert main(["check"]) == 0
     report = capsys.readouterr().out
-    assert all(word in report for word in ("numpy", "CPU", "draws/s", "All agree"))
+    assert all(word in report for word in ("numpy", "CPU", "model.fit", "draws/s", "All agree"))
 
 
 def test_a_metal_device_is_named_and_not_used(stand_in_gpus, monkeypatch, capsys):
@@ -52,6 +58,16 @@ def test_a_metal_device_is_named_and_not_used(stand_in_gpus, monkeypatch, capsys
     report = capsys.readouterr().out
     assert "Metal device is listed but not used" in report
     assert "Single precision on CPU:0, eagerly" in report
+
+
+def test_a_fault_of_xla_alone_names_the_setting_that_avoids_it(monkeypatch, capsys):
+    def make(h, precision):
+        return lambda: tf.constant(1.01 if under_xla() else 1.0)
+
+    monkeypatch.setattr(check, "CASES", {x: check.Case(make, 1.0, 1e-3, x == "a") for x in "ab"})
+    assert main(["check"]) == 1
+    report = capsys.readouterr().out
+    assert report.count("DISAGREES") == 1 and "jit_compile=False" in report
 
 
 def out_of_memory(precision):
