@@ -12,6 +12,28 @@ from .. import checks
 Layer = Callable[..., Any]  # a Keras layer, or a plain function
 
 
+def _convert_input(
+    policy: keras.DTypePolicy,
+    x: Any,
+    autocast: bool,
+    dtype: str,
+    convert: Callable[..., Any] = keras.DTypePolicy.convert_input,
+) -> Any:
+    """Convert a layer's argument as Keras does, but keep 32 bits of what a relay has offered.
+
+    In 16 bits a noise of 4e-13 W is 0. Only here do all layers pass that a stage may hand it on to,
+    also those that it has yet to build. No other tensor is affected.
+    """
+    if not getattr(x, "_is_offer", False):
+        return convert(policy, x, autocast, dtype)
+    x = convert(policy, x, autocast, "float32" if dtype in ("float16", "bfloat16") else dtype)
+    x._is_offer = True
+    return x
+
+
+keras.DTypePolicy.convert_input = _convert_input
+
+
 def asks_for(stage: Layer) -> set[str]:
     """The names of a stage's arguments; a ``Sequential`` asks for what its layers do."""
     if layers := _layers_of_open_sequential(stage):
@@ -34,7 +56,10 @@ def call_stage(stage: Layer, inputs: list[tf.Tensor], offers: dict[str, object])
         )
     # Keras passes ``training`` on to the layers inside a layer that does not name it.
     wanted = asks_for(stage) | ({"training"} if isinstance(stage, keras.layers.Layer) else set())
-    return stage(*inputs, **{name: x for name, x in offers.items() if name in wanted})
+    taken: dict[str, Any] = {name: x for name, x in offers.items() if name in wanted}
+    for x in filter(tf.is_tensor, taken.values()):
+        x._is_offer = True
+    return stage(*inputs, **taken)
 
 
 def _layers_of_open_sequential(stage: Layer) -> list[Layer]:
