@@ -1,5 +1,6 @@
 """Calling any Keras layer as a stage, and handing it what it asks for."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,28 +11,6 @@ import tensorflow as tf
 from .. import checks
 
 Layer = Callable[..., Any]  # a Keras layer, or a plain function
-
-
-def _convert_input(
-    policy: keras.DTypePolicy,
-    x: Any,
-    autocast: bool,
-    dtype: str,
-    convert: Callable[..., Any] = keras.DTypePolicy.convert_input,
-) -> Any:
-    """Convert a layer's argument as Keras does, but keep 32 bits of what a relay has offered.
-
-    In 16 bits a noise of 4e-13 W is 0. Only here do all layers pass that a stage may hand it on to,
-    also those that it has yet to build. No other tensor is affected.
-    """
-    if not getattr(x, "_is_offer", False):
-        return convert(policy, x, autocast, dtype)
-    x = convert(policy, x, autocast, "float32" if dtype in ("float16", "bfloat16") else dtype)
-    x._is_offer = True
-    return x
-
-
-keras.DTypePolicy.convert_input = _convert_input
 
 
 def asks_for(stage: Layer) -> set[str]:
@@ -57,9 +36,35 @@ def call_stage(stage: Layer, inputs: list[tf.Tensor], offers: dict[str, object])
     # Keras passes ``training`` on to the layers inside a layer that does not name it.
     wanted = asks_for(stage) | ({"training"} if isinstance(stage, keras.layers.Layer) else set())
     taken: dict[str, Any] = {name: x for name, x in offers.items() if name in wanted}
-    for x in filter(tf.is_tensor, taken.values()):
-        x._is_offer = True
-    return stage(*inputs, **taken)
+    with _unrounded(stage, list(taken.values())):
+        return stage(*inputs, **taken)
+
+
+@contextlib.contextmanager
+def _unrounded(stage: Layer, offers: list[Any]) -> Iterator[None]:
+    """Under mixed precision, let every layer keep 32 bits of these ``offers`` for one call.
+
+    In 16 bits a noise of 4e-13 W is 0. A stage may hand it on to layers that it has yet to build,
+    and Keras's conversion is the only place that all of those pass. No other tensor is affected.
+    """
+    layers = stage._flatten_layers() if isinstance(stage, keras.layers.Layer) else []
+    policies = [keras.config.dtype_policy(), *(layer.dtype_policy for layer in layers)]
+    if not any("16" in policy.name for policy in policies):
+        yield
+        return
+    convert = keras.DTypePolicy.convert_input
+
+    def keeping(policy: keras.DTypePolicy, x: Any, autocast: bool, dtype: str) -> Any:
+        if "16" not in str(dtype) or not any(x is offer for offer in offers):
+            return convert(policy, x, autocast, dtype)
+        offers.append(convert(policy, x, autocast, "float32"))
+        return offers[-1]
+
+    keras.DTypePolicy.convert_input = keeping
+    try:
+        yield
+    finally:
+        keras.DTypePolicy.convert_input = convert
 
 
 def _layers_of_open_sequential(stage: Layer) -> list[Layer]:
