@@ -36,8 +36,17 @@ _LESS_NOISE = (
 
 def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool = True) -> Frame:
     """Design for what is known of the channel, or take the held design, and ``judge`` it."""
-    make = _new_design if draws.design is None else _held_design
-    design, truth, marks = make(system, draws, estimate, judge)
+    relay, band, h, levels = system.relay, system.band, estimate.h, estimate.levels
+    if draws.design is not None:
+        design, truth, marks = _take_held(system, draws.design, estimate)
+    else:
+        given = {"weights": draws.weights, "scheduled": draws.scheduled}
+        given |= {"interference": as_known(estimate.interference), "training": system.training}
+        if system.shares_stages:
+            design = design_relay(relay, h, stages_of(relay, h, levels, band))
+        else:
+            design = design_on_band(relay, h, levels, band, **given)
+        design, truth, marks = _take_new(system, design, estimate, judge)
     if draws.stream_mixing is not None:
         white = read_design(design)
         design = _with_mixed_streams(white, draws.stream_mixing)
@@ -61,17 +70,12 @@ def as_known(sources: Interference | None) -> Interference | None:
     )
 
 
-def _new_design(
-    system: System, draws: Draws, estimate: Estimate, judge: bool
+def _take_new(
+    system: System, design: BaseDesign, estimate: Estimate, judge: bool
 ) -> tuple[BaseDesign, dict[str, Any], Marks]:
-    """Ask the relay for a design. Also give the true noise, if it may state another, and marks."""
-    relay, band, h, levels = system.relay, system.band, estimate.h, estimate.levels
+    """The relay's design as it will run, the true noise if it may state another, and its marks."""
+    relay, h, levels = system.relay, estimate.h, estimate.levels
     known = as_known(estimate.interference)
-    if system.shares_stages:
-        design = design_relay(relay, h, stages_of(relay, h, levels, band))
-    else:
-        given = {"weights": draws.weights, "scheduled": draws.scheduled, "interference": known}
-        design = design_on_band(relay, h, levels, band, training=system.training, **given)
     # A guarantee holds for what the built-in method was given, and an override may have changed it.
     is_as_asked = design.guarantee is BY_CONSTRUCTION and all(
         getattr(getattr(relay, name), "__func__", None) is method
@@ -91,16 +95,14 @@ def _new_design(
     return design, noise, check_limits(relay, design, h, limits)
 
 
-def _held_design(
-    system: System, draws: Draws, estimate: Estimate, judge: bool
+def _take_held(
+    system: System, held: BaseDesign, estimate: Estimate
 ) -> tuple[BaseDesign, dict[str, Any], Marks]:
     """A held design keeps its matrices and powers, but the noise and sources are today's.
 
     It is judged on the channel that it was made for, since it cannot answer for ageing.
     """
-    relay, held = system.relay, draws.design
-    assert held is not None
-    design = _in_place(system, held)
+    relay, design = system.relay, _in_place(system, held)
     marks = check_limits(relay, design, design.h, design.levels, bool(design.guarantee))
     present = read_levels(held.h, held.d.shape[-3], *estimate.levels[:4])
     if estimate.interference is not None:

@@ -74,13 +74,11 @@ def design_relay(
         candidates = [ports.only_for(is_scheduled, relay.num_ports) for ports in candidates]
 
     width = min(num_chains, num_users * relay.num_ports)
-    designs, kept = zip(
-        *(_design_for(relay, ports, stages, beams, width) for ports in candidates), strict=True
-    )
-    design = designs[0]
-    for other in designs[1:]:
-        design = better_of(other, design, weights, objective)
-    return judged(relay, design, h, stages.levels, all(kept))
+    design, is_kept = _design_for(relay, candidates[0], stages, beams, width)
+    for ports in candidates[1:]:
+        other, is_kept_too = _design_for(relay, ports, stages, beams, width)
+        design, is_kept = better_of(other, design, weights, objective), is_kept and is_kept_too
+    return judged(relay, design, h, stages.levels, is_kept)
 
 
 def _design_for(

@@ -77,6 +77,7 @@ def test_the_walk_finds_an_op_without_a_gpu_kernel():
     ],
 )
 @pytest.mark.filterwarnings("ignore::sionna_hbd_relay.ErrorFloorWarning")
+@pytest.mark.filterwarnings("ignore:No gradient passes")
 def test_every_op_of_the_link_and_the_gradient_has_a_gpu_kernel(scheme, n, options, gpu_paths):
     relay = relay_of(scheme, n, **options)
     link = hbd.RelayLink(relay, 2, 16, csi=hbd.ImperfectCSI(pilot_repetitions=1, correlation=0.9))

@@ -52,6 +52,7 @@ CASES = [(scheme, {"num_steps": 2} if scheme in SEARCHED else {}) for scheme in 
 
 
 @pytest.mark.parametrize(("scheme", "options"), CASES)
+@pytest.mark.filterwarnings("ignore:No gradient passes")
 def test_rates_and_gradients_agree(scheme, options):
     relay, h = relay_of(scheme, 3, **options), tf.constant(rayleigh(2, 16, 12), tf.complex64)
     assert_paths_agree(lambda: se_and_gradient(relay, h), 1e-3)
