@@ -27,6 +27,7 @@ __all__ = [
     "Downlink",
     "EGCBeamformer",
     "ErrorFloorWarning",
+    "FrontEnd",
     "FullRFBeamformer",
     "FullRankAmplifier",
     "ImperfectCSI",

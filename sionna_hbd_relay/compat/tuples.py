@@ -34,10 +34,10 @@ class _RebuiltByPosition(ABCMeta):
 
 
 class _Statics(dict[str, Any]):
-    """Static fields as the key of a cache. A user's hardware block need not be hashable."""
+    """Static fields as the key of a cache."""
 
     def __hash__(self) -> int:  # type: ignore[override]
-        return hash((self.get("band"), *map(id, self.get("hardware", ()))))
+        return hash((self.get("band"), self.get("hardware")))
 
 
 @functools.cache

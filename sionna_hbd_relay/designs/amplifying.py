@@ -8,23 +8,25 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
-from ..kernels.baseband import Reception
-from ..kernels.blocks import of_partner
+from ..kernels.blocks import of_partner, partners
 from ..kernels.elementwise import double, one_if_zero, scale_matrices, sqrt
 from ..kernels.linalg import identity_like
 from ..kernels.rf_chains import RFChains
+from ..kernels.signals import Signal
 from ..kernels.transport import parallel_transport
-from .band import Band
-from .base import BaseDesign, Hardware, LinearDesign
+from .base import BaseDesign
+from .conditions import times
 from .downlink_slot import DownlinkSlot, by_user
+from .path import UplinkPath
 from .reading import read_design
-from .slots import ONE_WAY, TWO_WAY, Slots, participants_of
+from .reception import Reception
+from .slots import ONE_WAY, TWO_WAY, Downlink, Mask, Slots, Uplink, participants_of
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
-class Design(LinearDesign):
+class Design(BaseDesign):
     r"""The matrices of an amplifying relay and its users, for a batch of channels.
 
     :meth:`Relay.design` returns one, and the metrics and the relay's signal steps take it. The
@@ -58,8 +60,8 @@ class Design(LinearDesign):
         interference_at_relay, interference_at_users: The two parts of ``design.interference``, on
             the batch axes of ``h``, or None. ``design.replace(interference=...)`` exposes the same
             matrices to other sources.
-        band, hardware, slots: The band that the last batch axis holds, if any; the relay's
-            converters and amplifiers; and its protocol's time slots. They are not tensors, so a
+        band, hardware, slots: The band that the last batch axis holds, if any; the relay's whole
+            :class:`FrontEnd`; and its protocol's time slots. They are not tensors, so a
             ``tf.function`` is traced again when one changes.
         own_steps: The names of the signal steps that the relay's class overrides. The metrics
             cannot follow those, and warn.
@@ -82,14 +84,7 @@ class Design(LinearDesign):
     t: tf.Tensor | None = None
     alpha: tf.Tensor | None = None
     _: KW_ONLY
-    user_beams: tf.Tensor | None = None
-    interference_at_relay: tf.Tensor | None = None
-    interference_at_users: tf.Tensor | None = None
-    band: Band = Band()
-    hardware: Hardware = Hardware()
     slots: Slots = TWO_WAY
-    own_steps: tuple[str, ...] = ()
-    pairs: tuple[tuple[int, int], ...] = ()
 
     def relay_matrix(self) -> tf.Tensor:
         """Form the relay matrix W = F_rᵀ·core·F_r, the paper's (10).
@@ -110,20 +105,35 @@ class Design(LinearDesign):
         return self.replace(core=core)
 
     def downlink_slots(self, drive: tf.Tensor | None = None) -> list[DownlinkSlot]:
-        """Each downlink slot, with the uplink slots that it carries."""
         cores, slots = iter(self.cores), []
-        chains = RFChains(self.f_r, self.h, self.interference_at_relay)
+        chains = RFChains(double(self.f_r) if self.hardware.has_formulas else self.f_r, self.h)
         for senders, listeners in participants_of(self.slots, self.d.shape[-3]):
-            turns = [self._turn(next(cores), mask.astype(float)) for mask in senders]
+            turns = [self._turn(next(cores), mask) for mask in senders]
             slots.append(DownlinkSlot(turns, listeners, chains, drive))
         return slots
 
-    def _turn(self, core: tf.Tensor, sends: NDArray[np.float64]) -> "Design":
-        """One uplink slot as a design of its own, in which only those send who have a 1."""
+    def _turn(self, core: tf.Tensor, sends: Mask) -> "Design":
+        """One uplink slot as a design of its own, in which only its users send."""
         if sends.all():
             return self
         fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends.astype(np.float32)}
         return Design(**fields, band=self.band, hardware=self.hardware)
+
+    def during(self, slot: DownlinkSlot) -> "Design":
+        """One of its downlink slots as a design of its own, with all that the slot carries."""
+        if len(slot.turns) == 1:
+            return slot.turns[0]
+        plan = participants_of(self.slots, len(slot.listeners))
+        (senders,) = (x.senders for x in plan if np.array_equal(x.listeners, slot.listeners))
+        uplinks = [Uplink(tuple(np.flatnonzero(mask).tolist())) for mask in senders]
+        slots = *uplinks, Downlink(tuple(np.flatnonzero(slot.listeners).tolist()))
+        return self.with_cores([turn.core for turn in slot.turns]).replace(slots=slots)
+
+    def forward(self, uplink: UplinkPath, dtype: tf.DType) -> Signal:
+        return uplink.heard.through(tf.cast(self.core, dtype))
+
+    def wanted_and_own(self) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+        return partners(self.d.shape[-3]), np.arange(self.d.shape[-3])
 
     def for_listeners(
         self, function: Callable[[DownlinkSlot], Result], drive: tf.Tensor | None = None
@@ -156,11 +166,10 @@ class Design(LinearDesign):
     def expected_hops(self) -> list[Reception]:
         return [self.for_listeners(DownlinkSlot.expected_hop)]
 
-    def sent_power(self, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
-        return tf.reduce_mean([x.sent_power(h) for x in self.downlink_slots(drive)], 0)
-
-    def expected_power(self) -> tf.Tensor:
-        return tf.reduce_mean([x.expected_power() for x in self.downlink_slots()], 0)
+    def in_other_unit(self, factor: tf.Tensor) -> "Design":
+        """The same with every power times ``factor`` [batch]. Q still whitens to unit noise."""
+        fields = self.conditions.in_other_unit(factor).fields(self.p_user.dtype)
+        return self.restated(**fields, q=times(self.q, tf.math.rsqrt(factor)))
 
     def on_antennas(self) -> "Design":
         f_r = double(self.f_r)

@@ -3,40 +3,48 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import optree
 import tensorflow as tf
+from numpy.typing import NDArray
 
 from ..compat.tuples import TupleBehaviour
-from ..kernels import linalg
-from ..kernels.baseband import Reception, interference_at_users
 from ..kernels.elementwise import double, scale_matrices, sqrt
+from ..kernels.signals import Signal, total
 from .band import Band
+from .conditions import LEVELS, Conditions
+from .front_end import FrontEnd
 from .interference import Interference, check_is_interference
-from .levels import Levels
+from .reception import Reception
 from .slots import Slots
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-HardwareBlock = Callable[[tf.Tensor], tf.Tensor]
 _STATIC = ("band", "hardware", "slots", "own_steps", "pairs")
 # What a design may meet, without being to blame if the relay then exceeds its power.
-_SURROUNDINGS = {"no_relay", "no_user", "err_var", "interference_at_relay", "interference_at_users"}
+_SURROUNDINGS = {*Conditions._fields} - {"p_user", "p_relay"}
 
 # Why a design is known to keep the limits that it states.
 BY_CONSTRUCTION, BY_CHECK = "construction", "check"
 
 
-class Hardware(NamedTuple):
-    """The relay's converters and power amplifiers; None stands for ideal ones."""
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class _NamedFields:
+    """The fields of every design that can only be given by name."""
 
-    adc: HardwareBlock | None = None
-    power_amplifier: HardwareBlock | None = None
+    user_beams: tf.Tensor | None = None
+    interference_at_relay: tf.Tensor | None = None
+    interference_at_users: tf.Tensor | None = None
+    band: Band = Band()
+    hardware: FrontEnd = FrontEnd()
+    own_steps: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, int], ...] = ()
 
 
-class BaseDesign(TupleBehaviour):
+class BaseDesign(TupleBehaviour, _NamedFields):
     """A frozen dataclass of tensors, with its ``band``, ``hardware`` and ``slots`` static.
 
     It passes through ``tf.function``, which traces again when a static field changes. The methods
@@ -59,14 +67,7 @@ class BaseDesign(TupleBehaviour):
     no_relay: tf.Tensor
     no_user: tf.Tensor
     err_var: tf.Tensor | None
-    user_beams: tf.Tensor | None
-    interference_at_relay: tf.Tensor | None
-    interference_at_users: tf.Tensor | None
-    band: Band
-    hardware: Hardware
     slots: Slots
-    own_steps: tuple[str, ...] = ()
-    pairs: tuple[tuple[int, int], ...] = ()
     guarantee: object = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -86,12 +87,28 @@ class BaseDesign(TupleBehaviour):
         """The same as the design predicts it, if the error in its ``h`` is white."""
 
     @abstractmethod
-    def sent_power(self, h: tf.Tensor) -> tf.Tensor:
-        """The relay's mean power while it sends, [...]."""
+    def downlink_slots(self, drive: tf.Tensor | None = None) -> list[Any]:
+        """Each :class:`DownlinkSlot`, with the uplink slots that it carries."""
 
     @abstractmethod
+    def forward(self, uplink: Any, dtype: tf.DType) -> Signal:
+        """What the RF chains send after one :class:`UplinkPath`."""
+
+    @abstractmethod
+    def wanted_and_own(self) -> tuple[NDArray[np.int_], NDArray[np.int_] | None]:
+        """Of the blocks of streams that the relay sends, the one for each user, and its echo."""
+
+    def sent_power(self, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
+        """The relay's mean power while it sends, [...]."""
+        return tf.reduce_mean([x.sent_power(h) for x in self.downlink_slots(drive)], 0)
+
     def expected_power(self) -> tf.Tensor:
         """The same as the design predicts it."""
+        return tf.reduce_mean([x.expected_power() for x in self.downlink_slots()], 0)
+
+    def user_power(self) -> tf.Tensor:
+        """Each user's mean power while it sends, [..., 2K]."""
+        return total(x.user_power() for x in self.downlink_slots())
 
     @abstractmethod
     def on_antennas(self) -> "Self":
@@ -114,21 +131,16 @@ class BaseDesign(TupleBehaviour):
         return hops
 
     @property
-    def levels(self) -> Levels:
-        values = (getattr(self, name) for name in Levels._fields)
-        return Levels(*(None if x is None else double(x) for x in values))
+    def conditions(self) -> Conditions:
+        fields = {name: getattr(self, name) for name in Conditions._fields}
+        return Conditions(
+            **fields | {n: double(fields[n]) for n in LEVELS if fields[n] is not None}
+        )
 
     @property
     def interference(self) -> Interference:
         """The outside sources that the design was made for, and that the metrics count."""
         return Interference(self.interference_at_relay, self.interference_at_users)
-
-    def noise_at_users(self, filters: tf.Tensor) -> tf.Tensor:
-        """The covariance, behind each user's ``filters``, of all that the relay has not sent."""
-        noise = scale_matrices(linalg.outer(filters), self.no_user)
-        if self.interference_at_users is None:
-            return noise
-        return noise + interference_at_users(self.interference_at_users, self.d.shape[-3], filters)
 
     @property
     def precoders(self) -> tf.Tensor:
@@ -139,12 +151,11 @@ class BaseDesign(TupleBehaviour):
         """For a white error in ``h``, whose mean effect at the relay is more noise."""
         if self.err_var is None:
             return self
-        sent = self.levels._replace(p_user=linalg.squared_norm(self.precoders))
-        return self.replace(no_relay=sent.with_error_as_noise().no_relay, err_var=None)
+        return self.replace(no_relay=self.conditions.noise_at_relay(self.precoders), err_var=None)
 
     def with_error_as_noise(self, relay_power: tf.Tensor) -> "Self":
         """The same at the users too, while the relay sends this power."""
-        no_user = self.levels._replace(p_relay=relay_power).with_error_as_noise().no_user
+        no_user = self.conditions._replace(p_relay=relay_power).with_error_as_noise().no_user
         return self.with_relay_error().replace(no_user=no_user)
 
     def replace(self, **changes: Any) -> "Self":
@@ -155,7 +166,7 @@ class BaseDesign(TupleBehaviour):
             changes["interference_at_relay"], changes["interference_at_users"] = (
                 sources or Interference()
             )
-        design = dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        design = dataclasses.replace(self, **changes)
         if self.guarantee and changes.keys() <= _SURROUNDINGS:
             vars(design)["guarantee"] = BY_CHECK
         return design
@@ -193,12 +204,6 @@ class BaseDesign(TupleBehaviour):
         if any(x is None for x in tensors):  # AutoGraph makes such a twin of a loop's variable
             vars(design)["_names"] = names
         return design
-
-
-class LinearDesign(BaseDesign):
-    """The design of a relay that amplifies, which has a digital ``core`` between F_r and F_rᵀ."""
-
-    core: tf.Tensor
 
 
 def scaled_precoders(d: tf.Tensor, p_user: tf.Tensor) -> tf.Tensor:

@@ -1,24 +1,26 @@
-"""What an amplifying relay delivers in one downlink slot.
+"""What a design delivers in one downlink slot, on the true channels and as it expects.
 
-The slot carries the sum over the uplink slots u before it,
+An amplifying relay sends the sum over the uplink slots u before it,
 
     x_R = F_rᵀ·Σ_u core_u·F_r·y_R,u.
-
-The senders and the noise of different slots are independent, so their receptions add up.
 """
 
-import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from ..kernels import linalg
-from ..kernels.baseband import Baseband, Reception, beams
+from ..kernels.blocks import merge_rows, partners, split_rows
 from ..kernels.elementwise import double, scale
-from ..kernels.rf_chains import RFChains
-from .base import BaseDesign, Hardware, LinearDesign
-from .front_end import driven, has_known_distortion, linearize
+from ..kernels.rf_chains import Products, RFChains
+from ..kernels.runtime import Tensors
+from ..kernels.signals import total
+from .base import BaseDesign
+from .cascade import Cascade
+from .path import Path
+from .reception import Reception, receive
 from .slots import Mask
 
 
@@ -30,7 +32,7 @@ class DownlinkSlot(NamedTuple):
     there is a ``drive`` [..., 2K, M_D, M_D]. What the design expects is always for white ones.
     """
 
-    turns: Sequence[LinearDesign]
+    turns: Sequence[Any]
     listeners: Mask
     chains: RFChains  # all methods share its products with F_r
     drive: tf.Tensor | None = None
@@ -41,113 +43,119 @@ class DownlinkSlot(NamedTuple):
 
     def reception(self, h: tf.Tensor, h_down: tf.Tensor | None, decode: bool) -> Reception:
         """What each user's decoder, or else its antennas, give on the true channels."""
-        design, true = self._design, linearize(self.turns, h, h_down, self.drive)
+        design, echo = self._design, None
+        is_as_designed = h is design.h and h_down is None
+        if self.drive is not None and design.hardware.has_formulas:
+            is_as_designed = False
+        if not is_as_designed and design.wanted_and_own()[1] is not None:  # else it cancels exactly
+            echo = self.expected_echo() if self.drive is None else self.expected_echo() @ self.drive
         q = double(design.q) if decode else None
-        is_as_designed = h is design.h and h_down is None  # so that the echo cancels exactly
-        echoes = [None for _ in self.turns]
-        if not is_as_designed or (self.drive is not None and has_known_distortion(design)):
-            echoes = [driven(echo, self.drive) for echo in self._echoes()]
+        return self._on_path(lambda path: path.reception(q, echo), h, h_down)
 
-        def follow(index: int, relay: Baseband, up: tf.Tensor, down: tf.Tensor) -> Reception:
-            turn = self.turns[index]
-            no_user = double(turn.no_user if index == 0 else 0 * turn.no_user)  # it comes once
-            arriving = beams(up, driven(turn.precoders, self.drive))
-            return relay.receive(arriving, down, double(turn.no_relay), no_user, q, echoes[index])
+    def reception_at_relay(self, h: tf.Tensor, combiners: tf.Tensor) -> Reception:
+        """What a relay that decodes gets behind each sender's ``combiners`` on its RF chains."""
 
-        down = h if true.h_down is None else true.h_down
-        parts = [
-            self.chains.evaluate(functools.partial(follow, index), core, h, down)
-            for index, core in enumerate(true.cores)
-        ]
-        total = Reception(*map(_total, zip(*parts, strict=True)))
-        total = total.with_interference(design.interference_at_users, q)
-        return total.with_distortion(true.distortion, q)
+        def decode(path: Path) -> Reception:
+            combined = path.uplinks[0].heard.through(merge_rows(combiners))
+            return receive(combined, np.arange(combiners.shape[-3]), at_users=None)
+
+        return self._on_path(decode, h)
 
     def end_to_end(self, h: tf.Tensor, h_down: tf.Tensor | None) -> tf.Tensor:
         """The true gain from the partner's symbols to each user's antennas, at any power."""
-        true = linearize(self.turns, h, h_down, self.drive)
-        cores = zip(self.turns, true.cores, strict=True)
-        linear = [turn.replace(core=core, hardware=Hardware()) for turn, core in cores]
-        return self._replace(turns=linear, drive=None).reception(h, true.h_down, False).wanted
+        senders = partners(len(self.listeners))
+        return self._on_path(lambda path: path.gain_from(senders), h, h_down)
 
     def sent_power(self, h: tf.Tensor) -> tf.Tensor:
-        if has_known_distortion(self._design):
-            return linearize(self.turns, h, drive=self.drive).power
+        return self._on_path(Path.relay_power, h)
 
-        def power(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
-            arriving = beams(channel, driven(turn.precoders, self.drive))
-            return relay.power(arriving, double(turn.no_relay))
+    def user_power(self) -> tf.Tensor:
+        """What each user sends in the uplink slots that this one carries, [..., 2K]."""
+        return total(uplink.user_power() for uplink in self._own_path().uplinks)
 
-        return _total(
-            [self.chains.evaluate(functools.partial(power, x), x.core, h) for x in self.turns]
-        )
+    def cascade(self, place: str) -> Cascade:
+        """The blocks of a place, set as the design expects. The uplink's are the first turn's."""
+        path = self._own_path()
+        return (path if hasattr(Path, place) else path.uplinks[0]).cascade(place)
+
+    def with_relay_error(self) -> "DownlinkSlot":
+        return self._replace(turns=[x.with_relay_error() for x in self.turns], drive=None)
 
     def expected_power(self) -> tf.Tensor:
         return self.with_relay_error().sent_power(self._design.h)
 
     def expected_reception(self, decode: bool) -> Reception:
-        """A white channel error acts as noise, in proportion to the powers that are really sent."""
-        expected = self
-        if self._design.err_var is not None:
-            power = self.expected_power()
-            turns = [x.with_error_as_noise(power) for x in self.turns]
-            expected = self._replace(turns=turns)
-        return expected.reception(self._design.h, None, decode)
+        return self._with_error_as_noise().reception(self._design.h, None, decode)
 
     def expected_echo(self) -> tf.Tensor:
         """From a user's own symbols to its antennas, [..., 2K, N_U, M_D]."""
-        return _total(self._echoes())
+        users = np.arange(len(self.listeners))
+        return self._as_expected()._on_path(lambda path: path.gain_from(users), self._design.h)
 
     def expected_hop(self) -> Reception:
         """What the users' decoders expect, with all of the leftover echo."""
         expected, q = self.expected_reception(True), double(self._design.q)
         if self._design.err_var is None:
             return expected
-        coherent = tf.matmul(q @ self._echo_error(), q, adjoint_b=True)
+        coherent = tf.matmul(q @ self.chains.accurately(self._echo_error), q, adjoint_b=True)
         return expected._replace(disturbance=expected.disturbance + coherent)
 
-    def _echo_error(self) -> tf.Tensor:
+    def _echo_error(self, products: Products) -> tf.Tensor:
         """The covariance [..., 2K, N_U, N_U] that white noise misses of the leftover echo.
 
         A user's own signal meets the same error Δ twice, and the terms of
         Δᵀ·W·H + Hᵀ·W·Δ + Δᵀ·W·Δ add in amplitude, not only in power.
         """
-        design = self._design
-        n, err_var = design.d.shape[-2], double(design.err_var)[..., None, None]
-
-        def covariance(turn: BaseDesign, relay: Baseband, channel: tf.Tensor) -> tf.Tensor:
-            sent = linalg.transpose(linalg.outer(turn.precoders))
-            down, up = (relay.white(x.rows(channel, n)) for x in (relay, relay.transposed()))
-            cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
-            symmetry = relay.inner_transposed(relay)
-            twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
-            return cross + linalg.adjoint(cross) + twice
-
-        return _total(
-            [
-                self.chains.evaluate(functools.partial(covariance, x), x.core, design.h)
-                for x in self.turns
-            ]
-        )
-
-    def with_relay_error(self) -> "DownlinkSlot":
-        return self._replace(turns=[x.with_relay_error() for x in self.turns])
-
-    def _echoes(self) -> list[tf.Tensor]:
-        """For each turn, the echo that the users predict and subtract."""
-        h = self._design.h
-        expected = linearize(self.with_relay_error().turns, h)
-        down = h if expected.h_down is None else expected.h_down
-        return [
-            self.chains.evaluate(
-                functools.partial(Baseband.echo, precoders=x.precoders), core, h, down
+        n, err_var = self._design.d.shape[-2], double(self._design.err_var)[..., None, None]
+        to_users, lower, parts = tf.math.conj(products.channel), products.lower, []
+        for turn in self.turns:
+            core = tf.cast(turn.core, lower.dtype)
+            cores, sent = (
+                (core, linalg.transpose(core)),
+                linalg.transpose(linalg.outer(turn.precoders)),
             )
-            for x, core in zip(self.turns, expected.cores, strict=True)
-        ]
+            down, up = (
+                split_rows(linalg.matmul(linalg.matmul(to_users, x), lower), n) for x in cores
+            )
+            cross = scale(sent @ double(tf.matmul(up, down, adjoint_b=True)), err_var)
+            weighted = linalg.matmul(core, products.gram)
+            symmetry = double(
+                linalg.inner(weighted, linalg.transpose(weighted))
+            )  # Re tr(W·conj(W))
+            twice = scale(sent, tf.square(err_var) * symmetry[..., None, None, None])
+            parts.append(cross + linalg.adjoint(cross) + twice)
+        return total(parts)
 
+    def _with_error_as_noise(self) -> "DownlinkSlot":
+        """A white channel error acts as noise, in proportion to the powers that are really sent."""
+        if self._design.err_var is None:
+            return self._replace(drive=None)
+        power = self.expected_power()
+        return self._replace(turns=[x.with_error_as_noise(power) for x in self.turns], drive=None)
 
-def _total(parts: "list[tf.Tensor] | tuple[tf.Tensor, ...]") -> tf.Tensor:
-    return functools.reduce(tf.add, parts)
+    def _as_expected(self) -> "DownlinkSlot":
+        """The slot as the hardware is set for it. The users' noise matters only to their blocks."""
+        has_blocks = bool(self._design.hardware.user_rx)
+        return self._with_error_as_noise() if has_blocks else self.with_relay_error()
+
+    def _own_path(self) -> Path:
+        """The path through the design's own channel, in double precision."""
+        h = self._design.h
+        return self._path(Products(double(self._design.f_r), h), h, h)
+
+    def _path(self, products: Products, h: tf.Tensor, h_down: tf.Tensor) -> Path:
+        design, expected = self._design, None
+        is_expected = h is h_down is design.h and self.drive is None and design.err_var is None
+        if design.hardware and not is_expected:
+            expected = Path(self._as_expected().turns, products, design.h, design.h)
+        return Path(self.turns, products, h, h_down, self.drive, expected)
+
+    def _on_path(
+        self, function: Callable[[Path], Tensors], h: tf.Tensor, h_down: tf.Tensor | None = None
+    ) -> Tensors:
+        """Call ``function`` on the path through these channels, as precisely as each draw needs."""
+        down = h if h_down is None else h_down
+        return self.chains.accurately(lambda x: function(self._path(x, h, down)), h, down)
 
 
 def by_user(masks: list[Mask], values: list[tf.Tensor]) -> tf.Tensor:

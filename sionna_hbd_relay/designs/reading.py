@@ -7,12 +7,12 @@ import tensorflow as tf
 from ..arguments.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
 from ..arguments.inputs import TensorLike, as_matrices, as_tensor, dtype_of
 from .base import BaseDesign
+from .conditions import LEVELS
 from .interference import read_interference
 
 AnyDesign = TypeVar("AnyDesign", bound=BaseDesign)
 
 _ROUNDED = ("h", "f_r", "d", "q")  # to the relay's precision; the digital stages never are
-_LEVELS = {"p_user": 1, "p_relay": 0, "no_relay": 0, "no_user": 1, "err_var": 1}  # axes of users
 
 
 def read_design(design: AnyDesign) -> AnyDesign:
@@ -32,7 +32,7 @@ def read_design(design: AnyDesign) -> AnyDesign:
     for (name, n), x in zip(matrices.items(), aligned, strict=True):
         fields[name] = insert_axes(x, range(batch_rank + n - x.shape.rank))
     h, num_users = fields["h"], fields["d"].shape[-3]
-    for name, per_user in _LEVELS.items():
+    for name, per_user in LEVELS.items():
         level = getattr(design, name)
         if tf.is_tensor(level) and level.shape.rank == h.shape.rank - 2 + per_user:
             fields[name] = as_tensor(name, level, cdtype.real_dtype)

@@ -2,8 +2,8 @@
 
 import tensorflow as tf
 
-from ..kernels.baseband import Reception
 from ..kernels.elementwise import abs2, is_zero, scale
+from .reception import Reception
 
 # Reported for a stream that is off: it gives LLRs of zero, and still fits single precision.
 _NO_EFF_OFF = 1e20

@@ -69,7 +69,7 @@ class Participants(NamedTuple):
 
 
 def participants_of(slots: Slots, num_users: int) -> list[Participants]:
-    """The slots, grouped by downlink. Each user must be heard once, by its partner."""
+    """The slots, grouped by downlink."""
     found, senders = [], []
     for slot in slots:
         if isinstance(slot, Uplink):
@@ -77,16 +77,21 @@ def participants_of(slots: Slots, num_users: int) -> list[Participants]:
         else:
             found.append(Participants(senders, _mask(slot.users, num_users)))
             senders = []
+    return found
+
+
+def check_slots(slots: Slots, num_users: int) -> None:
+    """Refuse a protocol in which a user is not heard exactly once, and by its partner."""
+    found = participants_of(slots, num_users)
     each_listens_once = np.all(sum(x.listeners.astype(int) for x in found) == 1)
     partners_are_carried = all(
         np.array_equal(np.sum(x.senders, 0), x.listeners[partners(num_users)]) for x in found
     )
-    if senders or not (each_listens_once and partners_are_carried):
+    if not (each_listens_once and partners_are_carried) or isinstance(slots[-1], Uplink):
         raise ValueError(
             f"slots={slots} is not valid for {num_users} users: let each user send in one Uplink, "
             "and its partner listen in the next Downlink and in no other."
         )
-    return found
 
 
 def _mask(users: Users, num_users: int) -> Mask:

@@ -45,13 +45,7 @@ def of_partner(x: tf.Tensor, axis: int) -> tf.Tensor:
 
 
 def blocks(x: tf.Tensor, columns: NDArray[np.int_]) -> tf.Tensor:
-    """Pick block ``columns[k]`` from each row k of blocks: [..., n, r, n·c] → [..., n, r, c]."""
-    n, r = x.shape[-3:-1]
-    rows = reshape_last(x, 3, [n * r * n, x.shape[-1] // n])
-    return take(rows, np.arange(n * r).reshape(n, r) * n + columns[:, None], -2)
-
-
-def other_pairs(num_users: int, num_rows: int, num_columns: int) -> NDArray[np.float32]:
-    """Mask of the entries whose row and column belong to different pairs."""
-    row, column = (np.arange(size) * num_users // (2 * size) for size in (num_rows, num_columns))
-    return (row[:, None] != column).astype(np.float32)
+    """Pick block ``columns[k]`` from each row k of blocks: [..., n, r, m·c] → [..., n, r, c]."""
+    (n, r), m = x.shape[-3:-1], int(columns.max()) + 1
+    rows = reshape_last(x, 3, [n * r * m, x.shape[-1] // m])
+    return take(rows, np.arange(n * r).reshape(n, r) * m + columns[:, None], -2)

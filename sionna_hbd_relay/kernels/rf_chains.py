@@ -6,7 +6,6 @@ from functools import cached_property
 import tensorflow as tf
 
 from . import linalg
-from .baseband import Baseband
 from .elementwise import double, scale_columns, sqrt
 from .runtime import Tensors, product_dtype, under_xla
 
@@ -23,42 +22,19 @@ class RFChains:
     the batch that need it. Instances share nothing: in a graph, identical ops are merged anyway.
     """
 
-    def __init__(self, f_r: tf.Tensor, h: tf.Tensor, sources: tf.Tensor | None = None) -> None:
-        """``sources`` [..., N_R, J] is the channel from outside interferers, if there are any."""
-        self.f_r, self.h, self.sources = f_r, h, sources
+    def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
+        self.f_r, self.h = f_r, h
         # XLA would compile both branches, and fails on their gradient for a batch of unknown size.
         # And a channel with more columns than there are RF chains has dependent ones for certain.
         # One F_r for a band often fits some subcarrier badly, and the batch would be done twice.
         is_shared = f_r.shape[:-2].as_list() != h.shape[:-2].as_list()
         is_all_double = under_xla() or f_r.shape[-2] < h.shape[-1] or is_shared
         dtype = tf.complex128 if is_all_double else product_dtype(f_r.dtype)
-        self._quick = _Products(tf.cast(f_r, dtype), h)
+        self._quick = Products(tf.cast(f_r, dtype), h)
 
     def channel(self) -> tf.Tensor:
         """H_E = F_r·H, as complex128."""
-        return self._accurately(lambda products: double(products.h_e))
-
-    def evaluate(
-        self, function: Callable[..., Tensors], core: tf.Tensor, *channels: tf.Tensor
-    ) -> Tensors:
-        """Call ``function(relay, *channels)`` in as much precision as each entry needs.
-
-        It gets the relay and the channels in the form of :mod:`.baseband`, and must return its
-        results in double precision.
-        """
-
-        def compute(products: _Products) -> Tensors:
-            relay = Baseband(tf.cast(core, products.f_r.dtype), products.gram, products.lower)
-            if self.sources is not None:
-                relay = relay._replace(sources=linalg.adjoint(products.behind(self.sources)))
-            distinct = {id(h): h for h in channels}  # each is multiplied only once
-            adjoints = {
-                key: products.channel if h is self.h else linalg.adjoint(products.behind(h))
-                for key, h in distinct.items()
-            }
-            return function(relay, *(adjoints[id(h)] for h in channels))
-
-        return self._accurately(compute, *channels)
+        return self.accurately(lambda products: double(products.h_e))
 
     @cached_property
     def _needs_double(self) -> tf.Tensor:
@@ -71,8 +47,11 @@ class RFChains:
         error = linalg.rounding(gram, gram.shape[-1]) * gain
         return tf.reduce_any(new < _LEAST_NEW_SHARE * whole, -1) | (error > _MOST_INVERSE_ERROR)
 
-    def _accurately(self, compute: Callable[["_Products"], Tensors], *others: tf.Tensor) -> Tensors:
-        """Run ``compute`` in f_r's precision, and again in double for the entries that need it."""
+    def accurately(self, compute: Callable[["Products"], Tensors], *others: tf.Tensor) -> Tensors:
+        """Run ``compute`` in f_r's precision, and again in double for the entries that need it.
+
+        It must return its results in double precision, on the batch axes of h and the ``others``.
+        """
         quick = compute(self._quick)
         if self._quick.f_r.dtype == tf.complex128:
             return quick
@@ -84,20 +63,25 @@ class RFChains:
             return tf.where(needs_double[(..., *new_axes)], exact, rough)
 
         def repair() -> Tensors:
-            exact = compute(_Products(double(self.f_r), self.h))
+            exact = compute(Products(double(self.f_r), self.h))
             return tf.nest.map_structure(choose, exact, quick)
 
         return tf.cond(tf.reduce_any(needs_double), repair, lambda: quick)
 
 
-class _Products:
+class Products:
     """The large products in f_r's precision, each computed once and only if it is used."""
 
     def __init__(self, f_r: tf.Tensor, h: tf.Tensor) -> None:
         self.f_r, self._h = f_r, h
 
     def behind(self, h: tf.Tensor) -> tf.Tensor:
+        """F_r·h."""
         return linalg.matmul(self.f_r, tf.cast(h, self.f_r.dtype))
+
+    def adjoint_behind(self, h: tf.Tensor) -> tf.Tensor:
+        """(F_r·h)ᴴ."""
+        return self.channel if h is self._h else linalg.adjoint(self.behind(h))
 
     @cached_property
     def h_e(self) -> tf.Tensor:

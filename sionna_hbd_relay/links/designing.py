@@ -11,18 +11,17 @@ import tensorflow as tf
 
 from .. import checks
 from ..arguments.batch_axes import spread_level
-from ..channels.source import moves
-from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign, Hardware
-from ..designs.front_end import on_grid
-from ..designs.interference import Interference
-from ..designs.levels import Levels, read_levels
+from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign
+from ..designs.conditions import Conditions, read_conditions
+from ..designs.front_end import PLACES
 from ..designs.reading import align_with_design, read_design
 from ..kernels import linalg
 from ..kernels.elementwise import double, one_if_zero, scale_matrices
 from ..kernels.runtime import warn_of
 from ..metrics.limits import ROUNDING
 from ..relays.base import Relay
-from ..relays.designing import design_on_band, design_relay, stages_of, with_hardware
+from ..relays.designing import design_on_band, design_relay, stages_of
+from ..relays.hardware import hardware_of, on_grid, with_hardware
 from ..relays.limits import Marks, check_limits
 from .estimation import Estimate
 from .frame import Draws, Frame, System
@@ -36,17 +35,16 @@ _LESS_NOISE = (
 
 def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool = True) -> Frame:
     """Design for what is known of the channel, or take the held design, and ``judge`` it."""
-    relay, band, h, levels = system.relay, system.band, estimate.h, estimate.levels
+    relay, band, h, assumed = system.relay, system.band, estimate.h, estimate.assumed
     if draws.design is not None:
-        design, truth, marks = _take_held(system, draws.design, estimate)
+        design, truth, marks = _take_held(system, draws.design, assumed)
     else:
         given = {"weights": draws.weights, "scheduled": draws.scheduled}
-        given |= {"interference": as_known(estimate.interference), "training": system.training}
         if system.shares_stages:
-            design = design_relay(relay, h, stages_of(relay, h, levels, band))
+            design = design_relay(relay, h, stages_of(relay, h, assumed, band))
         else:
-            design = design_on_band(relay, h, levels, band, **given)
-        design, truth, marks = _take_new(system, design, estimate, judge)
+            design = design_on_band(relay, h, assumed, band, **given, training=system.training)
+        design, truth, marks = _take_new(system, design, h, assumed, judge)
     if draws.stream_mixing is not None:
         white = read_design(design)
         design = _with_mixed_streams(white, draws.stream_mixing)
@@ -54,39 +52,29 @@ def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool =
     is_broken = tf.get_static_value(marks.get("breaks_limits", False))
     design = design.guaranteed(None if is_broken else BY_CHECK)
 
-    if estimate.interference is not None:
-        truth["interference"] = estimate.interference
-    if estimate.true_no_user is not None:
-        num_users = design.d.shape[-3]
-        truth["no_user"] = spread_level("no_user", estimate.true_no_user, estimate.h, num_users)
+    truth |= estimate.true.channels
+    if estimate.true.no_user is not assumed.no_user:
+        truth["no_user"] = spread_level("no_user", estimate.true.no_user, h, design.d.shape[-3])
     actual = design.replace(**truth) if truth else design
     return Frame(system, draws, design, actual, estimate.up, estimate.down, marks=marks)
 
 
-def as_known(sources: Interference | None) -> Interference | None:
-    """The first time step of the sources' channels, which is all that a design knows of them."""
-    return sources and Interference(
-        *(x if x is None or not moves(x) else x[:, :1] for x in sources)
-    )
-
-
 def _take_new(
-    system: System, design: BaseDesign, estimate: Estimate, judge: bool
+    system: System, design: BaseDesign, h: tf.Tensor, assumed: Conditions, judge: bool
 ) -> tuple[BaseDesign, dict[str, Any], Marks]:
     """The relay's design as it will run, the true noise if it may state another, and its marks."""
-    relay, h, levels = system.relay, estimate.h, estimate.levels
-    known = as_known(estimate.interference)
+    relay = system.relay
     # A guarantee holds for what the built-in method was given, and an override may have changed it.
     is_as_asked = design.guarantee is BY_CONSTRUCTION and all(
         getattr(getattr(relay, name), "__func__", None) is method
         for name, method in _ASKING_METHODS.items()
     )
-    design = _in_place(system, design if known is None else design.replace(interference=known))
+    design = _in_place(system, design.replace(**assumed.channels) if assumed.channels else design)
     if is_as_asked:
         return design, {}, {}
 
     design, (h,) = align_with_design(design, h=h)
-    limits = read_levels(h, design.d.shape[-3], *levels[:4])
+    limits = read_conditions(h, design.d.shape[-3], *assumed[:4])
     noise = _noise_of(limits, design)
     if not judge:
         return design, noise, {}
@@ -96,38 +84,35 @@ def _take_new(
 
 
 def _take_held(
-    system: System, held: BaseDesign, estimate: Estimate
+    system: System, held: BaseDesign, given: Conditions
 ) -> tuple[BaseDesign, dict[str, Any], Marks]:
     """A held design keeps its matrices and powers, but the noise and sources are today's.
 
     It is judged on the channel that it was made for, since it cannot answer for ageing.
     """
     relay, design = system.relay, _in_place(system, held)
-    marks = check_limits(relay, design, design.h, design.levels, bool(design.guarantee))
-    present = read_levels(held.h, held.d.shape[-3], *estimate.levels[:4])
-    if estimate.interference is not None:
-        design = design.replace(interference=as_known(estimate.interference))
-    return design.replace(**_noise_of(present, design)), {}, marks
+    marks = check_limits(relay, design, design.h, design.conditions, bool(design.guarantee))
+    present = read_conditions(held.h, held.d.shape[-3], *given[:4])
+    return design.replace(**_noise_of(present, design), **given.channels), {}, marks
 
 
 def _in_place(system: System, design: BaseDesign) -> BaseDesign:
-    """The design on the converters, the amplifiers and the grid that will run it."""
-    relay = system.relay
-    for role, block in design.hardware._asdict().items():
-        if block is not None and getattr(relay, role) is None:
-            checks.warn(
-                f"The design was made with a {type(block).__name__} as its {role}, but the relay "
-                f"that runs it has none, so the results are for an ideal one: give that relay the "
-                f"{role} too."
-            )
-    if design.hardware != Hardware(relay.adc, relay.power_amplifier):
-        design = with_hardware(relay, read_design(design))
+    """The design on the hardware and the grid that will run it."""
+    if design.hardware != (hardware := hardware_of(system.relay)):
+        for place in PLACES:
+            if (blocks := getattr(design.hardware, place)) and not getattr(hardware, place):
+                checks.warn(
+                    f"The design was made with a {type(blocks[0]).__name__} in {place}, but the "
+                    "relay that runs it has none, so the results are for ideal hardware there: "
+                    "give that relay the block too."
+                )
+        design = with_hardware(system.relay, read_design(design))
     return on_grid(design, system.band)
 
 
-def _noise_of(levels: Levels, design: BaseDesign) -> dict[str, tf.Tensor]:
-    dtype = design.p_user.dtype
-    return {name: tf.cast(getattr(levels, name), dtype) for name in ("no_relay", "no_user")}
+def _noise_of(conditions: Conditions, design: BaseDesign) -> dict[str, tf.Tensor]:
+    levels = conditions.levels(design.p_user.dtype)
+    return {name: levels[name] for name in ("no_relay", "no_user")}
 
 
 def _with_mixed_streams(design: BaseDesign, root: tf.Tensor) -> BaseDesign:

@@ -7,8 +7,8 @@ import tensorflow as tf
 from ..channels.ageing import innovations
 from ..channels.csi import ImperfectCSI
 from ..channels.gains import user_gains
-from ..designs.interference import Interference
-from ..designs.levels import Levels
+from ..channels.source import moves
+from ..designs.conditions import Conditions
 from ..kernels.elementwise import double
 from .frame import Draws, System
 
@@ -17,28 +17,29 @@ class Estimate(NamedTuple):
     """What the design is made from, beside the truth that it will meet."""
 
     h: tf.Tensor
-    levels: Levels  # with ``err_var``, and with the noise that the users expect
+    assumed: Conditions  # with ``err_var``, and with the noise that the users expect
+    true: Conditions
     up: tf.Tensor  # the true channel in the uplink slots
     down: tf.Tensor  # and in the downlink slots
-    interference: Interference | None  # the true one, whose first time step the design knows
-    true_no_user: tf.Tensor | float | None = None  # if it is not the one in ``levels``
 
 
 def estimate_channel(system: System, draws: Draws) -> Estimate:
     """Draw the relay's estimate, whose error the design takes for white, and age the channel."""
-    channels, levels, csi = draws.channels, draws.levels, system.csi
-    h = channels.sounded if draws.h_hat is None else draws.h_hat
-    estimate = Estimate(h, levels, channels.up, channels.down, draws.interference)
-    if csi == ImperfectCSI():
-        return estimate
-    h_hat, err_var = csi.draw_estimate(
-        channels.sounded, system.relay.num_user_ant, _data_snr(levels)
-    )
-    estimate = estimate._replace(h=h_hat, levels=levels._replace(err_var=err_var))
+    channels, true, csi = draws.channels, draws.conditions, system.csi
+    h, err_var = channels.sounded if draws.h_hat is None else draws.h_hat, true.err_var
+    if csi != ImperfectCSI():
+        h, err_var = csi.draw_estimate(h, system.relay.num_user_ant, _data_snr(true))
+    assumed = as_known(true)._replace(err_var=err_var)
+    estimate = Estimate(h, assumed, true, channels.up, channels.down)
     return _aged(estimate, system, draws) if csi.correlation < 1 else estimate
 
 
-def _data_snr(levels: Levels) -> tf.Tensor:
+def as_known(conditions: Conditions) -> Conditions:
+    """With the first time step of each channel, which is all that a design knows of it."""
+    return conditions._replace(**{n: x[:, :1] for n, x in conditions.channels.items() if moves(x)})
+
+
+def _data_snr(levels: Conditions) -> tf.Tensor:
     """The mean SNR of each user's data, which sets its pilots': a scalar, or [batch, 2K or 1]."""
     p_data = tf.reduce_mean(levels.p_user, list(range(1, levels.p_user.shape.rank - 1)))
     if levels.has_unit_noise:
@@ -48,18 +49,18 @@ def _data_snr(levels: Levels) -> tf.Tensor:
 
 def _aged(estimate: Estimate, system: System, draws: Draws) -> Estimate:
     """One Gauss-Markov step before the uplink, and another before the downlink."""
-    rho, n, levels = system.csi.correlation, system.relay.num_user_ant, estimate.levels
+    rho, n, levels = system.csi.correlation, system.relay.num_user_ant, estimate.assumed
     assert levels.err_var is not None
     new_parts = innovations(draws.channels.sounded, draws.channels.others, n)
     first, second = ((1 - rho**2) ** 0.5 * x for x in new_parts)
     # The downlink fades by another ρ, which the users undo: it scales their noise instead.
     up, down = rho * estimate.up + first, rho * estimate.down + first + second / rho
     new_power = (1 - rho**2) * (user_gains(estimate.h, n) + levels.err_var)
-    expected = levels._replace(
+    true = estimate.true._replace(no_user=levels.no_user / rho**2)
+    if true.interference_at_users is not None:
+        true = true._replace(interference_at_users=true.interference_at_users / rho)
+    assumed = as_known(true)._replace(
         err_var=rho**2 * levels.err_var + new_power,
         no_user=(levels.no_user + double(new_power) * levels.p_relay[..., None]) / rho**2,
     )
-    sources = estimate.interference
-    if sources is not None and sources.at_users is not None:
-        sources = sources._replace(at_users=sources.at_users / rho)
-    return Estimate(rho * estimate.h, expected, up, down, sources, levels.no_user / rho**2)
+    return Estimate(rho * estimate.h, assumed, true, up, down)

@@ -1,21 +1,21 @@
 """The values that pass from step to step. A frame is one run through all of a protocol's slots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import tensorflow as tf
-from sionna.phy.ofdm import ResourceGrid
 
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Channels, moves
-from ..channels.time_source import TimeDomain
 from ..designs.band import Band
 from ..designs.base import BaseDesign
+from ..designs.conditions import Conditions
+from ..designs.front_end import FrontEnd
 from ..designs.interference import Interference
-from ..designs.levels import Levels
 from ..designs.reading import align_with_design
-from ..relays.air import Air, MatrixAir
+from ..relays.air import Air, StepAdapter
 from ..relays.base import Relay
 from ..relays.limits import Marks
 from .time_domain.air import TimeAir
@@ -28,7 +28,9 @@ class System(NamedTuple):
     Attributes:
         band: ``Band()`` for flat channels [batch, N_R, 2·K·N_U]. On a wide band they are
             [batch, 1 or OFDM symbols, subcarriers, N_R, 2·K·N_U].
-        grid, time_domain: For signals that travel as time samples.
+        grid, time_domain: A ``ResourceGrid`` and a :class:`TimeDomain`, for signals that travel as
+            time samples.
+        num_symbols: Those of a slot, on each subcarrier; None if the users send none.
         training: Keras's flag, for the relay's stages.
         shares_stages: Whether the levels have one more axis in front, of several powers that share
             F_r, B_r and T. The channels have length 1 there.
@@ -37,8 +39,9 @@ class System(NamedTuple):
     relay: Relay
     band: Band = Band()
     csi: ImperfectCSI = ImperfectCSI()
-    grid: ResourceGrid | None = None
-    time_domain: TimeDomain | None = None
+    grid: Any = None
+    time_domain: Any = None
+    num_symbols: int | None = None
     training: bool | None = None
     shares_stages: bool = False
 
@@ -47,19 +50,18 @@ class Draws(NamedTuple):
     """All that may differ from draw to draw, with the batch as each tensor's first axis.
 
     Attributes:
-        levels: The true powers and noise levels. Each may also be a scalar.
+        conditions: The true ones. A level may also be a scalar, and the sources of each end may
+            have a single time step.
         stream_mixing: If a user's streams are correlated, the Cholesky factor of their covariance,
             [batch, ..., 2K, M_D, M_D].
-        interference: On the axes of the channels, where each end may have a single time step.
         weights, scheduled: For :meth:`Relay.design`.
-        h_hat: The caller's estimate of the sounded channel, whose ``err_var`` is in ``levels``.
+        h_hat: The caller's estimate of the sounded channel, whose ``err_var`` is a condition.
         design: One that is held from an earlier frame, in place of a new one.
     """
 
     channels: Channels
-    levels: Levels
+    conditions: Conditions
     stream_mixing: tf.Tensor | None = None
-    interference: Interference | None = None
     weights: tf.Tensor | None = None
     scheduled: tf.Tensor | None = None
     h_hat: tf.Tensor | None = None
@@ -69,7 +71,9 @@ class Draws(NamedTuple):
         """If a source moves, each OFDM symbol is a case of its own, as it is if a user does."""
         steps = [x.shape[1] for x in interference if x is not None and moves(x)]
         channels = self.channels.over_symbols(steps[0]) if steps else self.channels
-        return self._replace(channels=channels, interference=interference)
+        return self._replace(
+            channels=channels, conditions=self.conditions.with_interference(interference)
+        )
 
 
 class Calibration(NamedTuple):
@@ -123,17 +127,57 @@ class Frame:
     @cached_property
     def air(self) -> Air:
         """What the signals pass through: the channel's matrices, or else its taps."""
-        taps, system = self.draws.channels.taps, self.system
-        if taps is None or system.time_domain is None:
-            return MatrixAir(self.relay, self.up, self.down)
-        return TimeAir(taps, system.grid, system.time_domain)
+        return self._time_air() if self.has_taps else StepAdapter(self.relay, self.up, self.down)
+
+    def _time_air(self, is_noisy: bool = True) -> Air:
+        assert self.draws.channels.taps is not None
+        return TimeAir(
+            self.draws.channels.taps, self.system.grid, self.system.time_domain, is_noisy
+        )
+
+    @property
+    def has_taps(self) -> bool:
+        return self.draws.channels.taps is not None and self.system.time_domain is not None
+
+    @cached_property
+    def streams(self) -> tf.Tensor:
+        """Zeros in the shape of one symbol for each stream, [..., 2K, M_D]."""
+        design, up, _ = self.truth()
+        return tf.zeros_like(up[..., :1, :1]) + tf.zeros_like(design.q[..., 0])
+
+    def as_sent(self, s: tf.Tensor) -> tf.Tensor:
+        """White symbols with the covariance that the users' really have."""
+        return s if self.drive is None else self.drive @ s
 
     @cached_property
     def crosstalk(self) -> list[Crosstalk] | None:
         """What the time domain adds on each hop. It is measured when it is first asked for."""
-        if not isinstance(self.air, TimeAir):
+        if not self.has_taps:
             return None
-        return measure_crosstalk(self.relay, self.air, self.actual, self.up, self.down, self.drive)
+
+        def receive(index: int, gain: tf.Tensor, s: tf.Tensor, air: Air, design: Any) -> Any:
+            decoded, wanted = self.relay.hop(index, s, air, design)
+            return gain @ wanted, decoded
+
+        hops, m = self._undisturbed.hops(self.up, self.down), self.design.d.shape[-1]
+        return [self.crosstalk_of(partial(receive, i, x.wanted), m) for i, x in enumerate(hops)]
+
+    def crosstalk_of(self, receive: Callable[..., Any], num_rows: int) -> Crosstalk:
+        """What the time domain adds to ``receive(s, air, design)``, as in :mod:`.crosstalk`."""
+        return measure_crosstalk(
+            lambda s, air: receive(self.as_sent(s), air, self._undisturbed),
+            self._time_air(is_noisy=False),
+            Air(tf.complex128, self.up, self.down, is_noisy=False),
+            self.streams,
+            num_rows,
+            int(self.system.grid.num_ofdm_symbols),
+        )
+
+    @property
+    def _undisturbed(self) -> Any:
+        """The actual design without interference or distortion."""
+        design = self.actual.map(tf.stop_gradient)
+        return design.replace(err_var=None, interference=None, hardware=FrontEnd())
 
     @property
     def data_share(self) -> float:

@@ -149,7 +149,8 @@ class OFDMRelayLink(Link):
         )
         smooth = self.channel_estimator is not None
         band = Band.on_grid(grid.fft_size, grid.effective_subcarrier_ind, self.group_size, smooth)
-        return source, GridLayout(grid), System(relay, band, grid=grid, time_domain=time_domain)
+        system = System(relay, band, grid=grid, time_domain=time_domain)
+        return source, GridLayout(grid), system._replace(num_symbols=int(grid.num_ofdm_symbols))
 
     def _make_transceiver(self) -> Transceiver:
         if self.channel_estimator is None:

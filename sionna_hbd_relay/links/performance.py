@@ -1,40 +1,47 @@
 """What a frame achieves on its true channels: the metrics of links, blocks and sweeps."""
 
+import math
+from dataclasses import replace
 from functools import cached_property, partial, reduce
+from typing import Any
 
 import tensorflow as tf
 
+from ..designs.front_end import HardwareBlock, Predictable
 from ..designs.receiver import unit_gain
+from ..designs.reception import Reception
 from ..kernels import linalg
-from ..kernels.baseband import Reception
 from ..kernels.blocks import of_partner
 from ..kernels.elementwise import abs2, double, is_zero, scale_columns
 from ..metrics.error_rate import ber_and_interference
-from ..metrics.measuring import Probe, at_fixed_receiver, gaussian_symbols, measure
+from ..metrics.measuring import NUM_SAMPLES, ROUND, at_fixed_receiver, gaussian_symbols, probe
 from ..metrics.rates import rates
-from ..relays.air import MatrixAir, transmit
+from ..relays.air import Air, StepAdapter, transmit
+from ..relays.hardware import front_end_of
+from ..relays.limits import sent_powers
 from .frame import Frame
 from .hops import run_hop
-from .time_domain.air import TimeAir
-from .time_domain.crosstalk import crosstalk_at_antennas
 
 _POWER_SYMBOLS = 256  # on which a relay's power is measured, where no formula gives it
 
 
 class Performance:
-    """The metrics of one frame. They share its receptions, which are computed once."""
+    """The metrics of one frame: by formula where one describes the relay, and else measured."""
 
     def __init__(self, frame: Frame) -> None:
         self._frame, self._relay = frame, frame.relay
         self._grid_axes = [-3, -2] if frame.system.band.is_wide else []  # of values by user
+        # A block of a front end may have a memory, so it is measured on slots like the real ones.
+        self._needs_slots = bool(front_end_of(self._relay).without_formula())
 
     @cached_property
     def receptions(self) -> list[Reception]:
-        """What each hop delivers: by formula where one describes the relay, and else measured."""
-        frame = self._frame
-        crosstalk, (design, up, down) = frame.crosstalk, frame.truth()
+        """What each hop delivers. All metrics share it."""
+        frame, m = self._frame, self._relay.num_streams
+        crosstalk = None if self._needs_slots else frame.crosstalk
+        design, up, down = frame.truth()
         if not self._relay.is_predictable:
-            hops = [self._measure(partial(self._probe, i)) for i in range(1 + self._relay.decodes)]
+            hops = [self._measure(partial(_decoded, i), m) for i in range(1 + self._relay.decodes)]
         elif frame.drive is None:
             hops = design.hops(up, down)
         else:
@@ -61,26 +68,28 @@ class Performance:
         design, up, _ = frame.truth()
         if self._relay.is_predictable:
             return design.sent_power(up, frame.drive)
-        air, s = self._matrix_air(), gaussian_symbols(self._streams, _POWER_SYMBOLS)
-        transmit(self._relay, self._as_sent(s), air, frame.actual)
-        power = tf.reduce_mean([linalg.squared_norm(double(x)) for x in air.sent_by_relay], 0)
-        return power / s.shape[-1]
+        s = frame.as_sent(gaussian_symbols(frame.streams, _POWER_SYMBOLS))
+        return tf.reduce_mean(sent_powers(self._relay, frame.actual, s, frame.up)[1], 0)
 
     def noise_behind(self, filters: tf.Tensor) -> tf.Tensor:
         """The true power [..., 2K, rows] of all but the predicted signal at the antennas.
 
         That is behind each user's linear ``filters``, after it has subtracted its echo.
         """
-        frame = self._frame
+        frame, n = self._frame, self._relay.num_user_ant
         design, up, down = frame.truth()
         wanted, cov, _ = design.reception(up, down, decode=False, drive=frame.drive)
         if not self._relay.is_predictable:
-            found = self._measure(self._probe_antennas)
+            found = self._measure(_without_echo, n)
             cov = found.disturbance + linalg.outer(found.wanted - wanted)
-        if isinstance(air := frame.air, TimeAir):
-            channels = frame.up, frame.down
-            cov += crosstalk_at_antennas(self._relay, air, frame.actual, *channels, frame.drive)
-        return linalg.diagonal(tf.matmul(filters @ cov, filters, adjoint_b=True))
+        power = linalg.diagonal(tf.matmul(filters @ cov, filters, adjoint_b=True))
+        if self._needs_slots or not frame.has_taps:
+            return power
+
+        def filtered(s: tf.Tensor, air: Air, design: Any) -> tuple[tf.Tensor, tf.Tensor]:
+            return s, filters @ double(transmit(self._relay, s, air, design))
+
+        return power + frame.crosstalk_of(filtered, filters.shape[-2]).power
 
     def predicted_ber(self, num_bits_per_symbol: int) -> tuple[tf.Tensor, tf.Tensor]:
         """Each stream's uncoded BER [..., 2K, M_D], and the share of its cause that is no noise."""
@@ -90,33 +99,49 @@ class Performance:
             hops = [at_fixed_receiver(*hop) for hop in zip(hops, factors, strict=True)]
         return ber_and_interference(frame.actual, hops, num_bits_per_symbol)
 
-    @cached_property
-    def _streams(self) -> tf.Tensor:
-        """Zeros in the shape of one symbol for each stream, [..., 2K, M_D]."""
-        design, up, _ = self._frame.truth()
-        return tf.zeros_like(up[..., :1, :1]) + tf.zeros_like(design.q[..., 0])
+    def _measure(self, response: Any, num_rows: int) -> Reception:
+        """Probe ``response(frame, air, s)``. A stream that is not sent has no gain at all."""
+        frame, air, counts = self._to_probe()
+        gain, rest, _ = probe(partial(response, frame, air), frame.streams, num_rows, *counts)
+        if frame.drive is not None:
+            is_sent = 1 - is_zero(tf.reduce_sum(abs2(frame.drive), -2))
+            gain = scale_columns(gain, of_partner(is_sent, -2))
+        return Reception(gain, rest, rest)
 
-    def _matrix_air(self) -> MatrixAir:
-        """Measurements pass the channel's matrices. The time domain's crosstalk is added apart."""
-        return MatrixAir(self._relay, self._frame.up, self._frame.down)
+    def _to_probe(self) -> tuple[Frame, Air, tuple[int, ...]]:
+        """The frame and the air that a probe passes, and its symbols a round and its rounds.
 
-    def _as_sent(self, s: tf.Tensor) -> tf.Tensor:
-        """White symbols with the covariance that the users' really have."""
-        return s if self._frame.drive is None else self._frame.drive @ s
+        Unless it needs real slots, it passes the matrices, and the crosstalk is added apart.
+        """
+        frame, length = self._frame, self._frame.system.num_symbols
+        matrices = StepAdapter(self._relay, frame.up, frame.down)
+        if not (self._needs_slots and length):
+            return frame, matrices, ()
+        per_step = length // (frame.up.shape[1] if self._grid_axes else 1)
+        if frame.has_taps:
+            return frame, frame.air, (per_step, math.ceil(NUM_SAMPLES / length))
+        num_slots = math.ceil(ROUND / per_step)
+        hardware = frame.actual.hardware.map(lambda _, block: _slot_by_slot(block, num_slots))
+        frame = replace(frame, actual=frame.actual.replace(hardware=hardware))
+        return frame, matrices, (num_slots * per_step,)
 
-    def _measure(self, probe: Probe) -> Reception:
-        """Fit a reception to white symbols. A stream that is not sent has no gain at all."""
-        found, drive = measure(probe, self._streams), self._frame.drive
-        if drive is None:
-            return found
-        is_sent = of_partner(1 - is_zero(tf.reduce_sum(abs2(drive), -2)), -2)
-        return found._replace(wanted=scale_columns(found.wanted, is_sent))
 
-    def _probe(self, index: int, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        output = run_hop(self._frame, index, self._as_sent(s), self._matrix_air())
-        return output.decoded, output.wanted if self._frame.drive is None else of_partner(s, -3)
+def _decoded(index: int, frame: Frame, air: Air, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    output = run_hop(frame, index, frame.as_sent(s), air)
+    return output.wanted if frame.drive is None else of_partner(s, -3), output.decoded
 
-    def _probe_antennas(self, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        frame, sent = self._frame, self._as_sent(s)
-        y = double(transmit(self._relay, sent, self._matrix_air(), frame.actual))
-        return y - frame.design.expected_echo() @ sent, of_partner(s, -3)
+
+def _without_echo(frame: Frame, air: Air, s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    sent = frame.as_sent(s)
+    y = double(transmit(frame.relay, sent, air, frame.actual))
+    return of_partner(s, -3), y - frame.design.expected_echo() @ sent
+
+
+def _slot_by_slot(block: HardwareBlock, num_slots: int) -> HardwareBlock:
+    """A block that takes its samples for so many slots, and starts afresh in each."""
+
+    def run(x: tf.Tensor) -> tf.Tensor:
+        slots = tf.stack(tf.split(x, num_slots, -1))
+        return tf.concat(tf.unstack(tf.ensure_shape(block(slots), slots.shape)), -1)
+
+    return block if isinstance(block, Predictable) or num_slots == 1 else run

@@ -133,4 +133,8 @@ class RelayLink(Link):
         elif self.spatial_corr is not None:
             raise ValueError("spatial_corr shapes the default channel: with channel, leave it out.")
         source = FlatSource(channel, shape, n, self.precision)
-        return source, SymbolLayout(self.num_symbols), System(self.relay)
+        return (
+            source,
+            SymbolLayout(self.num_symbols),
+            System(self.relay, num_symbols=self.num_symbols),
+        )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..channels.source import Channels
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
 from .frame import Draws
 
 LevelsByUser: TypeAlias = str | Sequence[float] | NDArray[np.floating]
@@ -43,4 +43,4 @@ class Users(NamedTuple):
                 each_draw = tf.ones([tf.shape(channels.up)[0], 1], tf.float64)
                 p_user *= tf.ensure_shape(each_draw, [channels.up.shape[0], 1])
             p_user *= self.power
-        return Draws(channels, Levels(p_user, relay_snr))
+        return Draws(channels, Conditions(p_user, relay_snr))

@@ -8,7 +8,7 @@ from sionna.phy import dtypes
 
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices, count_pairs, read_precision
-from ..designs.levels import read_levels
+from ..designs.conditions import read_conditions
 from ..kernels import linalg, spectral
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, one_if_zero, scale, scale_matrices, sqrt
@@ -70,7 +70,7 @@ def cut_set_bound(
     axes = "num_subcarriers, N_R, 2·K·N_U" if wideband else "N_R, 2·K·N_U"
     h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], axes)
     n = checks.integer("num_user_ant", num_user_ant)
-    levels = read_levels(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
+    levels = read_conditions(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
     if not wideband:  # a band of one subcarrier
         h, levels = h[..., None, :, :], levels.over_subcarriers(tf.expand_dims)
     at_relay = levels.no_relay[..., None]

@@ -11,7 +11,6 @@ from ..arguments.inputs import TensorLike, as_tensor
 from ..designs.base import BaseDesign
 from ..designs.reading import align_with_design, read_design
 from ..designs.slots import Downlink
-from ..kernels import linalg
 from ..kernels.elementwise import double
 from ..power_model import PowerModel
 from .rates import spectral_efficiency
@@ -82,7 +81,7 @@ def consumption(h: tf.Tensor, design: BaseDesign, relay: Relay) -> list[tf.Tenso
     of all phase shifters and of the users' RF chains. Each entry of F_r, and of phase-only beams,
     that is not zero is a phase shifter.
     """
-    users = tf.reduce_sum(linalg.squared_norm(design.precoders), -1)
+    users = tf.reduce_sum(design.user_power(), -1)
     num_downlinks = sum(isinstance(slot, Downlink) for slot in design.slots)
     radiated = (users + num_downlinks * design.sent_power(h)) / len(design.slots)
     hybrid = tf.cast(has_phase_shifters(design, relay), tf.float64) + tf.zeros_like(radiated)

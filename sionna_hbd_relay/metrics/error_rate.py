@@ -10,8 +10,8 @@ from .. import checks
 from ..arguments.inputs import TensorLike
 from ..designs.base import BaseDesign
 from ..designs.reading import align_with_design
+from ..designs.reception import Reception
 from ..kernels import linalg
-from ..kernels.baseband import Reception
 from ..kernels.elementwise import is_zero, one_if_zero, sqrt
 from ..kernels.runtime import no_autograph
 from ..names import MOST_INTERFERENCE, QAM_ORDERS

@@ -3,11 +3,9 @@
 import tensorflow as tf
 
 from .. import checks
-from ..designs.amplifying import Design
 from ..designs.base import BaseDesign
-from ..designs.front_end import Predictable, blocks_without_formula
-from ..designs.levels import Levels
-from ..kernels import linalg
+from ..designs.conditions import Conditions
+from ..designs.front_end import Predictable
 from ..kernels.elementwise import is_zero
 from ..kernels.runtime import warn_of
 
@@ -22,7 +20,7 @@ def check_for_metric(design: BaseDesign, metric: str) -> None:
             "that pass through your code."
         )
     elif not design.guarantee:
-        warn_of_excess("design", *predicted_shares(design, design.h, design.levels))
+        warn_of_excess("design", *predicted_shares(design, design.h, design.conditions))
 
 
 def what_formulas_miss(design: BaseDesign) -> str | None:
@@ -32,26 +30,32 @@ def what_formulas_miss(design: BaseDesign) -> str | None:
     """
     if design.own_steps:
         return f"The design's relay overrides {' and '.join(design.own_steps)}"
-    for role in blocks_without_formula(design.hardware):
-        if isinstance(block := getattr(design.hardware, role), Predictable):
-            return f"The {role}, a {type(block).__name__}, replaces call but not bussgang"
+    for block in design.hardware.without_formula():
+        if isinstance(block, Predictable):
+            return f"A block, a {type(block).__name__}, replaces call but not bussgang"
     return None
 
 
 def predicted_shares(
-    design: BaseDesign, h: tf.Tensor, limits: Levels
+    design: BaseDesign, h: tf.Tensor, limits: Conditions
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """What each user, and the relay in each downlink slot, sends on ``h`` over its limit.
 
-    If a block has no formula, the relay's share is unknown, and is given as 0.
+    A share that a block without a formula leaves unknown is given as 0. A sender's blocks
+    spread its power over a band, so behind them only the band's mean counts.
     """
-    users = share_of(linalg.squared_norm(design.precoders), limits.p_user)
-    if blocks_without_formula(design.hardware):
-        return users, tf.zeros([], tf.float64)
-    turns = design.downlink_slots() if isinstance(design, Design) else [design]
-    sent, limit = tf.stack([x.with_relay_error().sent_power(h) for x in turns]), limits.p_relay
-    if design.band.is_wide and design.hardware.power_amplifier is not None:
-        sent, limit = (tf.reduce_mean(x, -1) for x in (sent, limit))  # it spreads over the band
+    design = design.replace(hardware=design.hardware.within_limits())
+    hardware, unknown = design.hardware, tf.zeros([], tf.float64)
+    sent_by_users, allowed = design.user_power(), limits.p_user
+    if design.band.is_wide and hardware.user_tx:
+        sent_by_users, allowed = (tf.reduce_mean(x, -2) for x in (sent_by_users, allowed))
+    users = share_of(sent_by_users, allowed)
+    if hardware.without_formula():
+        return unknown if hardware.user_tx else users, unknown
+    slots = [slot.with_relay_error() for slot in design.downlink_slots()]
+    sent, limit = tf.stack([slot.sent_power(h) for slot in slots]), limits.p_relay
+    if design.band.is_wide and (hardware.tx_chains or hardware.tx_antennas):
+        sent, limit = (tf.reduce_mean(x, -1) for x in (sent, limit))
     return users, share_of(sent, limit)
 
 

@@ -8,7 +8,7 @@ import tensorflow as tf
 from ..arguments.inputs import TensorLike
 from ..designs.base import BaseDesign
 from ..designs.reading import align_with_design
-from ..kernels.baseband import Reception
+from ..designs.reception import Reception
 from ..kernels.runtime import no_autograph
 from .limits import check_for_metric
 

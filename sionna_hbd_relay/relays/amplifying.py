@@ -8,7 +8,7 @@ import tensorflow as tf
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices
 from ..designs.amplifying import Design
-from ..designs.base import HardwareBlock
+from ..designs.front_end import HardwareBlock
 from ..designs.reading import align_with_design
 from ..designs.receiver import soft_outputs, unit_gain
 from ..designs.slots import participants_of
@@ -16,7 +16,7 @@ from ..kernels.blocks import of_partner
 from ..kernels.elementwise import double
 from ..kernels.runtime import no_autograph
 from ..layers.whitening_svd import WhiteningSVD
-from .air import Air, MatrixAir, transmit
+from .air import Air, StepAdapter, transmit
 from .base import Relay
 from .calling import Layer, check_stage
 from .finishing import with_gain_and_filters
@@ -43,7 +43,8 @@ class AmplifyingRelay(Relay[Design]):
         power_allocation: "water-filling" (the default) or "equal", for the default user filter.
         beamformer, user_beams, num_user_beams, stream_selection, selection_weights: As for
             :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision, kwargs: As for :class:`Relay`.
+        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
+        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
 
     Input:
         s: [..., 2K, M_D, num_symbols], complex. Symbols of unit mean power, by sending user.
@@ -136,7 +137,10 @@ class AmplifyingRelay(Relay[Design]):
 
     def _read_cores(self, task: DesignTask, cores: Sequence[TensorLike]) -> list[tf.Tensor]:
         """A protocol's cores, checked, and with one for each subcarrier of a band."""
-        plan, size = participants_of(self.slots, task.levels.p_user.shape[-1]), task.f_r.shape[-2]
+        plan, size = (
+            participants_of(self.slots, task.conditions.p_user.shape[-1]),
+            task.f_r.shape[-2],
+        )
         count = sum(len(slot.senders) for slot in plan)
         if not isinstance(cores, list | tuple) or len(cores) != count:
             raise ValueError(f"cores is no list of {count}: give one for each Uplink in slots.")
@@ -164,7 +168,7 @@ class AmplifyingRelay(Relay[Design]):
     def call(
         self, s: tf.Tensor, h: tf.Tensor, design: Design, h_down: tf.Tensor | None = None
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        air = MatrixAir(self, h, h if h_down is None else h_down)
+        air = StepAdapter(self, h, h if h_down is None else h_down)
         return self.decode(transmit(self, s, air, design), s, design)
 
     def hop(
@@ -176,7 +180,7 @@ class AmplifyingRelay(Relay[Design]):
     def amplify(self, y_relay: TensorLike, design: Any) -> tf.Tensor:
         """Form what the relay sends, x_R = W·y_R, the paper's (3).
 
-        The signal also passes the relay's converters and power amplifiers, if it has any.
+        The signal also passes the relay's blocks of the front end, if it has any.
 
         Args:
             y_relay: [..., N_R, num_symbols], complex. From :meth:`~Relay.multiple_access`.

@@ -4,30 +4,29 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Generic
 
+import keras
 import tensorflow as tf
-from sionna.phy.utils import complex_normal
 
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices, check_tall, count_pairs
 from ..compat import overrides
 from ..designs.band import Band
-from ..designs.base import BaseDesign, Hardware, HardwareBlock
-from ..designs.front_end import Predictable, blocks_without_formula, converters, power_amplifiers
-from ..designs.interference import Interference, add_interference
-from ..designs.levels import Levels, read_levels
+from ..designs.base import BaseDesign
+from ..designs.conditions import Conditions, read_conditions
+from ..designs.front_end import FrontEnd, HardwareBlock, Predictable
+from ..designs.interference import Interference
 from ..designs.reading import AnyDesign, align_with_design, read_design
 from ..designs.slots import Downlink, Slots
-from ..kernels.blocks import merge_rows, split_rows
-from ..kernels.elementwise import double, scale, sqrt
-from ..kernels.runtime import no_autograph, product_dtype
+from ..kernels.runtime import no_autograph
 from ..layers.quantizer import Quantizer
 from ..layers.subspace import SubspaceBeamformer
 from ..layers.user_beams import UserBeams
 from ..schemes import SELECTIONS
-from .air import Air
+from .air import Air, product
 from .building import STAGE_SETTINGS, relay_class, scheme_arguments
 from .calling import Layer, check_stage
 from .designing import design_relay, stages_of
+from .hardware import hardware_of
 from .own_code import check_takes, own_steps
 from .power_control import PowerControl, check_power_control, power_search_of
 from .saving import SavedWithStages
@@ -53,7 +52,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     3. :meth:`hop`, from symbols to a decoder's output. :class:`AmplifyingRelay` has it for every
        protocol whose downlinks carry signals, so derive such a protocol from that class.
 
-    The analog stage, converters and amplifiers, bands, saving, all metrics, both links and sweeps
+    The analog stage, the front end, bands, saving, all metrics, both links and sweeps
     then work without more code. If the subclass has arguments of its own, list their names in
     ``SAVED_SETTINGS`` so that they are saved. ``examples/own_protocol.py`` is a whole protocol.
 
@@ -74,9 +73,11 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             each pair, and so does a :class:`RelayOptimizer`, with its steps and weights.
             "inversion" lets all users arrive at the relay equally strong. A layer maps H to each
             user's share, [..., 2K] between 0 and 1.
+        front_end: A :class:`FrontEnd`, with blocks of imperfect hardware at the users and at the
+            relay. All hardware is ideal by default.
         adc_bits: The converters' resolution in bits. It is short for ``adc=Quantizer(adc_bits)``.
-        adc, power_amplifier: Blocks on the RF chains' inputs and on the antennas' outputs, such as
-            :class:`Quantizer` and :class:`SoftLimiter`; ideal by default.
+        adc, power_amplifier: Short for a last block in the front end's ``rx_chains`` and in its
+            ``tx_antennas``, such as :class:`Quantizer` and :class:`SoftLimiter`.
         precision: "single" or "double"; Sionna's ``config.precision`` by default. It holds for
             the built-in stages of this relay too.
         kwargs: Keras's own arguments of a layer, such as ``name``.
@@ -91,8 +92,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         "selection_weights",
     )
     _built_in = False
-    # It becomes an attribute of the instance only if it is given, since stored studies know a
-    # relay by those.
+    # These become attributes of the instance only if they are given.
+    front_end: FrontEnd = FrontEnd()
     power_control: PowerControl | None = None
     _was_given_power_control = False
 
@@ -111,6 +112,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         stream_selection: str | None = None,
         selection_weights: Sequence[float] | None = None,
         power_control: PowerControl | None = None,
+        front_end: FrontEnd | None = None,
         adc_bits: int | None = None,
         adc: HardwareBlock | None = None,
         power_amplifier: HardwareBlock | None = None,
@@ -148,7 +150,12 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         self.adc = adc if adc_bits is None else Quantizer(adc_bits)
         self.power_amplifier = power_amplifier
         check_stage("beamformer", self.beamformer)
-        for role, block in self._hardware._asdict().items():
+        checks.instance("front_end", front_end, FrontEnd, optional=True)
+        if front_end:
+            self.front_end = front_end
+        shorthands = {"adc": self.adc, "power_amplifier": power_amplifier}
+        named = [(f"block in {place}", x) for place, x in (front_end or FrontEnd()).blocks()]
+        for role, block in [*named, *shorthands.items()]:
             if block is not None:
                 _check_block(role, block)
 
@@ -158,6 +165,11 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 f"{name}={value!r} is a setting of one of the relay's stages: set it there, or "
                 "pass it to TwoWayRelay.from_scheme."
             )
+        if name == "front_end" and self._built_in:
+            checks.instance(name, value, FrontEnd)
+        if name == "front_end" and isinstance(value, FrontEnd):  # Keras looks for layers in lists
+            layers = [x for _, x in value.blocks() if isinstance(x, keras.layers.Layer)]
+            super().__setattr__("_front_end_layers", layers)
         super().__setattr__(name, value)
 
     @classmethod
@@ -213,7 +225,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     def make_design(self, task: DesignTask) -> AnyDesign:
         """Compute the protocol's matrices. A subclass defines it, and :meth:`design` calls it.
 
-        Take the converters and amplifiers as ideal, since the relay allows for them afterwards.
+        Take all hardware as ideal, since the relay allows for its front end afterwards.
 
         Args:
             task: A :class:`DesignTask` with the channel, F_r, and the power limits to keep.
@@ -308,11 +320,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     @property
     def is_predictable(self) -> bool:
         """Whether a design tells all that happens to a signal: no step or block is unknown."""
-        return not (self.has_own_steps or blocks_without_formula(self._hardware))
-
-    @property
-    def _hardware(self) -> Hardware:
-        return Hardware(self.adc, self.power_amplifier)
+        return not (self.has_own_steps or hardware_of(self).without_formula())
 
     @no_autograph
     def design(
@@ -357,8 +365,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             A :class:`Design` with the batch axes of ``h``, or its counterpart for a
             :class:`DecodeForwardRelay`.
         """
-        h, levels = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
-        stages = stages_of(self, h, levels, self._pending_band(h), training, interference, weights)
+        h, given = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var, interference)
+        stages = stages_of(self, h, given, self._pending_band(h), training, weights)
         with overrides.designing_for(None):  # a stage may use a relay of its own
             return design_relay(self, h, stages, scheduled)
 
@@ -415,19 +423,21 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 design = self.design(h, p_user, p_relay, no_relay, no_user, **options)
             design = read_design(design.replace(band=band))
         else:
-            h, levels = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
-            stages = stages_of(self, h, levels, band, training, interference, weights)
+            h, given = self._read_inputs(
+                h, p_user, p_relay, no_relay, no_user, err_var, interference
+            )
+            stages = stages_of(self, h, given, band, training, weights)
             with overrides.designing_for(None):
                 design = design_relay(self, h, stages, scheduled)
         return design.smoothed() if smooth else design
 
-    def _read_inputs(self, h: TensorLike, *levels: TensorLike | None) -> tuple[tf.Tensor, Levels]:
+    def _read_inputs(self, h: TensorLike, *conditions: Any) -> tuple[tf.Tensor, Conditions]:
         """The arguments of :meth:`design`, checked and as tensors."""
         h = as_matrices("h", h, self.cdtype, "N_R, 2·K·N_U")
         if self.user_beams is None and self.stream_selection is None:
             check_tall("h", h, "N_R")
         self._note_channel_shape(h)
-        return h, read_levels(h, 2 * count_pairs("h", h, self.num_user_ant), *levels)
+        return h, read_conditions(h, 2 * count_pairs("h", h, self.num_user_ant), *conditions)
 
     def _pending_band(self, h: tf.Tensor) -> Band:
         """The band of the ``design_wideband`` that has called a user's override of ``design``."""
@@ -444,10 +454,12 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             The signals ``x`` on the users' antennas, [..., 2K, N_U, num_symbols].
         """
         design, (s,) = align_with_design(design, s=s)
-        return self._product(design.precoders, s)
+        return product(design.precoders, s, self.cdtype)
 
     def multiple_access(self, x: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
         """Run an uplink slot, y_R = H·x + n_R, the paper's (2).
+
+        The signals first pass the front end's ``user_tx``.
 
         Args:
             x: [..., 2K, N_U, num_symbols], complex. The users' signals, from :meth:`precode`.
@@ -459,11 +471,10 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             The signals ``y_relay`` on the relay's antennas, [..., N_R, num_symbols].
         """
         design, (x, h) = align_with_design(design, x=x, h=h)
-        y = add_interference(self._product(h, merge_rows(x)), design.interference_at_relay)
-        return self._add_noise(y, design.no_relay)
+        return Air(self.cdtype, h).multiple_access(x, design)
 
     def digitize(self, y_relay: TensorLike, design: BaseDesign) -> tf.Tensor:
-        """Pass what the relay hears through its analog stage F_r and its converters, if it has any.
+        """Pass what the relay hears through F_r, and through the blocks before and behind it.
 
         Args:
             y_relay: [..., N_R, num_symbols], complex. From :meth:`multiple_access`.
@@ -473,16 +484,15 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             The signals on the RF chains, [..., M_R, num_symbols], as complex128.
         """
         design, (y,) = align_with_design(design, y_relay=y_relay)
-        if self._hardware != Hardware() and design.hardware == Hardware():
+        if hardware_of(self).within_limits() and not design.hardware:
             raise ValueError(
-                "design was made without this relay's adc or power_amplifier: make it with this "
-                "relay's design or design_from_matrix."
+                "design was made without this relay's adc, power_amplifier or front_end: make it "
+                "with this relay's design or design_from_matrix."
             )
-        heard, block = double(design.f_r) @ double(y), converters(design)
-        return heard if block is None else block(heard, self.cdtype)
+        return Air(self.cdtype).digitize(y, design)
 
     def radiate(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        """Pass the RF chains' outputs through F_rᵀ and the power amplifiers, if the relay has any.
+        """Pass the RF chains' outputs through F_rᵀ, and through the blocks before and behind it.
 
         Args:
             z: [..., M_R, num_symbols], complex128, with the design's batch axes.
@@ -491,11 +501,12 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         Returns:
             The signals ``x_relay`` that leave the antennas, [..., N_R, num_symbols].
         """
-        drive, block = tf.matmul(double(design.f_r), z, transpose_a=True), power_amplifiers(design)
-        return tf.cast(drive if block is None else block(drive, self.cdtype), self.cdtype)
+        return Air(self.cdtype).radiate(z, design)
 
     def broadcast(self, x_relay: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
         """Run a downlink slot, y_k = H_kᵀ·x_R + n_k, the paper's (4).
+
+        The signals then pass the front end's ``user_rx``.
 
         Args:
             x_relay: [..., N_R, num_symbols], complex. What the relay sends.
@@ -507,18 +518,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             The signals ``y`` on the users' antennas, [..., 2K, N_U, num_symbols].
         """
         design, (x, h) = align_with_design(design, x_relay=x_relay, h=h)
-        y = add_interference(self._product(h, x, transpose_a=True), design.interference_at_users)
-        return self._add_noise(split_rows(y, design.d.shape[-2]), design.no_user)
-
-    def _product(self, a: tf.Tensor, b: tf.Tensor, transpose_a: bool = False) -> tf.Tensor:
-        a, b = (tf.cast(x, product_dtype(self.cdtype)) for x in (a, b))
-        return tf.cast(tf.matmul(a, b, transpose_a=transpose_a), self.cdtype)
-
-    def _add_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        deviation = sqrt(double(no))[..., None, None]
-        y += tf.zeros_like(deviation, y.dtype)  # so that no two entries share their noise
-        noise = complex_normal(tf.shape(y), precision=self.precision)
-        return y + scale(tf.ensure_shape(noise, y.shape), deviation)
+        return Air(self.cdtype, h_down=h).broadcast(x, design)
 
 
 def _check_block(role: str, block: HardwareBlock) -> None:

@@ -8,8 +8,8 @@ import tensorflow as tf
 from .. import checks
 from ..arguments.inputs import TensorLike, as_tensor
 from ..compat.protocols import FormerAmplifyingRelay
-from ..designs.base import HardwareBlock
 from ..designs.decoding import DecodeForwardDesign, side_by_side
+from ..designs.front_end import HardwareBlock
 from ..designs.reading import align_with_design
 from ..designs.receiver import soft_outputs, unit_gain
 from ..designs.slots import NETWORK_CODED
@@ -20,7 +20,7 @@ from ..layers.stage import serializable
 from ..search.coordinates import Leg
 from ..search.decode_space import HOP_SHARPNESS, DecodeSpace, Hops
 from ..search.optimizer import RelayOptimizer, refine
-from .air import Air, MatrixAir
+from .air import Air, StepAdapter
 from .base import Relay
 from .calling import Layer
 from .power_control import PowerControl
@@ -51,7 +51,8 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
             ``RelayOptimizer()`` by default. With ``num_steps=0`` they come from a closed form, with
             equal power on all streams.
         user_beams, num_user_beams, stream_selection, selection_weights: As for :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision, kwargs: As for :class:`Relay`.
+        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
+        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
     """
 
     SAVED_PARTS = (*Relay.SAVED_PARTS, "optimizer")
@@ -93,7 +94,7 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         self.optimizer = optimizer or RelayOptimizer()
 
     def make_design(self, task: DesignTask) -> DecodeForwardDesign:
-        hops = Hops(task.f_r, task.h, task.levels, task.band, task.interference)
+        hops = Hops(task.f_r, task.h, task.conditions, task.band)
         design = hops.closed_form(self.num_streams, task.stages.served).guaranteed(task)
         if self.optimizer is None:
             return design
@@ -150,7 +151,7 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         self, index: int, s: TensorLike, h: TensorLike, design: DecodeForwardDesign
     ) -> tuple[tf.Tensor, tf.Tensor]:
         design, (s, h) = align_with_design(design, s=s, h=h)
-        decoded, _ = self.hop(index, s, MatrixAir(self, h, h), design)
+        decoded, _ = self.hop(index, s, StepAdapter(self, h, h), design)
         return soft_outputs(decoded, *unit_gain(design.expected_hops()[index]), self.cdtype)
 
     def hop(

@@ -8,16 +8,15 @@ from .. import checks
 from ..arguments.batch_axes import spread_level
 from ..arguments.inputs import TensorLike
 from ..designs.band import Band
-from ..designs.base import Hardware
-from ..designs.interference import Interference, read_interference
-from ..designs.levels import Levels
-from ..designs.reading import AnyDesign
+from ..designs.conditions import Conditions
+from ..designs.slots import check_slots
 from ..kernels.elementwise import scale_matrices, sqrt
 from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import warn_of
 from ..search.optimizer import weights_of
+from .hardware import with_hardware
 from .limits import judged
-from .own_code import check_takes, own_steps
+from .own_code import check_takes
 from .ports import Ports
 from .power_control import power_search_of, search_powers, shares_of_limits
 from .schedule import read_schedule
@@ -29,15 +28,15 @@ from .task import DesignTask
 IMPOSED_PHASE_BITS = "_imposed_phase_bits"
 
 
-def design_on_band(relay: Any, h: tf.Tensor, levels: Levels, band: Band, **options: Any) -> Any:
+def design_on_band(relay: Any, h: tf.Tensor, given: Conditions, band: Band, **options: Any) -> Any:
     """Call the relay's ``design`` for flat channels, or its ``design_wideband`` for a band.
 
     Arguments at their defaults are left out, since a user's override may not take them.
     """
-    is_plain = levels.has_unit_noise and levels.err_var is None
-    options = {"err_var": levels.err_var, **options}
+    is_plain = given.has_unit_noise and given.err_var is None
+    options = {"err_var": given.err_var, **options, "interference": given.interference}
     options = {name: x for name, x in options.items() if _is_given(x)}
-    arguments = h, *levels[: 2 if is_plain else 4]
+    arguments = h, *given[: 2 if is_plain else 4]
     if not band.is_wide:
         check_takes(relay, "design", options)
         return relay.design(*arguments, **options)
@@ -59,7 +58,8 @@ def design_relay(
     Unless the relay ``reads_levels``, the levels may vary along a batch axis on which ``h`` has
     length 1.
     """
-    num_users = stages.levels.p_user.shape[-1]
+    num_users = stages.conditions.p_user.shape[-1]
+    check_slots(relay.slots, num_users)
     num_chains = relay.count_rf_chains(h.shape[-2], num_users // 2)
     beams = form_user_beams(relay, h, stages)
     candidates = [Ports.behind(h, beams, stages.band.smooth)]
@@ -78,7 +78,7 @@ def design_relay(
     for ports in candidates[1:]:
         other, is_kept_too = _design_for(relay, ports, stages, beams, width)
         design, is_kept = better_of(other, design, weights, objective), is_kept and is_kept_too
-    return judged(relay, design, h, stages.levels, is_kept)
+    return judged(relay, design, h, stages.conditions, is_kept)
 
 
 def _design_for(
@@ -91,25 +91,25 @@ def _design_for(
     stages, h, control = given.behind(ports), ports.channel(), relay.power_control_in_use
     shares = shares_of_limits(control, h, stages)
     if shares is not None:
-        stages = stages._replace(
-            levels=stages.levels._replace(p_user=stages.levels.p_user * shares)
-        )
+        reduced = stages.conditions._replace(p_user=stages.conditions.p_user * shares)
+        stages = stages._replace(conditions=reduced)
     f_r = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width)
-    task = DesignTask(RFChains(f_r, h, given.interference.at_relay), stages)
+    task = DesignTask(RFChains(f_r, h), stages)
     design = relay.make_design(task)
     is_kept = design.guarantee is task
 
     def complete(design: Any) -> Any:
         """On the users' antennas, with their limits as its powers, and with the hardware."""
-        design, limits = ports.on_antennas(design), tf.cast(given.levels.p_user, relay.rdtype)
+        design = ports.on_antennas(design)
         if shares is not None:
             design = design.replace(d=scale_matrices(design.d, sqrt(shares)))
-        design = design.replace(user_beams=beams, p_user=limits, interference=given.interference)
+        limits = tf.cast(given.conditions.p_user, relay.rdtype)
+        design = design.replace(user_beams=beams, p_user=limits, **given.conditions.channels)
         return with_hardware(relay, design)
 
     if (settings := power_search_of(control)) is None:
         return complete(design), is_kept
-    design = design.replace(interference=stages.interference)
+    design = design.replace(**stages.conditions.channels)
     weights = weights_of(settings, design) if given.weights is None else given.weights
     controlled = search_powers(relay, design, settings, weights)
     return better_of(complete(design), complete(controlled), weights, settings.objective), is_kept
@@ -118,27 +118,25 @@ def _design_for(
 def stages_of(
     relay: Any,
     h: tf.Tensor,
-    levels: Levels,
+    conditions: Conditions,
     band: Band,
     training: bool | None = None,
-    interference: Interference | None = None,
     weights: TensorLike | None = None,
 ) -> Stages:
     """What calls the relay's layers within one design for ``h``, with the checked arguments."""
     if weights is not None:
         check_has_use_for_weights(relay)
-        weights = spread_level("weights", weights, h, levels.p_user.shape[-1])
+        weights = spread_level("weights", weights, h, conditions.p_user.shape[-1])
         largest = tf.reduce_max(weights, [-2, -1] if band.is_wide else -1)
         warn_of({checks.NO_WEIGHTS: tf.reduce_any(largest == 0)})
     return Stages(
         relay.num_ports,
         relay.num_streams,
         relay.precision,
-        levels,
+        conditions,
         band,
         training,
         phase_bits=getattr(relay, IMPOSED_PHASE_BITS, None),
-        interference=read_interference(interference, h),
         weights=weights,
     )
 
@@ -148,18 +146,3 @@ def form_user_beams(relay: Any, h: tf.Tensor, stages: Stages) -> tf.Tensor | Non
     if relay.user_beams is None:
         return None
     return tf.cast(stages.user_beams(relay.user_beams, h, relay.has_analog_users), relay.cdtype)
-
-
-def with_hardware(relay: Any, design: AnyDesign) -> AnyDesign:
-    """The design with the relay's converters and amplifiers, and the names of its own steps.
-
-    They replace any that it has. Converters change the power that reaches the amplifiers, so the
-    gain is set again to keep it.
-    """
-    if relay.adc is not design.hardware.adc:
-        before = design.replace(hardware=Hardware(design.hardware.adc))
-        if relay.adc is not None and not relay.is_hybrid:  # a converter for each antenna
-            before = before.on_antennas()
-        design = before.replace(hardware=Hardware(relay.adc)).with_power_of(before)
-    hardware = Hardware(relay.adc, relay.power_amplifier)
-    return design.replace(hardware=hardware, own_steps=own_steps(relay))

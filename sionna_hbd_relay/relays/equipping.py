@@ -10,7 +10,7 @@ from ..layers.limiter import SoftLimiter
 from ..layers.quantizer import Quantizer
 from ..metrics.energy import has_phase_shifters
 from ..seeding import seeded
-from .air import MatrixAir
+from .air import StepAdapter
 from .base import Relay
 from .designing import IMPOSED_PHASE_BITS
 from .own_code import RECEIVING_STEPS, own_design_steps, own_steps
@@ -91,7 +91,7 @@ def _passes_signals_through(relay: Relay, role: str, num_relay_ant: int, num_pai
         s = complex_normal([1, 2 * num_pairs, relay.num_streams, 4], precision=relay.precision)
         if not own_steps(relay, RECEIVING_STEPS):
             for index in range(2 if relay.decodes else 1):
-                trial.hop(index, s, MatrixAir(trial, h, h), design)
+                trial.hop(index, s, StepAdapter(trial, h, h), design)
         elif relay.decodes:
             trial.uplink(s, h, design)
             trial.downlink(s[:, ::2], h, design)

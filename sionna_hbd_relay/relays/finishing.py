@@ -8,7 +8,6 @@ import tensorflow as tf
 from ..designs.amplifying import Design, MultiSlotDesign
 from ..designs.downlink_slot import by_user
 from ..designs.slots import participants_of
-from ..kernels.baseband import interference_at_users
 from ..kernels.elementwise import scale_matrices
 from .algorithm_one import algorithm_one
 from .task import DesignTask
@@ -23,14 +22,12 @@ def with_gain_and_filters(
         The design, which is guaranteed to keep the task's limits, and the gain α of the last
         downlink slot.
     """
-    num_users, at_users = task.levels.p_user.shape[-1], task.interference.at_users
-    plan = participants_of(relay.slots, num_users)
-    outside = None if at_users is None else interference_at_users(at_users, num_users)
+    plan = participants_of(relay.slots, task.conditions.p_user.shape[-1])
     scaled, precoders, decoders = [], [], []
     for senders, _ in plan:
         carried, cores = cores[: len(senders)], cores[len(senders) :]
         alpha, d, q = algorithm_one(
-            task.chains, carried, senders, task.stages, relay.user_filter, outside, printed_alpha
+            task.chains, carried, senders, task.stages, relay.user_filter, printed_alpha
         )
         scaled += [scale_matrices(core, alpha) for core in carried]
         precoders.append(d)
@@ -38,9 +35,9 @@ def with_gain_and_filters(
     d = tf.cast(by_user([np.any(x.senders, 0) for x in plan], precoders), relay.cdtype)
     q = tf.cast(by_user([x.listeners for x in plan], decoders), relay.cdtype)
     rest: dict[str, Any] = {"band": task.band, "slots": tuple(relay.slots)}
-    rest.update(task.levels.rounded(relay.rdtype))
+    rest.update(task.conditions.fields(relay.rdtype))
     if len(scaled) == 1:
         design = Design(task.f_r, scaled[0], d, q, task.h, **rest)
     else:
         design = MultiSlotDesign(task.f_r, tf.stack(scaled, -3), d, q, task.h, **rest)
-    return design.guaranteed(task, interference=task.interference), alpha
+    return design.guaranteed(task), alpha

@@ -15,7 +15,7 @@ from sionna.phy import config
 
 from .. import checks
 from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
 from ..designs.reading import AnyDesign, align_with_design
 from ..kernels import linalg
 from ..kernels.elementwise import abs2, double
@@ -23,7 +23,8 @@ from ..kernels.runtime import warn_of
 from ..metrics.limits import ROUNDING, predicted_shares, share_of, warn_of_excess
 from ..metrics.measuring import gaussian_symbols
 from ..promises import promises
-from .air import MatrixAir
+from .air import StepAdapter
+from .hardware import hardware_of
 from .own_code import SENDING_STEPS, own_design_steps, own_steps
 from .saving import lacks_weights
 
@@ -35,7 +36,7 @@ Marks = dict[str, tf.Tensor | bool]  # by its column's name, whether each limit 
 
 
 def judged(
-    relay: Any, design: AnyDesign, h: tf.Tensor, limits: Levels, is_by_construction: bool
+    relay: Any, design: AnyDesign, h: tf.Tensor, limits: Conditions, is_by_construction: bool
 ) -> AnyDesign:
     """A new design with its guarantee, or else after a warning of each limit that it breaks.
 
@@ -46,14 +47,16 @@ def judged(
         return design.guaranteed(BY_CONSTRUCTION)
     aligned, (h,) = align_with_design(design, h=h)
     _check_amplitudes(relay, aligned)
-    if own_steps(relay, _SIGNAL_STEPS) or lacks_weights(relay.power_amplifier):
+    if own_steps(relay, _SIGNAL_STEPS) or any(
+        lacks_weights(x) for _, x in design.hardware.blocks()
+    ):
         return design  # no formula tells its powers, or none does yet
     is_broken = warn_of_excess(type(relay).__name__, *predicted_shares(aligned, h, limits))
     return design.guaranteed(None if tf.get_static_value(is_broken) else BY_CHECK)
 
 
 def check_limits(
-    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Levels, is_guaranteed: bool = False
+    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Conditions, is_guaranteed: bool = False
 ) -> Marks:
     """Mark, after a warning, each limit that a design breaks on ``h``."""
     is_broken, needs_trial = False, _needs_trial(relay)
@@ -67,12 +70,12 @@ def check_limits(
 
 
 def _keeps_limits(part: object) -> bool:
-    return part is None or promises(part, "keeps_limits")
+    return promises(part, "keeps_limits")
 
 
 def _needs_trial(relay: Any) -> bool:
     """Whether signals pass a step or a block that makes no promise, and may raise their power."""
-    blocks = relay.adc, relay.power_amplifier
+    blocks = [block for _, block in hardware_of(relay).blocks()]
     return bool(own_steps(relay, _SIGNAL_STEPS)) or not all(map(_keeps_limits, blocks))
 
 
@@ -117,24 +120,22 @@ def warn_of_extra_chains(relay: Any, design: BaseDesign) -> None:
 
 
 def _measured_shares(
-    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Levels
+    relay: Any, design: BaseDesign, h: tf.Tensor, limits: Conditions
 ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
     """Send Gaussian symbols through ``h``, and give the shares of the limits as batch means.
 
     The third result is how far the means may exceed 1 by chance.
     """
-    design, h = design.map(tf.stop_gradient).with_relay_error(), tf.stop_gradient(h)
+    design = design.map(tf.stop_gradient).with_relay_error()
+    design, h = design.replace(hardware=design.hardware.within_limits()), tf.stop_gradient(h)
     batch_axes = list(range(1, h.shape.rank - 1))
 
     def trial(count: int) -> list[tf.Tensor]:
-        air, s = MatrixAir(relay, h, h), gaussian_symbols(design.q[..., 0], count)
-        for index in range(2 if relay.decodes else 1):
-            relay.hop(index, s, air, design)
-        shares = []
-        for sent, limit in (air.sent_by_users, limits.p_user), (air.sent_by_relay, limits.p_relay):
-            powers = [linalg.squared_norm(double(x)) / count for x in sent] or [0 * limit]
-            shares.append(tf.reduce_mean(share_of(tf.stack(powers), limit), batch_axes))
-        return shares
+        powers = sent_powers(relay, design, gaussian_symbols(design.q[..., 0], count), h)
+        return [
+            tf.reduce_mean(share_of(tf.stack(sent or [0 * limit]), limit), batch_axes)
+            for sent, limit in zip(powers, (limits.p_user, limits.p_relay), strict=True)
+        ]
 
     shares, count = trial(_TRIAL_SYMBOLS), _TRIAL_SYMBOLS
     if (longer := _LEAST_SAMPLES // (h.shape[:-2].num_elements() or 16)) > count:
@@ -142,6 +143,21 @@ def _measured_shares(
             shares, count = trial(longer), longer
     num_samples = count * tf.cast(tf.size(limits.p_relay), tf.float64)
     return shares[0], shares[1], ROUNDING + 5 * tf.math.rsqrt(num_samples)
+
+
+def sent_powers(
+    relay: Any, design: BaseDesign, s: tf.Tensor, h: tf.Tensor
+) -> tuple[list[tf.Tensor], list[tf.Tensor]]:
+    """Send the symbols ``s``, and list the users' and the relay's power in each of their slots."""
+    air = StepAdapter(relay, h, h)
+    for index in range(2 if relay.decodes else 1):
+        relay.hop(index, s, air, design)
+
+    def power(x: tf.Tensor) -> tf.Tensor:
+        return linalg.squared_norm(double(x)) / s.shape[-1]
+
+    by_users = [air.leaving_users(*sent) for sent in air.sent_by_users]
+    return list(map(power, by_users)), list(map(power, air.sent_by_relay))
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..compat.protocols import FormerTwoWayRelay
 from ..designs.amplifying import Design
-from ..designs.base import HardwareBlock
+from ..designs.front_end import HardwareBlock
 from ..designs.slots import ONE_WAY, participants_of
 from ..kernels import amplification, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
@@ -89,7 +89,7 @@ class OneWayRelay(FormerTwoWayRelay, AmplifyingRelay, built_in=True):
 
         cores = []
         for up, ((sends,), _) in enumerate(participants_of(self.slots, users.shape[-3])):
-            levels = task.levels._replace(p_user=task.levels.p_user * sends.astype(float))
+            levels = task.conditions.while_sending(sends)
             levels, down = levels.with_error_as_noise().over_subcarriers(band.middles), 1 - up
             heard = levels.p_user[..., up::2] / n * linalg.squared_norm(g[up])
             gain = rsqrt(heard + n * levels.no_relay[..., None])

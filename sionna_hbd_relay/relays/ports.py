@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from ..designs.interference import Interference
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
 from ..designs.reading import AnyDesign
 from ..kernels import linalg, user_beams
 from ..kernels.elementwise import double, scale, scale_columns
@@ -35,12 +34,14 @@ class Ports(NamedTuple):
         """[..., N_R, 2·K·L], with zeros for the beams that are not served."""
         return self.h if self.beams is None else user_beams.behind_beams(self.h, self._in_use())
 
-    def interference(self, at_antennas: Interference) -> Interference:
-        """What the users hear of outside sources through their beams."""
-        if self.beams is None or at_antennas.at_users is None:
-            return at_antennas
-        heard = user_beams.behind_beams(linalg.transpose(at_antennas.at_users), self.beams)
-        return at_antennas._replace(at_users=linalg.transpose(heard))
+    def conditions(self, given: Conditions) -> Conditions:
+        """A user who is not served is silent, and all hear outside sources through their beams."""
+        if self.served is not None:
+            given = given._replace(p_user=given.p_user * self.served[..., 0])
+        if self.beams is None or given.interference_at_users is None:
+            return given
+        heard = user_beams.behind_beams(linalg.transpose(given.interference_at_users), self.beams)
+        return given._replace(interference_at_users=linalg.transpose(heard))
 
     def by_strength(self, size: int) -> "Ports":
         """With each user's ``size`` beams turned into its channel's modes, strongest first."""
@@ -59,12 +60,6 @@ class Ports(NamedTuple):
         beams += tf.zeros_like(scheduled[..., None, None], beams.dtype)
         served = tf.ones([size], tf.float64) if self.served is None else self.served
         return Ports(self.h, beams, served * scheduled[..., None])
-
-    def levels(self, levels: Levels) -> Levels:
-        """A user who is not served is silent."""
-        if self.served is None:
-            return levels
-        return levels._replace(p_user=levels.p_user * self.served[..., 0])
 
     def on_antennas(self, design: AnyDesign) -> AnyDesign:
         """The design for :meth:`channel` as one for ``h``."""

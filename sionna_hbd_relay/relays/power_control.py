@@ -58,7 +58,7 @@ def _channel_inversion(h: tf.Tensor, stages: Stages) -> tf.Tensor:
     if stages.band.is_wide:  # the mean over the subcarriers on which the user is served
         total, count = (tf.reduce_sum(x, -2, keepdims=True) for x in (gain, 1 - is_zero(gain)))
         gain = total / tf.maximum(count, 1)
-    arriving = gain * stages.levels.p_user * is_sending(stages.levels.p_user)
+    arriving = gain * stages.conditions.p_user * is_sending(stages.conditions.p_user)
     is_silent = is_zero(arriving)
     strongest = tf.reduce_max(arriving, -1, keepdims=True)
     weakest = tf.reduce_min(arriving + is_silent * strongest, -1, keepdims=True)

@@ -10,14 +10,15 @@ import tensorflow as tf
 
 from .. import checks
 from ..layers.stage import PrecisionLayer, Stage
+from .hardware import front_end_of
 
-_BLOCKS = ("adc", "power_amplifier")
+_BLOCKS = {"adc": "rx_chains", "power_amplifier": "tx_antennas", "front_end": None}  # their places
 
 
 class SavedWithStages(PrecisionLayer):
     """A relay's stages get their weights in its first design, not in a call of the relay.
 
-    Its converters and amplifiers get theirs from the first signal, so a file says if they had any.
+    Its hardware blocks get theirs from the first signal, so a file says if they had any.
     """
 
     # The arguments that a file keeps, each also an attribute: layers and such, and plain values.
@@ -36,7 +37,7 @@ class SavedWithStages(PrecisionLayer):
 
     def build(self, input_shape: Sequence[int | None]) -> None:
         """Create all parts' weights for channels of shape [..., N_R, 2·K·N_U]."""
-        self._create_weights(input_shape, _BLOCKS)
+        self._create_weights(input_shape, list(_BLOCKS))
 
     def build_from_config(self, config: dict[str, Any]) -> None:
         self._create_weights(config.get("input_shape", ()), ())
@@ -49,9 +50,17 @@ class SavedWithStages(PrecisionLayer):
         if shape[-2] < shape[-1] and self.user_beams is None and self.stream_selection is None:
             return  # it is the shape of symbols
         design = self.design(tf.eye(*shape[-2:], shape[:-2], self.cdtype), 1.0, 1.0)
-        for role, size in zip(_BLOCKS, design.f_r.shape[-2:], strict=True):
-            if role in blocks and lacks_weights(block := getattr(self, role)):
-                block(tf.ones([*shape[:-2], size, 1], self.cdtype))
+        sizes = dict(zip(("chains", "antennas"), design.f_r.shape[-2:], strict=True))
+        for place, block in (x for role in blocks for x in self._blocks_of(role)):
+            if lacks_weights(block):
+                branches = design.d.shape[-3:-1] if "user" in place else [sizes[place[3:]]]
+                block(tf.ones([*shape[:-2], *branches, 1], self.cdtype))
+
+    def _blocks_of(self, role: str) -> list[tuple[Any, Any]]:
+        """The blocks that one argument holds, each with its place."""
+        if role == "front_end":
+            return list(front_end_of(self).blocks())
+        return [(_BLOCKS[role], getattr(self, role))]
 
     def get_config(self) -> dict[str, Any]:
         serialize = keras.saving.serialize_keras_object
@@ -60,15 +69,14 @@ class SavedWithStages(PrecisionLayer):
         return {**super().get_config(), **parts, **settings}
 
     def _parts_in_file(self) -> tuple[str, ...]:
-        """Power control is saved only if there is any, since a subclass may lack that argument."""
-        has_control = self.power_control_in_use is not None
-        return (*self.SAVED_PARTS, "power_control") if has_control else self.SAVED_PARTS
+        """Two are saved only if there are any, since a subclass may lack those arguments."""
+        optional = {"power_control": self.power_control_in_use, "front_end": front_end_of(self)}
+        return (*self.SAVED_PARTS, *(name for name, part in optional.items() if part))
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
-        names = [*cls.SAVED_PARTS]
-        if "power_control" in config and "power_control" not in cls.SAVED_SETTINGS:
-            names.append("power_control")
+        optional = config.keys() & {"power_control", "front_end"} - {*cls.SAVED_SETTINGS}
+        names = [*cls.SAVED_PARTS, *optional]
         parts = {name: keras.saving.deserialize_keras_object(config.get(name)) for name in names}
         return cls(**{**config, **parts})
 
@@ -80,7 +88,7 @@ class SavedWithStages(PrecisionLayer):
         if self._channel_shape.size:
             store["channel_shape"] = self._channel_shape
         for role in _BLOCKS:
-            if getattr(getattr(self, role), "weights", None):
+            if any(getattr(block, "weights", None) for _, block in self._blocks_of(role)):
                 store[f"{role}_has_weights"] = np.ones(1, int)
 
     def load_own_variables(self, store: Any) -> None:
@@ -90,7 +98,8 @@ class SavedWithStages(PrecisionLayer):
         blocks = [role for role in _BLOCKS if entries.pop(f"{role}_has_weights", None) is not None]
         super().load_own_variables(entries)
         stages = [role for role in self._parts_in_file() if role not in _BLOCKS]
-        unbuilt = [role for role in (*stages, *blocks) if lacks_weights(getattr(self, role))]
+        unbuilt = [role for role in stages if lacks_weights(getattr(self, role))]
+        unbuilt += [x for x in blocks if any(lacks_weights(y) for _, y in self._blocks_of(x))]
         if unbuilt and self._channel_shape.size:
             self._create_weights(self._channel_shape.tolist(), blocks)
         elif unbuilt:

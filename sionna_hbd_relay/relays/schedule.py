@@ -22,7 +22,7 @@ def as_mask(scheduled: TensorLike) -> tf.Tensor:
 
 def read_schedule(scheduled: TensorLike, h: tf.Tensor, stages: Stages) -> tf.Tensor:
     """The mask [..., K] by pair as one by user, [..., 2K], for every entry of h's batch."""
-    band, num_pairs = stages.band, stages.levels.p_user.shape[-1] // 2
+    band, num_pairs = stages.band, stages.conditions.p_user.shape[-1] // 2
     mask = spread_level("scheduled", as_mask(scheduled), h, num_pairs)
     if band.group_size > 1:
         message = (

@@ -8,7 +8,7 @@ import tensorflow as tf
 from sionna.phy.utils import expand_to_rank
 
 from ..designs.band import Band
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
 from ..designs.reading import AnyDesign
 from ..kernels.blocks import take
 from ..kernels.elementwise import is_zero
@@ -54,9 +54,11 @@ def candidate_ports(
 ) -> list[Ports]:
     """What to design for: the streams that the greedy rule picks, and all streams if they fit."""
     size, m, band = stages.num_user_ant, stages.num_streams, stages.band
-    weights = without_silent(weights, stages.levels.p_user, objective, band.is_wide)
+    weights = without_silent(weights, stages.conditions.p_user, objective, band.is_wide)
     modes, num_users = ports.by_strength(size), weights.shape[-1]
-    served = _served_beams(modes.channel(), stages.levels, weights, objective, band, m, num_chains)
+    served = _served_beams(
+        modes.channel(), stages.conditions, weights, objective, band, m, num_chains
+    )
     selected = modes.serving(served, band.smooth)
     if num_chains < num_users * m:
         return [selected]
@@ -68,7 +70,7 @@ def candidate_ports(
 
 def _served_beams(
     h: tf.Tensor,
-    levels: Levels,
+    levels: Conditions,
     weights: tf.Tensor,
     objective: str,
     band: Band,

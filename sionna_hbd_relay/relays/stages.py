@@ -8,8 +8,7 @@ from sionna.phy import dtypes
 from ..arguments.batch_axes import batch_shape, insert_axes, missing_axes
 from ..arguments.inputs import as_tensor, dtype_of
 from ..designs.band import Band
-from ..designs.interference import Interference
-from ..designs.levels import Levels
+from ..designs.conditions import LEVELS, Conditions
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, of_partner, reshape_last
 from ..kernels.elementwise import as_complex, double, rsqrt, scale_columns, scale_matrices, sqrt
@@ -29,21 +28,16 @@ class Stages(NamedTuple):
     num_user_ant: int
     num_streams: int
     precision: str
-    levels: Levels
+    conditions: Conditions
     band: Band
     training: bool | None
     served: tf.Tensor | None = None  # [..., 2K, N_U], 1 for the columns of h that are not empty
     phase_bits: int | None = None  # to which a sweep rounds the phases of any analog stage
-    interference: Interference = Interference()
     weights: tf.Tensor | None = None  # of this call, [..., 2K]
 
     def behind(self, ports: Ports) -> "Stages":
         """The same for a protocol that sees these ``ports`` in place of the users' antennas."""
-        return self._replace(
-            levels=ports.levels(self.levels),
-            served=ports.served,
-            interference=ports.interference(self.interference),
-        )
+        return self._replace(conditions=ports.conditions(self.conditions), served=ports.served)
 
     def user_beams(self, layer: Layer, h: tf.Tensor, is_analog: bool) -> tf.Tensor:
         """V [..., 2K, N_U, L], where L is this design's ``num_user_ant``."""
@@ -52,7 +46,7 @@ class Stages(NamedTuple):
         return analog.quantize(beams, self.phase_bits if is_rounded else None)
 
     def _user_beams(self, layer: Layer, h: tf.Tensor, is_analog: bool) -> tf.Tensor:
-        users, levels = by_user(h, h.shape[-1] // self.levels.p_user.shape[-1]), self.levels
+        users, levels = by_user(h, h.shape[-1] // self.conditions.p_user.shape[-1]), self.conditions
         shapes: list[Shape] = [[users.shape[-1], self.num_user_ant]]
         if (
             self.band.is_wide and is_analog
@@ -72,9 +66,9 @@ class Stages(NamedTuple):
         """
         shapes: list[Shape] = [[None, h.shape[-2]]]
         is_shared = self.band.is_wide and is_hybrid  # phase shifters cannot vary with frequency
-        served, sources = self._served_columns(), self.interference.at_relay
+        served, sources = self._served_columns(), self.conditions.interference_at_relay
         if sources is not None:
-            sources = precoding.over_noise(sources, self.levels.no_relay)
+            sources = precoding.over_noise(sources, self.conditions.no_relay)
             sources = analog.summarize_sources(sources) if is_shared else self.band.middles(sources)
         subcarriers = None
         if "subcarriers" in asks_for(layer):
@@ -92,7 +86,7 @@ class Stages(NamedTuple):
         extras = {"phase_bits": bits, "interference": sources, "subcarriers": subcarriers}
         if is_shared:
             summary, subspace = analog.summarize_band(h, served)
-            levels = self.levels.over_subcarriers(tf.reduce_mean)
+            levels = self.conditions.over_subcarriers(tf.reduce_mean)
             extras |= {"band": subspace, "served": None if served is None else served[..., 0, :]}
             (f_r,) = self._call("beamformer", layer, [summary], shapes, levels, None, **extras)
             f_r = f_r[..., None, :, :]
@@ -123,7 +117,9 @@ class Stages(NamedTuple):
         """D and Q. A D that would exceed its user's power, tr(D·Dᴴ) ≤ N_U, is scaled down."""
         n, m = self.num_user_ant, self.num_streams
         shapes: list[Shape] = [[n, m], [m, n]]
-        d, q = self._call("user_filter", layer, [h_eff, noise_cov], shapes, self.levels, "double")
+        d, q = self._call(
+            "user_filter", layer, [h_eff, noise_cov], shapes, self.conditions, "double"
+        )
         excess = tf.maximum(linalg.squared_norm(double(d)) / n, 1.0)
         d = scale_matrices(double(d), tf.math.rsqrt(excess))
         if self.served is not None:
@@ -132,9 +128,9 @@ class Stages(NamedTuple):
 
     def power_control(self, layer: Layer, h: tf.Tensor) -> tf.Tensor:
         """The share [..., 2K] of its limit that each user sends, cut to the range from 0 to 1."""
-        shapes: list[Shape] = [[self.levels.p_user.shape[-1]]]
+        shapes: list[Shape] = [[self.conditions.p_user.shape[-1]]]
         (shares,) = self._call(
-            "power_control", layer, [h], shapes, self.levels, weights=self.weights
+            "power_control", layer, [h], shapes, self.conditions, weights=self.weights
         )
         shares = double(tf.math.real(shares))
         message = "The power_control returned NaN or Inf: return shares between 0 and 1."
@@ -146,10 +142,10 @@ class Stages(NamedTuple):
 
         The stronger user of a pair counts for both, since a silent user must still be reached.
         """
-        p_user, p_relay, no_relay, no_user, _ = self.levels.with_error_as_noise()
-        p_user = tf.maximum(p_user, of_partner(p_user, -1))
-        down = p_relay[..., None] / p_user.shape[-1]
-        noise = no_relay[..., None] * down + no_user * p_user
+        levels = self.conditions.with_error_as_noise()
+        p_user = tf.maximum(levels.p_user, of_partner(levels.p_user, -1))
+        down = levels.p_relay[..., None] / p_user.shape[-1]
+        noise = levels.no_relay[..., None] * down + levels.no_user * p_user
         factors = sqrt(p_user * down) * rsqrt(noise)
         return scale_columns(double(h), tf.repeat(factors, self.num_user_ant, -1))
 
@@ -158,8 +154,8 @@ class Stages(NamedTuple):
             return None
         return reshape_last(self.served, 2, [self.served.shape[-2] * self.served.shape[-1]])
 
-    def _of_groups(self) -> Levels:
-        return self.levels.over_subcarriers(self.band.middles)
+    def _of_groups(self) -> Conditions:
+        return self.conditions.over_subcarriers(self.band.middles)
 
     def _call(
         self,
@@ -167,7 +163,7 @@ class Stages(NamedTuple):
         layer: Layer,
         inputs: list[tf.Tensor],
         shapes: list[Shape],
-        levels: Levels,
+        conditions: Conditions,
         precision: str | None = None,
         **extras: object,
     ) -> list[tf.Tensor]:
@@ -177,7 +173,7 @@ class Stages(NamedTuple):
         cdtype = dtypes[precision]["tf"]["cdtype"]
         offers = {**extras, "precision": precision, "training": self.training}
         offers = {name: x for name, x in offers.items() if x is not None}
-        offers.update(levels.rounded(cdtype.real_dtype))
+        offers.update(conditions.levels(cdtype.real_dtype))
         outputs = call_stage(layer, [tf.cast(x, cdtype) for x in inputs], offers)
         outputs = [as_tensor(role, x, dtype_of(x)) for x in tf.nest.flatten(outputs)]
         self._check(role, [x.shape for x in outputs], shapes)
@@ -210,4 +206,4 @@ def beams_take_rounding(layer: Layer | None) -> bool:
 
 def reads_levels(layer: Layer) -> bool:
     """Whether a stage's output may depend on the powers or the noise."""
-    return bool(asks_for(layer) & {*Levels._fields, "subcarriers"})
+    return bool(asks_for(layer) & {*LEVELS, "subcarriers"})

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import tensorflow as tf
 
 from ..designs.band import Band
+from ..designs.conditions import Conditions
 from ..designs.interference import Interference
-from ..designs.levels import Levels
 from ..kernels import precoding
 from ..kernels.elementwise import double
 from ..kernels.linalg import identity_like
@@ -55,8 +55,10 @@ class DesignTask:
         return self.band.middles(self.chains.channel())
 
     @property
-    def levels(self) -> Levels:
-        return self.stages.levels
+    def conditions(self) -> Conditions:
+        return self.stages.conditions
+
+    levels = conditions
 
     @property
     def band(self) -> Band:
@@ -68,7 +70,7 @@ class DesignTask:
 
     @property
     def interference(self) -> Interference:
-        return self.stages.interference
+        return self.conditions.interference
 
     @property
     def weights(self) -> tf.Tensor | None:
@@ -76,7 +78,7 @@ class DesignTask:
 
     def with_full_rf(self) -> "DesignTask":
         """A copy of the task with F_r = I, so that ``h_e`` is H and a core is the whole W."""
-        return replace(self, chains=RFChains(identity_like(self.h), self.h, self.chains.sources))
+        return replace(self, chains=RFChains(identity_like(self.h), self.h))
 
 
 def against_interference(task: DesignTask, white: tf.Tensor | None) -> tf.Tensor:
@@ -84,7 +86,7 @@ def against_interference(task: DesignTask, white: tf.Tensor | None) -> tf.Tensor
 
     It has one entry for each group of subcarriers. None stands for the identity.
     """
-    sources = precoding.over_noise(task.interference.at_relay, task.levels.no_relay)
+    sources = precoding.over_noise(task.interference.at_relay, task.conditions.no_relay)
     heard = task.band.middles(double(task.f_r) @ sources)
     if white is None:
         return precoding.interference_whitener(heard)

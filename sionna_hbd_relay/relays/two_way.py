@@ -9,9 +9,9 @@ from .. import checks
 from ..arguments.batch_axes import align
 from ..arguments.inputs import TensorLike, as_matrices
 from ..designs.amplifying import Design
-from ..designs.base import HardwareBlock
+from ..designs.conditions import Conditions
+from ..designs.front_end import HardwareBlock
 from ..designs.interference import Interference
-from ..designs.levels import Levels
 from ..designs.reading import read_design
 from ..designs.slots import TWO_WAY
 from ..kernels.blocks import merge_rows, split_rows
@@ -30,8 +30,9 @@ from ..search.amplify_space import AmplifySpace
 from ..search.optimizer import RelayOptimizer, refine
 from .amplifying import AmplifyingRelay
 from .calling import Layer, check_stage
-from .designing import design_on_band, form_user_beams, stages_of, with_hardware
+from .designing import design_on_band, form_user_beams, stages_of
 from .finishing import with_gain_and_filters
+from .hardware import front_end_of, with_hardware
 from .limits import judged
 from .own_code import describe, own_design_steps
 from .ports import Ports
@@ -67,7 +68,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         printed_alpha: If True, α follows the formula as the paper prints it. That lacks a factor
             1/N_U in the users' power, so the relay sends only about P_R/N_U.
         user_beams, num_user_beams, stream_selection, selection_weights: As for :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision, kwargs: As for :class:`Relay`.
+        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
+        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
 
     Input:
         s, h, design, h_down: As for :class:`AmplifyingRelay`, with symbols ``s``
@@ -218,10 +220,10 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             raise ValueError(f"w has shape {w.shape} and h {h.shape}: give w as [..., N_R, N_R].")
         w, h = align(w=(w, 2), h=(h, 2))
         h += tf.zeros_like(w[..., :1], h.dtype)  # a channel for each w
-        h, levels = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var)
+        h, given = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var, interference)
         largest = tf.stop_gradient(tf.reduce_max(tf.abs(w), [-2, -1], keepdims=True))
         core = scale(w, 1 / one_if_zero(largest))
-        stages = stages_of(self, h, levels, self._pending_band(h), training, interference)
+        stages = stages_of(self, h, given, self._pending_band(h), training)
         if self.stream_selection is not None:
             raise ValueError("w fixes who is served: use a relay without stream_selection for it.")
         if self.power_control_in_use is not None:
@@ -231,19 +233,17 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             )
         beams = form_user_beams(self, h, stages)
         design = self._design_around(core, identity_like(h), h, beams, stages)[0]
-        return judged(self, with_hardware(self, design), h, levels, is_by_construction=True)
+        return judged(self, with_hardware(self, design), h, given, is_by_construction=True)
 
     def _design_around(
         self, core: tf.Tensor, f_r: tf.Tensor, h: tf.Tensor, beams: tf.Tensor | None, stages: Stages
     ) -> tuple[Design, tf.Tensor]:
         """The design and its α from Algorithm 1 alone, for a core and an F_r that are given."""
         ports = Ports.behind(h, beams, smooth=False)
-        task = DesignTask(
-            RFChains(f_r, ports.channel(), stages.interference.at_relay), stages.behind(ports)
-        )
+        task = DesignTask(RFChains(f_r, ports.channel()), stages.behind(ports))
         design, alpha = with_gain_and_filters(self, task, [core], self.printed_alpha)
         design = ports.on_antennas(design)
-        return design.replace(user_beams=beams, interference=stages.interference), alpha
+        return design.replace(user_beams=beams, **stages.conditions.channels), alpha
 
     @no_autograph
     def adapt(
@@ -257,7 +257,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         """Move a design to other powers, at a fraction of the cost of a new one.
 
         F_r, B_r and T are kept, and only α, D and Q are found again. A relay whose other parts
-        depend on the powers is refused: one with an optimizer, converters, power amplifiers,
+        depend on the powers is refused: one with an optimizer, any hardware block,
         ``stream_selection``, ``power_control``, or a stage that takes the powers, as
         :class:`MMSEPrecoder` does.
         Nothing is known of a subclass's own ``make_design``, so that is run again, with a warning.
@@ -282,21 +282,19 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             tf.reduce_any(design.no_user != design.no_relay[..., None])
         ):
             checks.warn("no_relay alone replaces the design's own no_user too: give both.")
+        given = Conditions(p_user, p_relay, no_relay, no_user, design.err_var, *design.interference)
         if replaced := own_design_steps(self):
             checks.warn(
                 f"{describe(self, replaced)}, which may depend on the powers, so adapt makes a "
                 "whole new design: call design() instead."
             )
-            levels = Levels(p_user, p_relay, no_relay, no_user, design.err_var)
-            return design_on_band(
-                self, design.h, levels, design.band, interference=design.interference
-            )
-        h, levels = self._read_inputs(design.h, p_user, p_relay, no_relay, no_user, design.err_var)
-        stages = stages_of(self, h, levels, design.band, interference=design.interference)
+            return design_on_band(self, design.h, given, design.band)
+        h, given = self._read_inputs(design.h, *given[:5], given.interference)
+        stages = stages_of(self, h, given, design.band)
         new, factor = self._design_around(design.core, design.f_r, h, design.user_beams, stages)
         alpha = None if design.alpha is None else design.alpha * factor
         new = new.replace(b_r=design.b_r, t=design.t, alpha=alpha)
-        new = judged(self, with_hardware(self, new), h, levels, is_by_construction=True)
+        new = judged(self, with_hardware(self, new), h, given, is_by_construction=True)
         return new.smoothed() if design.band.smooth else new
 
     @property
@@ -308,6 +306,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         stages = "user_beams", "beamformer", "precoder", "amplifier"
         if self.power_control_in_use is not None:
             return ["power_control"]
+        if front_end_of(self):
+            return ["front_end"]
         present = [name for name in (*parts, *stages) if getattr(self, name) is not None]
         return [name for name in present if name in parts or reads_levels(getattr(self, name))]
 

@@ -5,13 +5,20 @@ import math
 import tensorflow as tf
 
 from ..designs.amplifying import Design
-from ..designs.base import scaled_precoders
+from ..designs.reception import Reception
 from ..kernels import analog, linalg
-from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import of_partner
-from ..kernels.elementwise import double, rsqrt, scale_matrices, sqrt
+from ..kernels.elementwise import double, rsqrt
 from ..kernels.user_filters import singular_modes
-from .coordinates import Coordinates, Leg, by_antenna, mmse_rows, whitened
+from .coordinates import (
+    Coordinates,
+    Leg,
+    at_full_power,
+    baseband_of,
+    by_antenna,
+    mmse_rows,
+    whitened,
+)
 
 # How far a unit step moves X and the phases, so that the objective bends alike along each.
 _X_UNIT, _PHASE_UNIT = 0.3, 3.0
@@ -95,16 +102,7 @@ class AmplifySpace(Coordinates[Design]):
     ) -> tuple[tf.Tensor, tf.Tensor, Reception]:
         """Return the Cholesky factor of F_r·F_rᴴ, the core at full power, and the reception."""
         lower, senders = self._fixed if f_r is None else whitened(f_r, self._senders)
-        levels, z, width = self._levels, self._combiner(senders), self._h.shape[-1]
-        relay, channel = Baseband(self._band.spread(tf.matmul(z, x @ z, transpose_a=True))), senders
-        if senders.shape[-2] > width:
-            relay, channel = (
-                relay._replace(sources=senders[..., width:, :]),
-                senders[..., :width, :],
-            )
-        arriving = beams(channel, scaled_precoders(d, levels.p_user))
-        alpha = sqrt(levels.p_relay) * rsqrt(relay.power(arriving, levels.no_relay))
-        relay = relay._replace(core=scale_matrices(relay.core, alpha))
-        reception = relay.receive(arriving, channel, levels.no_relay, levels.no_user)
-        at_users = self._design.interference_at_users
-        return lower, relay.core, reception.with_interference(at_users, None)
+        z, baseband = self._combiner(senders), baseband_of(senders, self._h.shape[-1])
+        core = self._band.spread(tf.matmul(z, x @ z, transpose_a=True))
+        (core,), reception = at_full_power(baseband, [core], d, self._levels, self._design.slots)
+        return lower, core, reception

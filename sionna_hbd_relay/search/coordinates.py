@@ -6,14 +6,21 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from ..designs.band import Band
+from ..designs.base import scaled_precoders
+from ..designs.conditions import Conditions
+from ..designs.downlink_slot import by_user
 from ..designs.reading import AnyDesign
+from ..designs.reception import Baseband, Reception, receive
+from ..designs.slots import Slots, participants_of
 from ..kernels import linalg
-from ..kernels.blocks import reshape_last
+from ..kernels.blocks import partners, reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.precoding import noise_factor
+from ..kernels.signals import Signal
 
 # The start keeps back this much of each user's amplitude, and lends this much to every stream:
 # at a limit, and at zero, the slope vanishes and the search could not leave.
@@ -30,7 +37,7 @@ class Coordinates(ABC, Generic[AnyDesign]):
 
     def __init__(self, design: AnyDesign) -> None:
         self._design, self._band = design, design.band
-        self._levels = design.levels.with_error_as_noise()
+        self._levels = design.conditions.with_error_as_noise()
         self._h = double(design.h)
 
     @cached_property
@@ -89,6 +96,40 @@ def whitened(f_r: tf.Tensor, h: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """L with F_r·F_rᴴ = L·Lᴴ, and the adjoint of the channel behind the orthonormal L⁻¹·F_r."""
     lower = noise_factor(f_r)
     return lower, linalg.adjoint(linalg.solve(lower, linalg.matmul(double(f_r), double(h))))
+
+
+def baseband_of(senders: tf.Tensor, width: int) -> Baseband:
+    """For a result of :func:`whitened`, whose rows from ``width`` on are outside sources."""
+    if senders.shape[-2] == width:
+        return Baseband(senders)
+    return Baseband(senders[..., :width, :], None, linalg.adjoint(senders[..., width:, :]))
+
+
+def at_full_power(
+    baseband: Baseband, cores: list[tf.Tensor], d: tf.Tensor, conditions: Conditions, slots: Slots
+) -> tuple[list[tf.Tensor], Reception]:
+    """Scale an amplifying relay's cores so that each downlink slot has its full power.
+
+    Returns:
+        Those cores, and what the users' antennas then receive.
+    """
+    num_users, unscaled, scaled, by_slot = d.shape[-3], iter(cores), [], []
+    plan, at_users = participants_of(slots, num_users), conditions.with_error_as_noise()
+    for senders, _ in plan:
+        turns = []
+        for sends in senders:
+            precoders = scaled_precoders(d, conditions.while_sending(sends).p_user)
+            heard = baseband.hear(precoders, conditions.noise_at_relay(precoders))
+            turns.append((heard, next(unscaled)))
+        power = Signal.sum_of([heard.through(core) for heard, core in turns]).power()
+        alpha = sqrt(conditions.p_relay) * rsqrt(power)
+        turns = [(heard, scale_matrices(core, alpha)) for heard, core in turns]
+        scaled += [core for _, core in turns]
+        arriving = baseband.broadcast(Signal.sum_of([heard.through(core) for heard, core in turns]))
+        own = np.arange(num_users)
+        by_slot.append(receive(arriving, partners(num_users), at_users=at_users, own=own))
+    masks = [slot.listeners for slot in plan]
+    return scaled, Reception(*(by_user(masks, list(x)) for x in zip(*by_slot, strict=True)))
 
 
 def by_antenna(noise: tf.Tensor, n: int) -> tf.Tensor:

@@ -7,13 +7,13 @@ import tensorflow as tf
 
 from ..designs.band import Band
 from ..designs.base import scaled_precoders
-from ..designs.decoding import DecodeForwardDesign, side_by_side, split_paths
-from ..designs.interference import Interference
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
+from ..designs.decoding import DecodeForwardDesign, side_by_side
+from ..designs.reception import Baseband, Reception, receive
 from ..kernels import linalg, precoding, spectral
-from ..kernels.baseband import Reception, beams
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import as_complex, double, is_zero, rsqrt, scale_matrices, sqrt
+from ..kernels.signals import Signal, Term, beams
 from ..kernels.user_beams import keep_streams
 from .coordinates import Coordinates, by_antenna, mmse_rows, whitened
 
@@ -29,22 +29,23 @@ class Hops:
     The relay's precoders are rows, [..., K·M_D, M_R], so that user k hears conj(H_kᴴ)·rowsᵀ.
     """
 
-    def __init__(
-        self, f_r: tf.Tensor, h: tf.Tensor, levels: Levels, band: Band, interference: Interference
-    ) -> None:
-        self._f_r, self._h, self._given, self._band = f_r, h, levels, band
-        self.levels = levels.with_error_as_noise()
+    def __init__(self, f_r: tf.Tensor, h: tf.Tensor, conditions: Conditions, band: Band) -> None:
+        self._f_r, self._h, self._given, self._band = f_r, h, conditions, band
+        self.levels = conditions.with_error_as_noise()
         self.lower, self.channel = whitened(f_r, h)
-        self.num_users = levels.p_user.shape[-1]
+        self.num_users = conditions.p_user.shape[-1]
         self.n = h.shape[-1] // self.num_users
         share = self.levels.p_relay[..., None] / self.num_users
+        gain = tf.stop_gradient(linalg.squared_norm(split_rows(self.channel, self.n)))
+        least = is_zero(self.levels.no_user) * _LEAST_NOISE * tf.stop_gradient(share) * gain
+        self._at_users = self.levels._replace(no_user=self.levels.no_user + least)
         # Regularized zero-forcing beams, one for each antenna of each user.
         noise = by_antenna(self.levels.no_user * tf.square(rsqrt(share)), self.n)
         self.z = mmse_rows(self.channel, noise, band)
         # On the uplink, outside sources are whitened together with the noise.
-        self._interference, self._uplink_whitener, self._uplink = interference, None, self.channel
-        if interference.at_relay is not None:
-            sources = precoding.over_noise(interference.at_relay, self.levels.no_relay)
+        self._uplink_whitener, self._uplink = None, self.channel
+        if conditions.interference_at_relay is not None:
+            sources = precoding.over_noise(conditions.interference_at_relay, self.levels.no_relay)
             heard = linalg.solve(self.lower, double(f_r) @ sources)
             self._uplink_whitener = precoding.interference_whitener(heard)
             self._uplink = tf.matmul(self.channel, self._uplink_whitener, adjoint_b=True)
@@ -94,12 +95,8 @@ class Hops:
 
     def _downlink(self, sent: tf.Tensor) -> Reception:
         """Compute what each user's antennas receive of the relay's scaled precoders."""
-        paths = split_rows(tf.math.conj(self.channel) @ linalg.transpose(sent), self.n)
-        no_user = self.levels.no_user
-        no_user += is_zero(no_user) * _LEAST_NOISE * tf.stop_gradient(linalg.squared_norm(paths))
-        noise = scale_matrices(tf.eye(self.n, dtype=tf.complex128), no_user)
-        reception = split_paths(paths, np.arange(self.num_users) // 2, noise)
-        return reception.with_interference(self._interference.at_users, None)
+        arriving = Baseband(self.channel).broadcast(Signal((Term(tf.math.conj(sent)),)))
+        return receive(arriving, np.arange(self.num_users) // 2, at_users=self._at_users)
 
     def rates(self, d: tf.Tensor, rows: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """Compute half of each hop's rate with MMSE receivers, by receiving user."""
@@ -134,13 +131,8 @@ class Hops:
         v = linalg.transpose(split_rows(sent @ whitener, m))
         u, q = linalg.normalize(split_rows(u, m)), linalg.normalize(q)
         cdtype = self._h.dtype
-        d, q, levels = (
-            tf.cast(d, cdtype),
-            tf.cast(q, cdtype),
-            self._given.rounded(cdtype.real_dtype),
-        )
-        design = DecodeForwardDesign(self._f_r, u, v, d, q, self._h, **levels, band=self._band)
-        return design.replace(interference=self._interference)
+        d, q, fields = tf.cast(d, cdtype), tf.cast(q, cdtype), self._given.fields(cdtype.real_dtype)
+        return DecodeForwardDesign(self._f_r, u, v, d, q, self._h, **fields, band=self._band)
 
 
 class DecodeSpace(Coordinates[DecodeForwardDesign]):
@@ -153,7 +145,7 @@ class DecodeSpace(Coordinates[DecodeForwardDesign]):
     def __init__(self, design: DecodeForwardDesign, exponent: float) -> None:
         super().__init__(design)
         band, self._exponent = design.band, exponent
-        self._hops = Hops(design.f_r, design.h, design.levels, band, design.interference)
+        self._hops = Hops(design.f_r, design.h, design.conditions, band)
         self._begin(band.middles(linalg.transpose(side_by_side(design.v)) @ self._hops.lower))
 
     def _begin(self, rows: tf.Tensor) -> None:

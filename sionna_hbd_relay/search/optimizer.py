@@ -11,7 +11,7 @@ from sionna.phy.utils import expand_to_rank
 from .. import checks
 from ..designs.band import Band
 from ..designs.base import BY_CHECK, BaseDesign
-from ..designs.levels import Levels
+from ..designs.conditions import Conditions
 from ..designs.reading import AnyDesign
 from ..kernels import lbfgs
 from ..kernels.devices import graph_by_device
@@ -30,7 +30,7 @@ _NEGLIGIBLE = 0.004
 _STEPS_WORTH_A_GRAPH = 40
 
 # The tensors of a design that no search moves.
-_GIVEN = ("h", *Levels._fields, "interference_at_relay", "interference_at_users")
+_GIVEN = ("h", *Conditions._fields)
 
 _MISSES_SEARCH = (
     "No gradient passes through a relay's search, so this gradient misses all that the search "
@@ -104,7 +104,7 @@ def weights_of(optimizer: RelayOptimizer, design: BaseDesign) -> tf.Tensor:
             f"weights={weights} does not fit h, which has {num_users} users: give one weight per "
             "user."
         )
-    return tf.ones_like(design.levels.p_user) * tf.constant(weights or 1.0, tf.float64)
+    return tf.ones_like(design.conditions.p_user) * tf.constant(weights or 1.0, tf.float64)
 
 
 def search(
@@ -149,7 +149,7 @@ def _equal_parts(total: int, count: int) -> list[int]:
 
 def _score_of_design(design: BaseDesign, goal: _Goal) -> tf.Tensor:
     """Compute the exact objective of a design, with the error of its CSI counted as noise."""
-    levels = design.levels.with_error_as_noise()
+    levels = design.conditions.with_error_as_noise()
     expected = design.replace(no_relay=levels.no_relay, no_user=levels.no_user)
     return goal.score(double(spectral_efficiency(design.h, expected.guaranteed(BY_CHECK))))
 

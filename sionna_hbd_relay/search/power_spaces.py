@@ -4,21 +4,16 @@ Both hold on the whole band. F_r, the directions of the users' streams and the s
 part of the relay's matrix stay as the scheme has made them.
 """
 
-import functools
-
 import numpy as np
 import tensorflow as tf
 
 from ..designs.amplifying import Design
-from ..designs.base import scaled_precoders
-from ..designs.downlink_slot import by_user
-from ..designs.slots import participants_of
+from ..designs.reception import Reception
 from ..kernels import linalg
-from ..kernels.baseband import Baseband, Reception, beams
 from ..kernels.blocks import reshape_last, split_rows
 from ..kernels.elementwise import abs2, as_complex, double, rsqrt, scale, scale_matrices, sqrt
 from ..kernels.precoding import digital_core
-from .coordinates import Coordinates, whitened
+from .coordinates import Coordinates, at_full_power, baseband_of, whitened
 from .decode_space import DecodeSpace
 
 # A user's amplitude is exp(−u²), which spans many decades and has its limit at u = 0. The slope
@@ -33,10 +28,8 @@ class PowerSpace(Coordinates[Design]):
     def __init__(self, design: Design, by_stream: bool) -> None:
         """With ``by_stream``, each user's power may also shift between its streams."""
         super().__init__(design)
-        self._by_stream, width = by_stream, self._h.shape[-1]
         self._lower, senders = whitened(design.f_r, self._senders)
-        self._channel = senders[..., :width, :]
-        self._sources = senders[..., width:, :] if senders.shape[-2] > width else None
+        self._by_stream, self._baseband = by_stream, baseband_of(senders, self._h.shape[-1])
         self._terms = [self._terms_by_pair(core, senders) for core in design.cores]
 
         num_users, _, m = design.d.shape[-3:]
@@ -106,33 +99,8 @@ class PowerSpace(Coordinates[Design]):
 
     def _reception(self, d: tf.Tensor, gains: list[tf.Tensor]) -> Reception:
         """At the users' antennas, with each downlink slot at the relay's full power."""
-        design, cores, by_slot = self._design, iter(self._cores(gains)), []
-        plan = participants_of(design.slots, d.shape[-3])
-        for slot in plan:
-            turns = [self._turn(next(cores), d, sends.astype(float)) for sends in slot.senders]
-            sent = sum(relay.power(arriving, no) for relay, arriving, no in turns)
-            alpha = (sqrt(self._levels.p_relay) * rsqrt(sent))[..., None, None]
-            parts = [
-                relay._replace(core=scale(relay.core, alpha)).receive(
-                    arriving, self._channel, no, self._levels.no_user / len(turns)
-                )
-                for relay, arriving, no in turns
-            ]
-            by_slot.append([functools.reduce(tf.add, x) for x in zip(*parts, strict=True)])
-        masks = [slot.listeners for slot in plan]
-        reception = Reception(*(by_user(masks, list(x)) for x in zip(*by_slot, strict=True)))
-        return reception.with_interference(design.interference_at_users, None)
-
-    def _turn(
-        self, core: tf.Tensor, d: tf.Tensor, sends: np.ndarray
-    ) -> tuple[Baseband, tf.Tensor, tf.Tensor]:
-        """One uplink slot's relay, what arrives at it, and its noise with that of CSI errors."""
-        levels = self._design.levels
-        precoders = scaled_precoders(d, levels.p_user * sends)
-        if levels.err_var is not None:
-            levels = levels._replace(p_user=linalg.squared_norm(precoders)).with_error_as_noise()
-        relay = Baseband(core, sources=self._sources)
-        return relay, beams(self._channel, precoders), levels.no_relay
+        design, cores = self._design, self._cores(gains)
+        return at_full_power(self._baseband, cores, d, design.conditions, design.slots)[1]
 
 
 class DecodePowerSpace(DecodeSpace):

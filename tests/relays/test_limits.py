@@ -88,7 +88,7 @@ class LouderLimiter(hbd.SoftLimiter):
 
 def with_other_levels(relay, task):
     levels = task.levels._replace(p_relay=2 * task.levels.p_relay)
-    louder = dataclasses.replace(task, stages=task.stages._replace(levels=levels))
+    louder = dataclasses.replace(task, stages=task.stages._replace(conditions=levels))
     return hbd.TwoWayRelay.make_design(relay, louder)
 
 

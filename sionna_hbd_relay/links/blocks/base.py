@@ -14,7 +14,8 @@ from ... import checks
 from ...arguments.inputs import TensorLike, as_matrices
 from ...channels.csi import ImperfectCSI
 from ...channels.source import Channels, Source
-from ...designs.interference import check_is_interference
+from ...designs.conditions import times
+from ...designs.interference import Interference, check_is_interference
 from ...kernels import linalg
 from ...kernels.elementwise import double, rsqrt, scale_matrices
 from ...kernels.runtime import no_autograph
@@ -25,12 +26,11 @@ from ..relay_checks import check_for_block
 from ..sequence import run_frame
 from ..transceivers.symbols import SymbolTransceiver
 from .axes import Axes, Pairs, partners_in, user_order
-from .call import Call, in_pair_order, read_levels
+from .call import Call, in_pair_order, read_call_levels
 from .held_design import Wrapped, pairs_of_held, read_held_design, warn_of_held_powers
 from .input_power import InputPower, measure_input, root_after_whitening
 from .least_squares import from_least_squares, warn_of_least_squares
 from .result import Results
-from .units import scaled_design, scaled_interference
 
 
 class ApplyRelay(Block):
@@ -129,9 +129,10 @@ class ApplyRelay(Block):
         draws, unmix = _for_white_symbols(draws, axes, assumed)
         if call.design is None:
             fix = "Lower no by as much, or raise p_user and p_relay."
-            source.hint_at_path_loss(draws.levels.p_user, fix)
+            source.hint_at_path_loss(draws.conditions.p_user, fix)
         s = unmix @ double(axes.symbols(draws.channels))
-        frame, received = run_frame(axes.system._replace(csi=csi), draws, SymbolTransceiver(s))
+        system = axes.system._replace(csi=csi, num_symbols=axes.x.shape[3])
+        frame, received = run_frame(system, draws, SymbolTransceiver(s))
         return Results(frame, received, axes, assumed, unmix, no)
 
     def _draw_channels(self, call: Call, axes: Axes, ageing: bool) -> tuple[Source, Channels]:
@@ -156,7 +157,7 @@ class ApplyRelay(Block):
     def _read_draws(self, call: Call, axes: Axes, channels: Channels) -> tuple[Draws, tf.Tensor]:
         """All that the caller gives by draw, in the frame's unit, and the users' noise as given."""
         each_draw = axes.x[:, :1, :1, 0, 0]
-        levels, no = read_levels(call, each_draw, axes.order)
+        levels, no = read_call_levels(call, each_draw, axes.order)
         draws, per_noise = Draws(channels, levels), 1 / tf.reduce_mean(no, -1)
         others = OtherChannels(channels, self.relay.num_user_ant, axes.named_pairs, axes.grid)
         if call.weights is not None:
@@ -173,13 +174,15 @@ class ApplyRelay(Block):
                 h_hat, err_var = from_least_squares(h_hat, err_var)
             else:
                 warn_of_least_squares(h_hat, err_var, channels.sounded)
-            draws = draws._replace(h_hat=h_hat, levels=levels._replace(err_var=err_var))
+            draws = draws._replace(h_hat=h_hat, conditions=levels._replace(err_var=err_var))
         if call.design is not None:
             design = read_held_design(call.design, axes.system, channels.sounded)
-            draws = draws._replace(design=scaled_design(design, per_noise))
+            design = design if call.interference is None else design.replace(interference=None)
+            draws = draws._replace(design=design.in_other_unit(per_noise))
         if call.interference is not None:
             sources = others.interference(call.interference)
-            draws = draws.with_interference(scaled_interference(sources, per_noise))
+            in_unit = (times(x, tf.sqrt(per_noise)) for x in sources)
+            draws = draws.with_interference(Interference(*in_unit))
         return draws, no
 
 
@@ -189,14 +192,16 @@ def _for_white_symbols(draws: Draws, axes: Axes, assumed: InputPower) -> tuple[D
     Returns:
         Those draws, and the matrices that make white symbols of unit power from ``x``.
     """
-    power, mixing, p_user = assumed.power[..., 0], assumed.root(), draws.levels.p_user
+    power, mixing, p_user = assumed.power[..., 0], assumed.root(), draws.conditions.p_user
     if axes.grid is not None:
         p_user, power = p_user[:, None, None], tf.transpose(assumed.power, [0, 2, 1])[:, None]
         mixing = mixing[:, None, None]
     unmix = linalg.invert(mixing)
     if draws.design is not None:  # which is for white streams of its own power, if they are sent
-        warn_of_held_powers(draws.design, draws.levels, assumed.power)
+        warn_of_held_powers(draws.design, draws.conditions, assumed.power)
         mixing = root_after_whitening(mixing)
         mixing, unmix = scale_matrices(mixing, tf.sign(power)), linalg.solve(mixing, unmix)
-    levels = draws.levels._replace(p_user=p_user * power)
-    return draws._replace(levels=levels, stream_mixing=mixing), scale_matrices(unmix, rsqrt(power))
+    levels = draws.conditions._replace(p_user=p_user * power)
+    return draws._replace(conditions=levels, stream_mixing=mixing), scale_matrices(
+        unmix, rsqrt(power)
+    )

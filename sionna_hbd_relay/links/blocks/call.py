@@ -9,7 +9,7 @@ from ...arguments.inputs import TensorLike, as_tensor
 from ...channels.csi import ImperfectCSI
 from ...channels.source import ChannelLike
 from ...designs.amplifying import Design
-from ...designs.levels import Levels
+from ...designs.conditions import Conditions
 from ...kernels.runtime import require
 from ..other_channels import InterferenceLike
 
@@ -58,7 +58,9 @@ class Call(NamedTuple):
         return self._replace(**unset)
 
 
-def read_levels(call: Call, each_draw: tf.Tensor, order: list[int]) -> tuple[Levels, tf.Tensor]:
+def read_call_levels(
+    call: Call, each_draw: tf.Tensor, order: list[int]
+) -> tuple[Conditions, tf.Tensor]:
     """The levels over the users' mean noise, and each user's noise, in the order of the pairs.
 
     ``each_draw`` is [batch, 1, 1].
@@ -66,7 +68,9 @@ def read_levels(call: Call, each_draw: tf.Tensor, order: list[int]) -> tuple[Lev
     no = _read_noise(call.no, each_draw, order, call.no_relay is not None)
     unit = tf.reduce_mean(no, -1)
     p_user = in_pair_order("p_user", call.p_user, each_draw, order)
-    levels = Levels(p_user / unit[:, None], spread_level("p_relay", call.p_relay, each_draw) / unit)
+    levels = Conditions(
+        p_user / unit[:, None], spread_level("p_relay", call.p_relay, each_draw) / unit
+    )
     if call.no_relay is not None:
         at_relay = spread_level("no_relay", call.no_relay, each_draw) / unit
         levels = levels._replace(no_relay=at_relay, no_user=no / unit[:, None])

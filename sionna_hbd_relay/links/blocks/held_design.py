@@ -7,7 +7,7 @@ from ... import checks
 from ...arguments.batch_axes import insert_axes, missing_axes
 from ...designs.amplifying import Design
 from ...designs.base import BaseDesign
-from ...designs.levels import Levels
+from ...designs.conditions import Conditions
 from ...designs.reading import read_design
 from ...kernels import analog
 from ...kernels.elementwise import abs2
@@ -57,7 +57,7 @@ def pairs_of_held(given: object, axes: Axes) -> Pairs:
     return np.take(users, order).reshape(-1, 2).tolist()
 
 
-def warn_of_held_powers(design: BaseDesign, given: Levels, power_of_x: tf.Tensor) -> None:
+def warn_of_held_powers(design: BaseDesign, given: Conditions, power_of_x: tf.Tensor) -> None:
     """Warn if the design's powers exceed the block's, which a strong ``x`` raises.
 
     A power that is measured in ``x`` scatters from call to call, so it gets a margin.
@@ -70,7 +70,7 @@ def warn_of_held_powers(design: BaseDesign, given: Levels, power_of_x: tf.Tensor
     }
     band, conditions = list(range(1, design.h.shape.rank - 2)), {}
     for name, limit in limits.items():
-        held = tf.reduce_max(getattr(design.levels, name), band)
+        held = tf.reduce_max(getattr(design.conditions, name), band)
         message = (
             f"The held design keeps its own {name}, which exceeds the block's: give the block the "
             f"{name} that the design was made for, in the unit of no."

@@ -9,11 +9,10 @@ import tensorflow as tf
 from sionna.phy.utils import expand_to_rank
 
 from ...designs.amplifying import Design
-from ...designs.front_end import has_known_distortion
 from ...kernels import linalg
 from ...kernels.blocks import of_partner
 from ...kernels.elementwise import abs2, is_zero, scale, sqrt
-from ..designing import as_known
+from ..estimation import as_known
 from ..frame import Frame
 from ..grid import unit_noise
 from ..performance import Performance
@@ -22,7 +21,6 @@ from .axes import Axes, partners_in
 from .drive import by_symbol
 from .input_power import InputPower
 from .sent_symbols import SentSymbols, measure_symbols
-from .units import scaled_design
 
 # Sionna's equalizers divide by a stream's gain, so one that is off gets this much over the noise.
 _LEAST_GAIN = 1e-12
@@ -112,7 +110,7 @@ class Results:
             tf.cast(self._in_order_of_x(tf.reduce_mean(se, [1, 2, 4])), rdtype),
             tf.cast(self._in_order_of_x(sinr, -2), rdtype),
             tf.cast(tf.reduce_mean(power, [1, 2, 3, 4]) * unit, rdtype),
-            scaled_design(self._design_to_keep(), unit),
+            self._design_to_keep().in_other_unit(unit),
         )
 
     def _end_to_end(self) -> tf.Tensor:
@@ -123,7 +121,7 @@ class Results:
             return actual.for_listeners(lambda slot: slot.end_to_end(up, down), frame.drive)
 
         design = self._frame.design
-        if not has_known_distortion(design):
+        if not design.hardware.has_formulas:
             return gain(self._frame)
         found = self._by_symbol(gain, tf.TensorSpec(design.d.shape[-2:], tf.complex128))
         return self._while_sent(found) if self._axes.grid is None else found
@@ -150,8 +148,7 @@ class Results:
         design, draws = self._frame.design, self._frame.draws
         if draws.design is not None:
             return design.restated(d=draws.design.d)
-        sources = as_known(draws.interference) or design.interference
-        return design.restated(interference=sources, pairs=self._axes.pairs)
+        return design.restated(**as_known(draws.conditions).channels, pairs=self._axes.pairs)
 
     def _in_order_of_x(self, values: tf.Tensor, axis: int = 1) -> tf.Tensor:
         return tf.gather(values, np.argsort(self._axes.order), axis=axis % values.shape.rank)

@@ -62,7 +62,9 @@ def expected_streams(frame: Frame) -> list[ExpectedStreams]:
 def observe_streams(frame: Frame) -> tf.Tensor:
     """[..., 2K, M_D, hops, 4]: true gain, expected noise, true noise, and the user's own noise."""
     actual, up, down = frame.truth()
-    own_noise = linalg.diagonal(actual.noise_at_users(double(actual.q)))
+    own_noise = linalg.diagonal(
+        actual.conditions.noise_at_users(actual.q.shape[-1], double(actual.q))
+    )
     by_hop = []
     for expected, true in zip(frame.design.expected_hops(), actual.hops(up, down), strict=True):
         factor, no_eff = unit_gain(expected)

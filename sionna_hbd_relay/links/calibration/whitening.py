@@ -27,7 +27,7 @@ def observe_noise(frame: Frame) -> tf.Tensor:
     """Behind the predicted filter: all the true noise, and the user's own, which α leaves alone."""
     actual, up, down = frame.truth()
     white, true = _predicted_whitener(frame.design), actual.reception(up, down, False).disturbance
-    at_user = actual.noise_at_users(white)
+    at_user = actual.conditions.noise_at_users(white.shape[-1], white)
     both = tf.matmul(white @ true, white, adjoint_b=True), at_user
     over_grid = list(range(1, true.shape.rank - 3))
     return tf.stack([tf.reduce_mean(x, over_grid, keepdims=True) for x in both], -1)

@@ -1,20 +1,16 @@
 """Both hops as time samples, between Sionna's OFDM modulator and demodulator."""
 
-from collections.abc import Callable
-
 import numpy as np
 import tensorflow as tf
 from sionna.phy.channel import ApplyTimeChannel
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
-from sionna.phy.utils import complex_normal
 
 from ...channels.source import Taps
 from ...channels.time_source import TimeDomain
-from ...designs.base import BaseDesign
-from ...designs.front_end import Distorter, converters, power_amplifiers
+from ...designs.cascade import Cascade, checked
 from ...designs.interference import add_interference
 from ...kernels.blocks import merge_rows, split_rows, take
-from ...kernels.elementwise import abs2, double, scale, sqrt
+from ...kernels.elementwise import abs2
 from ...kernels.runtime import call_with_autograph, warn_of
 from ...relays.air import Air
 from ..grid import from_grid, on_all_subcarriers, to_grid
@@ -29,58 +25,55 @@ class TimeAir(Air):
     """Takes and gives signals by subcarrier, as any other :class:`Air` on a grid does.
 
     In between they are samples [batch, antennas or RF chains, samples], on which the channel's
-    taps, the noise, the relay's converters and amplifiers, and a user's own blocks act.
+    taps, the noise, the front end and the blocks of the ``domain`` act.
     """
 
-    def __init__(self, taps: Taps, grid: ResourceGrid, domain: TimeDomain) -> None:
+    def __init__(
+        self, taps: Taps, grid: ResourceGrid, domain: TimeDomain, is_noisy: bool = True
+    ) -> None:
+        super().__init__(taps.up.dtype, is_noisy=is_noisy)
         self._taps, self._grid, self._domain = taps, grid, domain
-        self.num_symbols = int(grid.num_ofdm_symbols)  # in one slot
-        self._dtype, prefix = taps.up.dtype, int(grid.cyclic_prefix_length)
-        self._precision = "double" if self._dtype == tf.complex128 else "single"
+        prefix = int(grid.cyclic_prefix_length)
+        precision = "double" if self._dtype == tf.complex128 else "single"
         self._num_samples = grid.num_ofdm_symbols * (grid.fft_size + prefix)
         self._steps = 1 if taps.up.shape[1] == 1 else grid.num_ofdm_symbols
-        own = {"precision": self._precision}
         with tf.init_scope():  # these check their arguments by value
-            self._modulator = OFDMModulator(prefix, **own)
-            self._demodulator = OFDMDemodulator(grid.fft_size, taps.l_min, prefix, **own)
-            self._channel = ApplyTimeChannel(self._num_samples, taps.up.shape[2], **own)
+            self._modulator = OFDMModulator(prefix, precision=precision)
+            self._demodulator = OFDMDemodulator(
+                grid.fft_size, taps.l_min, prefix, precision=precision
+            )
+            self._channel = ApplyTimeChannel(
+                self._num_samples, taps.up.shape[2], precision=precision
+            )
 
-    def to_relay(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        sent = self._own_block("uplink", self._modulate(merge_rows(x)), design)
-        y = self._with_interference(
-            self._filter(sent, is_uplink=True), design.interference_at_relay
-        )
-        y = self._with_noise(y, design.no_relay[:, 0, :1])
-        if (adc := converters(design)) is None:
-            return double(design.f_r) @ double(self._demodulate(y))
-        chains = double(design.f_r[:, 0, 0]) @ double(y)  # with converters, F_r is flat
-        return double(self._demodulate(self._through(adc, chains)))
+    def _uplink(self, x: tf.Tensor) -> tf.Tensor:
+        return self._filter(merge_rows(self._own_block("uplink", x)), is_uplink=True)
 
-    def to_users(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        sent = self._modulate(tf.matmul(double(design.f_r), z, transpose_a=True))
-        if (amplifiers := power_amplifiers(design)) is not None:
-            sent = self._through(amplifiers, sent)
-        y = self._own_block("downlink", self._filter(sent, is_uplink=False), design)
-        y, n = self._with_interference(y, design.interference_at_users), design.d.shape[-2]
-        y = self._with_noise(y, tf.repeat(design.no_user[:, 0, 0], n, 1))
-        return split_rows(self._demodulate(y), n)
+    def _downlink(self, x: tf.Tensor, num_user_ant: int) -> tf.Tensor:
+        by_user = split_rows(self._filter(x, is_uplink=False), num_user_ant)
+        return merge_rows(self._own_block("downlink", by_user))
+
+    def _run_blocks(self, cascade: Cascade, x: tf.Tensor) -> tf.Tensor:
+        return cascade.in_time_domain(x, self._dtype)
+
+    def _flat(self, field: tf.Tensor) -> tf.Tensor:
+        """Noise is white, and with blocks on the chains F_r is the same on all subcarriers."""
+        return field[:, 0, 0]
 
     def _modulate(self, x: tf.Tensor) -> tf.Tensor:
-        """[batch, steps, subcarriers, n, symbols/steps] → [batch, n, samples]."""
-        grid = on_all_subcarriers(
-            to_grid(tf.cast(x, self._dtype)[..., None, :]), self._grid, tf.zeros
-        )
-        samples = self._modulator(grid[:, :, 0])
-        return tf.ensure_shape(samples, [*grid.shape[:2], self._num_samples])
+        """[batch, steps, subcarriers, ..., n, symbols/steps] → [batch, ..., n, samples]."""
+        if x.shape.rank == 5:  # at the relay, which has no axis of users
+            return self._modulate(x[..., None, :, :])[:, 0]
+        grid = on_all_subcarriers(to_grid(tf.cast(x, self._dtype)), self._grid, tf.zeros)
+        return tf.ensure_shape(self._modulator(grid), [*grid.shape[:3], self._num_samples])
 
     def _demodulate(self, y: tf.Tensor) -> tf.Tensor:
         """The inverse of :meth:`_modulate`, for the subcarriers in use."""
-        grid = self._demodulator(tf.cast(y, self._dtype))
-        grid = tf.ensure_shape(
-            grid, [*y.shape[:2], self._grid.num_ofdm_symbols, self._grid.fft_size]
-        )
-        used = take(grid, list(self._grid.effective_subcarrier_ind), -1)
-        return from_grid(used[:, :, None], self._steps)[..., 0, :]
+        if y.shape.rank == 3:
+            return self._demodulate(y[:, None])[..., 0, :, :]
+        sizes = [*y.shape[:3], self._grid.num_ofdm_symbols, self._grid.fft_size]
+        grid = tf.ensure_shape(self._demodulator(tf.cast(y, self._dtype)), sizes)
+        return from_grid(take(grid, list(self._grid.effective_subcarrier_ind), -1), self._steps)
 
     def _filter(self, x: tf.Tensor, is_uplink: bool) -> tf.Tensor:
         """Draw by draw, since Sionna forms each product of a tap and a sample before it sums."""
@@ -114,31 +107,17 @@ class TimeAir(Air):
         """Outside sources send OFDM symbols that arrive in step with the receiver's FFT window."""
         if sources is None:
             return y
-        silence = tf.repeat(tf.zeros_like(sources[..., :1]), self.num_symbols, -1)
+        silence = tf.repeat(tf.zeros_like(sources[..., :1]), self._grid.num_ofdm_symbols, -1)
         return y + self._modulate(add_interference(silence, sources))
 
-    def _with_noise(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        noise = tf.ensure_shape(complex_normal(tf.shape(y), precision=self._precision), y.shape)
-        return y + scale(noise, sqrt(double(no))[..., None])
-
-    def _through(self, hardware: Distorter, samples: tf.Tensor) -> tf.Tensor:
-        """These are time samples already, so the block needs no band."""
-        on_samples = Distorter(hardware.block, hardware.power[:, 0, 0])
-        return on_samples(double(samples), self._dtype)
-
-    def _own_block(self, hop: str, samples: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        block: Callable[[tf.Tensor], tf.Tensor] | None = getattr(self._domain, hop)
-        if block is None:
+    def _own_block(self, hop: str, samples: tf.Tensor) -> tf.Tensor:
+        """Pass the users' samples [batch, 2K, N_U, samples] through the domain's block, if any."""
+        if (block := getattr(self._domain, hop)) is None:
             return samples
-        by_user = split_rows(samples, design.d.shape[-2])
-        changed = tf.convert_to_tensor(call_with_autograph(block, by_user))
-        if not (changed.dtype.is_complex and changed.shape.is_compatible_with(by_user.shape)):
-            raise ValueError(
-                f"The {hop} block returned {changed.dtype.name} of shape {changed.shape}: return "
-                f"complex values of its input's shape, {by_user.shape}."
-            )
-        changed = tf.ensure_shape(tf.cast(changed, self._dtype), by_user.shape)
+        samples = tf.cast(samples, self._dtype)
+        changed = tf.convert_to_tensor(call_with_autograph(block, samples))
+        changed = tf.cast(checked(f"The {hop} block", changed, samples.shape), self._dtype)
         if hop == "uplink":
-            before, after = (tf.reduce_mean(abs2(x), [0, 2, 3]) for x in (by_user, changed))
+            before, after = (tf.reduce_mean(abs2(x), [0, 2, 3]) for x in (samples, changed))
             warn_of({_RAISES_POWER: tf.reduce_any(after > 1.01 * before)})
-        return merge_rows(changed)
+        return changed

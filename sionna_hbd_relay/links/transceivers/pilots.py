@@ -69,7 +69,7 @@ class _FilledGrids(SymbolTransceiver):
         super().__init__(ends.layout.to_channel_uses(self._symbols, channels.up))
 
     def receive(self, frame: Frame, sent: tf.Tensor) -> LinkResult:  # type: ignore[override]
-        ends, relay, p_user = self._ends, frame.relay, frame.draws.levels.p_user
+        ends, relay, p_user = self._ends, frame.relay, frame.draws.conditions.p_user
         no = tf.cast(
             1 / (tf.reduce_mean(p_user, -1) if p_user.shape.rank else p_user), relay.rdtype
         )

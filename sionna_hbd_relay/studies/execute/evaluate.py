@@ -13,7 +13,7 @@ from ...channels.csi import ImperfectCSI
 from ...channels.models import csi_of, draw_channels, resource_grid
 from ...channels.source import Channels
 from ...designs.band import Band
-from ...designs.levels import read_levels
+from ...designs.conditions import read_conditions
 from ...kernels.devices import graph_by_device
 from ...kernels.elementwise import double
 from ...links.frame import Draws, Frame, System
@@ -141,7 +141,8 @@ class _Evaluator:
         band = (
             Band(p["num_subcarriers"], p["group_size"] or 1) if p["num_subcarriers"] > 1 else Band()
         )
-        self._system = System(relay, band, csi_of(p) or ImperfectCSI())
+        num_symbols = p.get("num_symbols") and p["num_symbols"] // p["num_subcarriers"]
+        self._system = System(relay, band, csi_of(p) or ImperfectCSI(), num_symbols=num_symbols)
         if relay is not None:
             check_for_link(relay, adapts=False, estimates=False)
         self._transceiver = self._bit_transceiver() if sends_bits(p) else Transceiver()
@@ -170,7 +171,7 @@ class _Evaluator:
             )
             values = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
         else:
-            levels = read_levels(h, 2 * p["num_pairs"], *levels)
+            levels = read_conditions(h, 2 * p["num_pairs"], *levels[:4])
             h = h if relay.reads_levels else channels.sounded[None]
             system = self._system._replace(shares_stages=True)
             values = self._values(

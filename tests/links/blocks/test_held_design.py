@@ -39,7 +39,7 @@ def test_it_runs_on_the_blocks_converters_and_amplifiers(scheme, before, now):
 
 
 def test_it_does_not_bring_converters_to_a_block_that_has_none():
-    with pytest.warns(UserWarning, match="Quantizer as its adc, but the relay that runs it"):
+    with pytest.warns(UserWarning, match="Quantizer in rx_chains, but the relay that runs it"):
         held = block().simulate(X, H, 0.01, design=design_of(block(adc_bits=2)))
     np.testing.assert_allclose(held.se, block().simulate(X, H, 0.01).se, rtol=2e-3)
 
