@@ -24,6 +24,7 @@ __all__ = [
     "DecodeForwardRelay",
     "Design",
     "DesignTask",
+    "Distortion",
     "Downlink",
     "EGCBeamformer",
     "ErrorFloorWarning",

@@ -8,6 +8,7 @@ from .channels.independent_users import IndependentUsers
 from .channels.layout import ofdm_to_relay_channel
 from .channels.time_source import TimeDomain
 from .designs.amplifying import Design
+from .designs.evm import Distortion
 from .designs.front_end import FrontEnd
 from .designs.interference import Interference
 from .designs.slots import Downlink, Uplink

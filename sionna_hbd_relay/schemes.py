@@ -46,7 +46,7 @@ class Scheme(NamedTuple):
     def options(self) -> set[str]:
         """The options of ``from_scheme`` that have an effect on this scheme."""
         names = {"adc_bits", "backoff_db", "user_beams", "num_user_beams", "stream_selection"}
-        names.add("power_control")
+        names.update(("power_control", "relay_evm", "user_evm"))
         names.update(self.arguments)
         for part in self.parts.values():
             names.update(PART_OPTIONS.get(part, ()))

@@ -18,6 +18,7 @@ CHANNEL_MODELS = (
     "sv-ula",
     "sv-upa",
 )
+_EVM = Real(0, 1, "[]")
 
 Value = int | float | str | None
 Point = dict[str, Any]  # a value for each setting, whose type depends on the name
@@ -267,6 +268,12 @@ SETTINGS = {
         "back-off [dB]",
         "of the relay's soft-limiting amplifiers (none: linear)",
         optional=True,
+    ),
+    "relay_evm": Setting(
+        Feeds.RELAY, _EVM, None, "relay EVM", "of the relay's RF chains, as a ratio", optional=True
+    ),
+    "user_evm": Setting(
+        Feeds.RELAY, _EVM, None, "user EVM", "of the users' antennas, as a ratio", optional=True
     ),
     "beta": Setting(
         Feeds.RELAY, Real(0, 1, "[]"), 0.5, r"$\beta$", "ANOMAX's weight, for hpr and frr"

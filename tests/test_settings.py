@@ -41,6 +41,8 @@ CHANGES = {
     "phase_bits": ({}, 2),
     "adc_bits": ({}, 2),
     "backoff_db": ({}, 0),
+    "relay_evm": ({}, 0.1),
+    "user_evm": ({}, 0.1),
     "beta": ({}, 0.1),
     "power_allocation": ({}, "equal"),
     "power_control": ({"user_gain_db": "0,-10"}, "inversion"),

@@ -13,6 +13,7 @@ from ..compat import overrides
 from ..designs.band import Band
 from ..designs.base import BaseDesign
 from ..designs.conditions import Conditions, read_conditions
+from ..designs.evm import evm_front_end
 from ..designs.front_end import FrontEnd, HardwareBlock, Predictable
 from ..designs.interference import Interference
 from ..designs.reading import AnyDesign, align_with_design, read_design
@@ -75,6 +76,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             user's share, [..., 2K] between 0 and 1.
         front_end: A :class:`FrontEnd`, with blocks of imperfect hardware at the users and at the
             relay. All hardware is ideal by default.
+        relay_evm, user_evm: The EVM of the relay's RF chains and of the users' antennas, as a
+            ratio. Each adds a :class:`Distortion` to the front end, where they send and receive.
         adc_bits: The converters' resolution in bits. It is short for ``adc=Quantizer(adc_bits)``.
         adc, power_amplifier: Short for a last block in the front end's ``rx_chains`` and in its
             ``tx_antennas``, such as :class:`Quantizer` and :class:`SoftLimiter`.
@@ -113,6 +116,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         selection_weights: Sequence[float] | None = None,
         power_control: PowerControl | None = None,
         front_end: FrontEnd | None = None,
+        relay_evm: float | None = None,
+        user_evm: float | None = None,
         adc_bits: int | None = None,
         adc: HardwareBlock | None = None,
         power_amplifier: HardwareBlock | None = None,
@@ -151,10 +156,10 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         self.power_amplifier = power_amplifier
         check_stage("beamformer", self.beamformer)
         checks.instance("front_end", front_end, FrontEnd, optional=True)
-        if front_end:
+        if front_end := (front_end or FrontEnd()).then(evm_front_end(relay_evm, user_evm)):
             self.front_end = front_end
         shorthands = {"adc": self.adc, "power_amplifier": power_amplifier}
-        named = [(f"block in {place}", x) for place, x in (front_end or FrontEnd()).blocks()]
+        named = [(f"block in {place}", x) for place, x in front_end.blocks()]
         for role, block in [*named, *shorthands.items()]:
             if block is not None:
                 _check_block(role, block)

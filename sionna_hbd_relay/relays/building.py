@@ -11,7 +11,7 @@ from ..search.optimizer import RelayOptimizer
 from .power_control import NUM_STEPS
 
 _PART_SETTINGS = set[str]().union(*PART_OPTIONS.values())
-STAGE_SETTINGS = {"power_allocation", "adc_bits", *_PART_SETTINGS}
+STAGE_SETTINGS = {"power_allocation", "adc_bits", "relay_evm", "user_evm", *_PART_SETTINGS}
 
 
 def public_class(name: str) -> Any:

@@ -172,7 +172,7 @@ def _bytes_at_relay(p: Point) -> int:
     count = band * (12 * n * chains + 30 * chains**2)
     if band > 1 or p["pilot_repetitions"] or p["antenna_correlation"]:
         count += 6 * n**2 + 4 * band * n * width * (p["pilot_repetitions"] or 0)
-    if p["adc_bits"] or p["backoff_db"] is not None:
+    if p["adc_bits"] or p["backoff_db"] is not None or p["relay_evm"]:
         count += 15 * band * n**2 + n * 2 ** (p["adc_bits"] or 0) * 10
     if sends_bits(p):
         bits = p["num_bits_per_symbol"]
