@@ -3,6 +3,7 @@
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 from sionna.phy import dtypes
 
@@ -78,13 +79,14 @@ class Stage(PrecisionLayer):
             matrices = {n: (as_matrices(n, x, dtype), self._inputs[n]) for n, x in given.items()}
             return super().__call__(*align(**matrices), **kwargs)
         for name, x in given.items():
-            if "complex" not in str(x.dtype):
+            if isinstance(x, keras.KerasTensor) and "complex" not in x.dtype:
                 checks.warn(
                     f"{type(self).__name__} gets {name} from a Keras model as {x.dtype}, without "
                     f"an imaginary part: start the model with keras.Input(shape, dtype="
                     f"'{dtype.name}')."
                 )
-        return super().__call__(*inputs, **kwargs)
+        arrays = (x if hasattr(x, "dtype") else np.asarray(x) for x in inputs)
+        return super().__call__(*arrays, **kwargs)
 
     def build(self, *shapes: tf.TensorShape) -> None:
         """Stages have no weights."""
