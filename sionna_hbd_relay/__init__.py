@@ -49,6 +49,7 @@ __all__ = [
     "RelayOutput",
     "SalehValenzuela",
     "SoftLimiter",
+    "SpectralEfficiency",
     "SubarrayBeamformer",
     "SubspaceBeamformer",
     "SwapAmplifier",

@@ -46,6 +46,7 @@ from .relays.amplifying import AmplifyingRelay
 from .relays.base import Relay
 from .relays.decode_forward import DecodeForwardRelay
 from .relays.one_way import OneWayRelay
+from .relays.se_layer import SpectralEfficiency
 from .relays.task import DesignTask
 from .relays.two_way import TwoWayRelay
 from .results.required import required_snr

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias, TypeGuard
 
+import keras
 import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
@@ -50,6 +51,11 @@ def _is_complex(x: tf.Tensor) -> bool:
 
 def as_tensor(name: str, value: TensorLike, dtype: tf.DType) -> tf.Tensor:
     """A number, list, array, tensor or variable as a tensor of ``dtype``."""
+    if isinstance(value, keras.KerasTensor):
+        raise ValueError(
+            f"{name} is a KerasTensor, which has no values: give an array or a tensor. In a "
+            "functional model, use the layer SpectralEfficiency(relay, p_user, p_relay)(h)."
+        )
     if is_array_pair(value) and not _have_one_shape(*value):
         raise ValueError(
             f"{name} is a pair of arrays of shapes {value[0].shape} and {value[1].shape}: give one "

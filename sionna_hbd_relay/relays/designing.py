@@ -17,6 +17,7 @@ from ..kernels.rf_chains import RFChains
 from ..kernels.runtime import warn_of
 from ..search.optimizer import weights_of
 from .limits import judged
+from .model_stages import ModelStages
 from .own_code import check_takes, own_steps
 from .ports import Ports
 from .power_control import power_search_of, search_powers, shares_of_limits
@@ -96,8 +97,11 @@ def _design_for(
         stages = stages._replace(
             levels=stages.levels._replace(p_user=stages.levels.p_user * shares)
         )
-    f_r = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width)
-    task = DesignTask(RFChains(f_r, h, given.interference.at_relay), stages)
+    if isinstance(relay.beamformer, ModelStages):
+        f_r, digital = relay.beamformer.matrices(h, stages)
+    else:
+        f_r, digital = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width), ()
+    task = DesignTask(RFChains(f_r, h, given.interference.at_relay), stages, digital)
     design = relay.make_design(task)
     is_kept = design.guarantee is task
 

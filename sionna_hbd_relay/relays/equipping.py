@@ -13,6 +13,7 @@ from ..seeding import seeded
 from .air import MatrixAir
 from .base import Relay
 from .designing import IMPOSED_PHASE_BITS
+from .model_stages import ModelStages
 from .own_code import RECEIVING_STEPS, own_design_steps, own_steps
 from .stages import beams_take_rounding
 
@@ -52,6 +53,8 @@ def why_not_equipped(relay: Relay, name: str, num_relay_ant: int, num_pairs: int
         return None
     if _rounds_phases(relay.beamformer) or _rounds_phases(relay.user_beams):
         return "it has its own phase_bits"
+    if isinstance(relay.beamformer, ModelStages):
+        return "its model computes the digital matrices for the phases that it has chosen"
     if relay.has_analog_users and beams_take_rounding(relay.user_beams):
         return None
     if not relay.is_hybrid:

@@ -41,6 +41,7 @@ class DesignTask:
 
     chains: RFChains
     stages: Stages
+    digital: tuple[tf.Tensor, ...] = ()  # B_r, T and the core, if a model gave them with F_r
 
     @property
     def h(self) -> tf.Tensor:

@@ -33,6 +33,7 @@ from .calling import Layer, check_stage
 from .designing import design_on_band, form_user_beams, stages_of, with_hardware
 from .finishing import with_gain_and_filters
 from .limits import judged
+from .model_stages import ModelStages, from_model
 from .own_code import describe, own_design_steps
 from .ports import Ports
 from .power_control import PowerControl, power_search_of
@@ -84,6 +85,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
     SAVED_PARTS = (*AmplifyingRelay.SAVED_PARTS, "precoder", "amplifier", "optimizer")
     SAVED_SETTINGS = (*AmplifyingRelay.SAVED_SETTINGS, "whiten", "balance_pairs", "printed_alpha")
     slots = TWO_WAY
+    from_model = classmethod(from_model)
 
     def __init__(
         self,
@@ -144,11 +146,9 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
     def default_beamformer(self) -> Layer:
         return EGCBeamformer(precision=self.precision)
 
-    def make_design(self, task: DesignTask) -> Design:
-        """The paper's chain, from F_r of (11) on."""
-        stages, band = task.stages, task.band
-
-        h_e = task.h_e  # F_r·H, (12)
+    def _digital_stages(self, task: DesignTask) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
+        """B_r, T and the core: the paper's chain, from F_r of (11) on."""
+        stages, h_e = task.stages, task.h_e  # F_r·H, (12)
         if (white := self._whitener_for(task)) is not None:
             b_r = stages.precoder(self.precoder, white @ h_e)
             b_r = split_rows(merge_rows(b_r) @ white, b_r.shape[-2])
@@ -158,7 +158,12 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         t = stages.amplifier(self.amplifier, g)  # (21)–(24)
         if self.balance_pairs:
             t = self._balancer(t, g)
-        core = digital_core(b_r, t)  # B_rᵀ·T·B_r, (10)
+        return b_r, t, digital_core(b_r, t)  # B_rᵀ·T·B_r, (10)
+
+    def make_design(self, task: DesignTask) -> Design:
+        """Complete the matrices of the stages, or of a model, by Algorithm 1 and the optimizer."""
+        stages, band = task.stages, task.band
+        b_r, t, core = task.digital or self._digital_stages(task)
         if "finish" in own_design_steps(self):  # whose core need not have the paper's factors
             design, factors = self.finish(task, [core]), {}
         else:  # (25)–(28)
@@ -308,6 +313,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         stages = "user_beams", "beamformer", "precoder", "amplifier"
         if self.power_control_in_use is not None:
             return ["power_control"]
+        if isinstance(self.beamformer, ModelStages) and reads_levels(self.beamformer.model):
+            return ["model"]
         present = [name for name in (*parts, *stages) if getattr(self, name) is not None]
         return [name for name in present if name in parts or reads_levels(getattr(self, name))]
 
