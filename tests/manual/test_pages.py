@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[2]
 
 # What must hold of each page's variables.
 PAGES = {
-    "README.md": lambda v: v["y"].shape == (8, 4, 2, 14, 16),
+    "README.md": lambda v: (
+        v["y"].shape == (8, 4, 2, 14, 16) and v["se"].shape == (100, 8) and np.diff(v["ber"]) < 0
+    ),
     "docs/csi.md": lambda v: 5 < v["net_se"] < v["se"] < 20,
     "docs/links.md": lambda v: (
         v["source_ber"] < 0.1

@@ -6,7 +6,7 @@ from pathlib import Path
 import keras
 import numpy as np
 import pytest
-from helpers import rayleigh, relay_of
+from helpers import rayleigh, relay_of, se_of
 from sionna.phy import config
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -27,8 +27,9 @@ def test_the_training_recipes_improve_the_stage_and_save_it(tmp_path):
     page = variables_of("training.md", tmp_path)
     assert page["se_after"] > 1.3 * page["se_before"]
     assert page["loss_after"] < 0.75 * page["loss_before"]
-    loaded = page["SumSE"](keras.saving.load_model(tmp_path / "learned.keras"))
-    assert np.mean(loaded(page["fresh"])) == pytest.approx(page["se_after"], rel=1e-5)
+    loaded = keras.saving.load_model(tmp_path / "learned.keras")
+    se = se_of(loaded, page["fresh"], 10.0, 10.0).sum(-1)
+    assert se.mean() == pytest.approx(page["se_after"], rel=1e-5)
 
 
 def test_the_guides_use_and_then_forget_rate_equals_the_closed_forms(tmp_path):
