@@ -51,6 +51,7 @@ __all__ = [
     "RelayOutput",
     "SalehValenzuela",
     "SoftLimiter",
+    "SpectralEfficiency",
     "SubarrayBeamformer",
     "SubspaceBeamformer",
     "SwapAmplifier",

@@ -16,6 +16,7 @@ from ..kernels.runtime import warn_of
 from ..search.optimizer import weights_of
 from .hardware import with_hardware
 from .limits import judged
+from .model_stages import ModelStages
 from .own_code import check_takes
 from .ports import Ports
 from .power_control import power_search_of, search_powers, shares_of_limits
@@ -93,8 +94,11 @@ def _design_for(
     if shares is not None:
         reduced = stages.conditions._replace(p_user=stages.conditions.p_user * shares)
         stages = stages._replace(conditions=reduced)
-    f_r = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width)
-    task = DesignTask(RFChains(f_r, h), stages)
+    if isinstance(relay.beamformer, ModelStages):
+        f_r, digital = relay.beamformer.matrices(h, stages)
+    else:
+        f_r, digital = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width), ()
+    task = DesignTask(RFChains(f_r, h), stages, digital)
     design = relay.make_design(task)
     is_kept = design.guarantee is task
 
