@@ -17,20 +17,20 @@ if TYPE_CHECKING:
 ENTRY = "corrected"
 
 
-def released_descriptions(plan: SweepPlan) -> list[Point]:
-    """Describe a sweep's points as those releases did.
+def released_descriptions(plan: SweepPlan, point: Point) -> tuple[Point, Point]:
+    """Describe a point as release 0.3 did, and as 0.4 did.
 
-    They put no hardware on a user's own relay, and kept the options that do not reach it.
+    The former put no hardware on a user's own relay, and kept the options that do not reach it.
     """
-    points, relays = [], []
-    for point in plan.points:
-        if fit := plan.own_relays.fit_of(point):
-            point = fit.offered
-            if not plan.own_relays.has_function(point):
-                point = {**point, **dict.fromkeys(HARDWARE)}
-        points.append(point)
-        relays.append(fit.relay if fit else None)
-    return describe(plan, points, relays)
+    if (fit := plan.own_relays.fit_of(point)) is None:
+        return (describe(plan, point, None),) * 2
+    from .old_digest import old_digest  # which loads TensorFlow
+
+    offered = fit.offered
+    if not plan.own_relays.has_function(point):
+        offered = {**offered, **dict.fromkeys(HARDWARE)}
+    bare, equipped = old_digest(fit.relay, {}), old_digest(fit.relay, fit.reach.hardware)
+    return describe(plan, offered, bare), describe(plan, point, equipped)
 
 
 def corrections(p: Point, relay: "Relay | None", is_equipped: bool) -> list[str]:

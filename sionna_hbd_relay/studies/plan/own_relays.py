@@ -132,10 +132,14 @@ class OwnRelays:
         """Equip the relays anew from here on, since the user may have changed them."""
         self._equipped.clear()
 
-    def create_weights(self, point: Point) -> None:
-        """Give the point's own relay, if it has one, the weights that its first use would."""
-        if (fit := self.fit_of(point)) is not None:
-            self._build(fit.relay, point)
+    def digests(self, points: list[Point]) -> list[str | None]:
+        """Hash each point's own relay, once it has the weights that its first use would create."""
+        relays = [None if fit is None else fit.relay for fit in map(self.fit_of, points)]
+        for relay, point in zip(relays, points, strict=True):
+            if relay is not None:
+                self._build(relay, point)
+        found = {key: _digest(x) for key, x in {id(x): x for x in relays if x is not None}.items()}
+        return [found.get(id(x)) for x in relays]
 
     def has_function(self, point: Point) -> bool:
         """Whether a function makes the point's relay, and so is offered all of its settings."""
@@ -190,6 +194,12 @@ def with_saved_relays(
 
 def _key(settings: Point) -> _Key:
     return tuple(settings.items())
+
+
+def _digest(relay: "Relay") -> str:
+    from ..store.fingerprint import fingerprint  # which loads TensorFlow
+
+    return fingerprint(relay)
 
 
 def _is_function(relay: object) -> bool:

@@ -47,8 +47,10 @@ class EarlierResults:
         self._inherited = set(folder.record["inherited"])
         self._ids = folder.ids_by_description()
         # Taken now, since a spot check runs the relays, which may change their attributes.
-        descriptions = format_three.released_descriptions(plan)
-        self._released = dict(zip(map(description_key, plan.points), descriptions, strict=True))
+        self._released = {
+            description_key(point): format_three.released_descriptions(plan, point)
+            for point in (plan.points if self._ids else ())
+        }
 
     def mark_if_corrected(self, point: Point, description: Point) -> Point:
         """Set a description apart from its old one, if releases up to 0.3 got the point wrong."""
@@ -59,6 +61,9 @@ class EarlierResults:
 
         The likeliest comes first. A point of release 0.1, which had no IDs, is given one here.
         """
+        for old in self._released.get(description_key(point), ())[1:]:  # of release 0.4
+            if known := self._ids.get(description_key(self.mark_if_corrected(point, old))):
+                return known[-1:]
         if self._corrections(point):
             return []
         if released := self._released_ids(point):
@@ -91,7 +96,9 @@ class EarlierResults:
 
     def _released_ids(self, point: Point) -> list[str]:
         """List the IDs under which releases 0.2 and 0.3 may have stored a point."""
-        description = self._released[description_key(point)]
+        if not self._ids:
+            return []
+        description = self._released[description_key(point)][0]
         if known := self._ids.get(description_key(description)):
             return known[-1:]
         if description["relay"] is None:

@@ -18,13 +18,11 @@ def open_points(plan: SweepPlan, folder: StudyFolder, fresh: bool) -> list[Point
 
     With ``fresh``, those are only the chunks of a fresh run that was interrupted.
     """
-    for point in plan.points:
-        plan.own_relays.create_weights(point)
-    relays = [plan.own_relays.relay_for(point) for point in plan.points]
+    digests = plan.own_relays.digests(plan.points)
     earlier = EarlierResults(plan, folder)
     keys, distinct = [], {}
-    for point, description in zip(plan.points, describe(plan, plan.points, relays), strict=True):
-        description = earlier.mark_if_corrected(point, description)
+    for point, digest in zip(plan.points, digests, strict=True):
+        description = earlier.mark_if_corrected(point, describe(plan, point, digest))
         keys.append(description_key(description))
         distinct[keys[-1]] = point, description
 
