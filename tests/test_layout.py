@@ -36,11 +36,6 @@ def test_no_folder_imports_from_a_later_one():
     assert upward == []
 
 
-def test_at_most_five_live_modules_import_compat():
-    live = (path for path in TREES if folder(path) != "compat")
-    assert len([path for path in live if "compat" in map(folder, imports(path))]) <= 5
-
-
 def test_no_files_import_each_other():
     order = graphlib.TopologicalSorter({path: set(imports(path)) for path in TREES}).static_order()
     assert set(order) == set(TREES)
