@@ -63,7 +63,7 @@ def test_a_clusters_worker_that_lacks_a_patch_is_not_used(patched, tmp_path):
         ("se", ["good"] * 12, 12, [32]),
         ("ber", ["good"] * 12, 12, [40]),
         ("se", ["good"] * 10 + ["stale"] * 2, 12, [32, 32, 40, 40]),
-        ("se", ["stale"], 1, [32] + [40] * 12),
+        ("se", ["stale"] * 12, 12, [32] + [40] * 12),
     ],
     ids=["sound", "with bits", "replaced after an edit", "all stale"],
 )
