@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..settings import Point
-from ..studies.plan.reach import HARDWARE
 from ..studies.plan.sweep_plan import SweepPlan
 from ..studies.store.description import describe
 
@@ -17,20 +16,22 @@ if TYPE_CHECKING:
 ENTRY = "corrected"
 
 
-def released_descriptions(plan: SweepPlan, point: Point) -> tuple[Point, Point]:
-    """Describe a point as release 0.3 did, and as 0.4 did.
+def released_descriptions(plan: SweepPlan, point: Point) -> list[Point]:
+    """Describe a point as release 0.3 did, and then in each way that 0.4 may have.
 
     The former put no hardware on a user's own relay, and kept the options that do not reach it.
+    The latter kept those that a function read, whether it used them or not.
     """
     if (fit := plan.own_relays.fit_of(point)) is None:
-        return (describe(plan, point, None),) * 2
+        return [describe(plan, point, None)]
     from .old_digest import old_digest  # which loads TensorFlow
 
     offered = fit.offered
     if not plan.own_relays.has_function(point):
-        offered = {**offered, **dict.fromkeys(HARDWARE)}
+        offered = {**offered, "adc_bits": None, "backoff_db": None, "phase_bits": None}
     bare, equipped = old_digest(fit.relay, {}), old_digest(fit.relay, fit.reach.hardware)
-    return describe(plan, offered, bare), describe(plan, point, equipped)
+    ways = (offered, bare), (point, equipped), (fit.offered, equipped)
+    return [describe(plan, *way) for way in ways]
 
 
 def corrections(p: Point, relay: "Relay | None", is_equipped: bool) -> list[str]:

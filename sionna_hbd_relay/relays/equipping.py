@@ -1,5 +1,8 @@
 """Putting a sweep's converters, amplifiers and phase shifters on a relay that a user has built."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import keras
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
@@ -10,6 +13,7 @@ from ..layers.limiter import SoftLimiter
 from ..layers.quantizer import Quantizer
 from ..metrics.energy import has_phase_shifters
 from ..seeding import seeded
+from ..settings import Point
 from .air import MatrixAir
 from .base import Relay
 from .designing import IMPOSED_PHASE_BITS
@@ -17,21 +21,29 @@ from .own_code import RECEIVING_STEPS, own_design_steps, own_steps
 from .stages import beams_take_rounding
 
 
-def equipped(
-    relay: Relay,
-    adc_bits: int | None = None,
-    backoff_db: float | None = None,
-    phase_bits: int | None = None,
-) -> Relay:
-    """A copy of ``relay`` with these parts, which shares its stages and their weights."""
-    parts: dict[str, object] = {}
-    if adc_bits is not None:
-        parts["adc"] = Quantizer(adc_bits)
-    if backoff_db is not None:
-        parts["power_amplifier"] = SoftLimiter(backoff_db)
-    if phase_bits is not None:
-        parts[IMPOSED_PHASE_BITS] = phase_bits
-    return _copy_with(relay, parts) if parts else relay
+class Equipment(NamedTuple):
+    """How a sweep puts one of its settings on a user's relay."""
+
+    attributes: Callable[[Relay, Any], dict[str, object]]  # that a value gives the relay's copy
+    obstacle: Callable[[Relay, Point], str | None]  # why it cannot go on this relay, or None
+
+
+def equipped(relay: Relay, **settings: object) -> Relay:
+    """Return a copy of ``relay`` with these settings, which shares its stages and their weights."""
+    for name, value in settings.items():
+        relay = _copy_with(relay, EQUIPMENT[name].attributes(relay, value))
+    return relay
+
+
+def phase_bits_of(relay: Relay) -> set[int | None]:
+    """Return the resolutions of the relay's and the users' phase shifters; None for ideal ones."""
+    has_beams = getattr(relay.user_beams, "kind", None) == "phases"
+    found: set[int | None] = set()
+    for stage, has_shifters in (relay.beamformer, relay.is_hybrid), (relay.user_beams, has_beams):
+        layers = stage._flatten_layers() if isinstance(stage, keras.layers.Layer) else [stage]
+        bits = {getattr(layer, "phase_bits", None) for layer in layers} - {None}
+        found |= bits or ({None} if has_shifters else set())
+    return found
 
 
 def _copy_with(relay: Relay, parts: dict[str, object]) -> Relay:
@@ -40,45 +52,55 @@ def _copy_with(relay: Relay, parts: dict[str, object]) -> Relay:
     return copy
 
 
-def why_not_equipped(relay: Relay, name: str, num_relay_ant: int, num_pairs: int) -> str | None:
-    """Why the part that the setting ``name`` stands for cannot go on the relay, or None."""
-    if name != "phase_bits":
-        role = {"adc_bits": "adc", "backoff_db": "power_amplifier"}[name]
+def _block(role: str, make: Callable[[Any], object]) -> Equipment:
+    """Return the row of a setting from whose value ``make`` builds the relay's part ``role``."""
+
+    def obstacle(relay: Relay, point: Point) -> str | None:
         if getattr(relay, role) is not None:
             return f"it has its own {role}"
-        steps = own_steps(relay)
-        if steps and not _passes_signals_through(relay, role, num_relay_ant, num_pairs):
-            return f"its own {' and '.join(steps)} sends no signal through the {role}"
-        return None
-    if _rounds_phases(relay.beamformer) or _rounds_phases(relay.user_beams):
+        return _bypass(relay, point, role, lambda block: {role: block})
+
+    return Equipment(lambda relay, value: {role: make(value)}, obstacle)
+
+
+def _obstacle_to_rounding(relay: Relay, point: Point) -> str | None:
+    if any(phase_bits_of(relay)):
         return "it has its own phase_bits"
     if relay.has_analog_users and beams_take_rounding(relay.user_beams):
         return None
     if not relay.is_hybrid:
         return "it has no phase shifters"
-    if own_design_steps(relay) and not _keeps_rounded_phases(relay, num_relay_ant, num_pairs):
+    if own_design_steps(relay) and not _keeps_rounded_phases(relay, point):
         return "its own design does not use the phase shifters of its beamformer"
     return None
 
 
-def _rounds_phases(stage: object) -> bool:
-    layers = stage._flatten_layers() if isinstance(stage, keras.layers.Layer) else [stage]
-    return any(getattr(layer, "phase_bits", None) is not None for layer in layers)
+EQUIPMENT = {
+    "adc_bits": _block("adc", Quantizer),
+    "backoff_db": _block("power_amplifier", SoftLimiter),
+    "phase_bits": Equipment(lambda relay, bits: {IMPOSED_PHASE_BITS: bits}, _obstacle_to_rounding),
+}
 
 
-def _keeps_rounded_phases(relay: Relay, num_relay_ant: int, num_pairs: int) -> bool:
-    """Only a trial tells, since a user's code may put any F_r into its design."""
+def _keeps_rounded_phases(relay: Relay, point: Point) -> bool:
+    """Design on a random channel, and tell whether F_r's phases are rounded."""
     bits = 3
     with seeded(0):
-        h = _trial_channel(relay, num_relay_ant, num_pairs)
-        design = equipped(relay, phase_bits=bits).design(h, 1.0, 1.0)
+        design = equipped(relay, phase_bits=bits).design(_trial_channel(relay, point), 1.0, 1.0)
     f_r = tf.convert_to_tensor(design.f_r)
     error = tf.reduce_sum(abs2(analog.quantize(f_r, bits) - f_r)) / tf.reduce_sum(abs2(f_r))
     return bool(has_phase_shifters(design, relay)) and bool(error < 1e-8)
 
 
-def _passes_signals_through(relay: Relay, role: str, num_relay_ant: int, num_pairs: int) -> bool:
-    """Only a trial tells, since an overridden step may leave out the built-in one's hardware."""
+def _bypass(
+    relay: Relay, point: Point, part: str, place: Callable[[object], dict[str, object]]
+) -> str | None:
+    """Say which of a user's steps send no signal through a block that ``place`` puts on the relay.
+
+    It takes a trial, since an override may or may not call the built-in step.
+    """
+    if not (steps := own_steps(relay)):
+        return None
     calls = []
 
     def block(x: tf.Tensor) -> tf.Tensor:
@@ -86,9 +108,10 @@ def _passes_signals_through(relay: Relay, role: str, num_relay_ant: int, num_pai
         return x
 
     with seeded(0):
-        h, trial = _trial_channel(relay, num_relay_ant, num_pairs), _copy_with(relay, {role: block})
+        h, trial = _trial_channel(relay, point), _copy_with(relay, place(block))
         design = trial.design(h, 1.0, 1.0)
-        s = complex_normal([1, 2 * num_pairs, relay.num_streams, 4], precision=relay.precision)
+        shape = [1, 2 * point["num_pairs"], relay.num_streams, 4]
+        s = complex_normal(shape, precision=relay.precision)
         if not own_steps(relay, RECEIVING_STEPS):
             for index in range(2 if relay.decodes else 1):
                 trial.hop(index, s, MatrixAir(trial, h, h), design)
@@ -97,9 +120,9 @@ def _passes_signals_through(relay: Relay, role: str, num_relay_ant: int, num_pai
             trial.downlink(s[:, ::2], h, design)
         else:
             trial(s, h, design)
-    return bool(calls)
+    return None if calls else f"its own {' and '.join(steps)} sends no signal through the {part}"
 
 
-def _trial_channel(relay: Relay, num_relay_ant: int, num_pairs: int) -> tf.Tensor:
-    shape = [1, num_relay_ant, 2 * num_pairs * relay.num_user_ant]
+def _trial_channel(relay: Relay, point: Point) -> tf.Tensor:
+    shape = [1, point["num_relay_ant"], 2 * point["num_pairs"] * relay.num_user_ant]
     return complex_normal(shape, precision=relay.precision)

@@ -48,7 +48,7 @@ class Sweep:
         relays: Your own, by the names that ``scheme`` uses. Each is a :class:`Relay`, the
             path of a saved one, or a function from a dict of the point's settings to one.
             ``adc_bits``, ``backoff_db`` and ``phase_bits`` go on it unless it has that part. Its
-            other options reach only a function that reads them; a warning names any that do not.
+            other options reach only a function that uses them; a warning names any that do not.
         outage_rate: Add the share of users whose SE is below this, in bit/s/Hz.
         baseline: One of the schemes. Each point then also reports its gain over that scheme on
             the same draws, with an interval.

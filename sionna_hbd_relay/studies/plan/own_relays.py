@@ -10,13 +10,13 @@ from ... import checks
 from ...settings import RELAY_OPTIONS, SETTINGS, Grid, Point
 from .file_stamps import FileStamps
 from .grid import as_values, levels_of
-from .reach import HARDWARE, OptionReach, warn_of_lacking
+from .reach import OptionReach, warn_of_lacking
 from .seeds import seed_of
 from .startup import load_tensorflow
-from .watched_settings import WatchedFunction
 
 if TYPE_CHECKING:
     from ...relays.base import Relay
+    from .relay_function import RelayFunction
 
 OwnRelay: TypeAlias = "Relay | str | os.PathLike[str] | Callable[[Point], Relay]"
 _Key: TypeAlias = tuple[tuple[str, object], ...]
@@ -46,7 +46,7 @@ class OwnRelays:
         self._given, self._seed = given, seed_of(seed, "relays")
         paths = (x for x in self._relays.values() if isinstance(x, str | os.PathLike))
         self.files = FileStamps(map(Path, paths))
-        self._made: dict[_Key, tuple[Relay, set[str] | None]] = {}
+        self._functions: dict[str, RelayFunction] = {}
         self._fits: dict[_Key, RelayFit] = {}
         self._equipped: dict[tuple[int, _Key], Relay] = {}
         for name, relay in self._relays.items():
@@ -55,7 +55,9 @@ class OwnRelays:
             if isinstance(relay, str | os.PathLike):
                 self._relays[name] = _load(Path(relay))
             elif _is_function(relay):
-                self._relays[name] = WatchedFunction(relay)
+                from . import relay_function  # which loads TensorFlow
+
+                self._functions[name] = relay_function.RelayFunction(relay, self._seed)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._relays)
@@ -64,10 +66,12 @@ class OwnRelays:
         """``point`` with the sizes of its relay, and without options that cannot reach it."""
         if point["scheme"] not in self._relays:
             return point
+        from ...relays.equipping import EQUIPMENT
+
         if not self.has_function(point):
-            point = {**point, **{name: None for name in RELAY_OPTIONS if name not in HARDWARE}}
+            point = {**point, **{name: None for name in RELAY_OPTIONS if name not in EQUIPMENT}}
         streams = point["num_streams"] or point["num_user_ant"]
-        relay, _ = self._make({**point, "num_streams": streams})
+        relay = self._make({**point, "num_streams": streams})
         sizes = {"num_user_ant": relay.num_user_ant, "num_streams": relay.num_streams}
         for name, size in sizes.items():
             if self._given.get(name) is not None and point[name] not in (None, size):
@@ -80,14 +84,22 @@ class OwnRelays:
 
     def fit(self, points: list[Point], grid: Grid) -> list[Point]:
         """The sweep's points, each with only those options that reach its relay, and each once."""
-        fitted = [self._fit(p, grid) if p["scheme"] in self._relays else p for p in points]
+        used = [
+            self._functions[p["scheme"]].options_used(p, grid) if self.has_function(p) else set()
+            for p in points
+        ]
+        fitted = [self._fit(p, grid, names) for p, names in zip(points, used, strict=True)]
         return list({_key(point): point for point in fitted}.values())
 
-    def _fit(self, point: Point, grid: Grid) -> Point:
-        relay, read = self._make(point)
-        if any(point[name] is not None for name in HARDWARE):
+    def _fit(self, point: Point, grid: Grid, used: set[str]) -> Point:
+        if point["scheme"] not in self._relays:
+            return point
+        from ...relays.equipping import EQUIPMENT
+
+        relay = self._make(point)
+        if any(point[name] is not None for name in EQUIPMENT):
             self._build(relay, point)  # before a trial or a copy can create other weights
-        reach = OptionReach.of(relay, point, grid, read)
+        reach = OptionReach.of(relay, point, grid, used)
         # A finished relay's point is the same whether or not the sweep names what it has built in.
         offered, shown = point, {}
         if not self.has_function(point):
@@ -143,23 +155,17 @@ class OwnRelays:
 
     def has_function(self, point: Point) -> bool:
         """Whether a function makes the point's relay, and so is offered all of its settings."""
-        return isinstance(self._relays.get(point["scheme"]), WatchedFunction)
+        return point["scheme"] in self._functions
 
-    def _make(self, point: Point) -> tuple["Relay", set[str] | None]:
-        """The user's relay for these settings, and those that its function has read, if any."""
+    def _make(self, point: Point) -> "Relay":
+        """Return the user's relay for these settings."""
         from ...relays.base import Relay
-        from ...seeding import seeded
 
         relay = self._relays[point["scheme"]]
-        read: set[str] | None = set()
         if self.has_function(point):
-            settings = {**point, **levels_of(point)}
-            if (key := _key(settings)) not in self._made:
-                with seeded(self._seed):
-                    self._made[key] = relay(settings)
-            relay, read = self._made[key]
+            relay = self._functions[point["scheme"]]({**point, **levels_of(point)})
         checks.instance(f"relays[{point['scheme']!r}]", relay, Relay)
-        return relay, read
+        return relay
 
     def _build(self, relay: "Relay", point: Point) -> None:
         from ...relays.saving import lacks_weights

@@ -10,15 +10,11 @@ from ...settings import RELAY_OPTIONS, Grid, Point
 if TYPE_CHECKING:
     from ...relays.base import Relay
 
-# The options that a sweep puts on a user's relay itself.
-HARDWARE = ("adc_bits", "backoff_db", "phase_bits")
-
 
 class OptionReach(NamedTuple):
     """What becomes of one point's relay options.
 
-    An option that is named in no field has no value, or was read by the function that made the
-    relay.
+    An option that is named in no field has no value, or is used by the relay's function.
     """
 
     hardware: Point  # that the sweep puts on the relay
@@ -27,49 +23,38 @@ class OptionReach(NamedTuple):
     relay_values: Point  # that the relay's parts show
 
     @classmethod
-    def of(cls, relay: "Relay", point: Point, grid: Grid, read: set[str] | None) -> "OptionReach":
-        """Sort a point's options. ``read`` names those that a function has read; None means all."""
+    def of(cls, relay: "Relay", point: Point, grid: Grid, used: set[str]) -> "OptionReach":
+        """Sort a point's options. ``used`` names those that the relay's function depends on."""
+        from ...relays.equipping import EQUIPMENT, phase_bits_of
+
         found = cls({}, {}, {}, _values_of_parts(relay, point, grid))
+        if not (relay.is_hybrid or any(phase_bits_of(relay))):
+            used = used - {"phase_bits"}
         for name in RELAY_OPTIONS:
-            if name in HARDWARE:
+            why = "only a function that builds it with that setting gets it: give such a function"
+            if name in EQUIPMENT:
                 if point[name] is None:
                     continue
-                from ...relays.equipping import why_not_equipped
-
-                why = why_not_equipped(relay, name, point["num_relay_ant"], point["num_pairs"])
-                if why is None:
+                obstacle = EQUIPMENT[name].obstacle(relay, point)
+                if obstacle is None:
                     found.hardware[name] = point[name]
                     continue
-                was_used = _has_made_part(relay, name, read)
-                why += ": build the relay with the hardware that you mean to compare"
-            else:
-                was_used = read is None or name in read
-                why = "only a function that reads it gets it: give the relay as such a function"
-            if was_used:
-                # Over several values a function may map each to another, so only one can tell.
-                own = found.relay_values.get(name)
-                if own is None or grid[name] != [point[name]] or point[name] in (None, own):
-                    continue
-                why = f"its function has built it with {name}={own}: pass the setting on there"
-            if name in found.relay_values and grid[name] == [found.relay_values[name]]:
-                found.built_in[name] = found.relay_values[name]
-            else:
+                why = f"{obstacle}: build the relay with the hardware that you mean to compare"
+            # Over several values a function may map each to another, so only one can tell.
+            own = found.relay_values.get(name)
+            if name in found.relay_values and grid[name] == [own]:
+                found.built_in[name] = own
+            elif own is not None and grid[name] == [point[name]] != [None]:
+                why = f"you have built it with {name}={own}: pass the setting on there"
+                found.lacking[name] = why
+            elif name not in used:
                 found.lacking[name] = why
         return found
 
 
-def _has_made_part(relay: "Relay", name: str, read: set[str] | None) -> bool:
-    """Whether a function has made the relay's own hardware from the setting ``name``."""
-    if read is not None and name not in read:
-        return False
-    if name != "phase_bits":
-        return True
-    # A design of the user's own may round the phases in a way that no stage shows.
-    return any(_phase_bits(relay)) or (read is not None and relay.is_hybrid)
-
-
 def _values_of_parts(relay: "Relay", point: Point, grid: Grid) -> Point:
     """The options whose values the relay's parts show. None means that it lacks the part."""
+    from ...relays.equipping import phase_bits_of
     from ...relays.own_code import own_design_steps
 
     sources = {
@@ -89,7 +74,7 @@ def _values_of_parts(relay: "Relay", point: Point, grid: Grid) -> Point:
         part: Any = getattr(relay, role, None)
         if part is None or hasattr(part, attribute):
             found[name] = getattr(part, attribute, None)
-    if len(bits := _phase_bits(relay)) == 1:
+    if len(bits := phase_bits_of(relay)) == 1:
         (found["phase_bits"],) = bits
     if own_design_steps(relay):  # which need not use the stages that every relay has by default
         found.pop("beta", None)
@@ -106,18 +91,6 @@ def _values_of_parts(relay: "Relay", point: Point, grid: Grid) -> Point:
             found["num_rf_chains"] = relay.count_rf_chains(
                 point["num_relay_ant"], point["num_pairs"]
             )
-    return found
-
-
-def _phase_bits(relay: "Relay") -> set[int | None]:
-    """The resolutions of the relay's and the users' phase shifters, with None for ideal ones."""
-    stages: list[Any] = [relay.beamformer] if relay.is_hybrid else []
-    if getattr(relay.user_beams, "kind", None) == "phases":
-        stages.append(relay.user_beams)
-    found: set[int | None] = set()
-    for stage in stages:
-        layers = stage._flatten_layers() if hasattr(stage, "_flatten_layers") else [stage]
-        found |= {getattr(layer, "phase_bits", None) for layer in layers} - {None} or {None}
     return found
 
 

@@ -6,6 +6,7 @@ import inspect
 import numbers
 import os
 import re
+import types
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,13 +21,16 @@ PLAIN = str | bytes | numbers.Number | slice | range | tf.DType | None
 _BOOKKEEPING = re.compile("_self_|_build_|_auto_config|_name_based|_update_uid|_path$")
 
 
-def fingerprint(relay: keras.layers.Layer) -> str:
+def fingerprint(relay: keras.layers.Layer, with_code: bool = False) -> str:
     """Hash a relay for a point's ID. What enters is this, of the relay and of all that it holds:
 
     - of a class or a function, its name;
     - of an object, its class and its :func:`telling_attributes`;
     - of a layer, its weights too;
     - of a functional model, its operations and what each is called with.
+
+    ``with_code`` adds which code it is, and the values that it has captured. Such a digest holds
+    only in this process.
     """
     known = {id(x): (x, "shared") for x in shared_generators()}
 
@@ -34,6 +38,8 @@ def fingerprint(relay: keras.layers.Layer) -> str:
         if id(x) not in known:
             known[id(x)] = x, "cycle"  # x is held, so that no other object gets its id
             found = _contents(x)
+            if with_code and callable(x) and isinstance(found, list):
+                found += _code(x)
             content = found if isinstance(found, bytes) else "".join(map(digest, found)).encode()
             known[id(x)] = x, hashlib.sha256(content).hexdigest()
         return known[id(x)][1]
@@ -71,6 +77,17 @@ def _contents(x: Any) -> bytes | list[object]:
         depths = sorted(x._nodes_by_depth, reverse=True)
         contents += [node.outputs for depth in depths for node in x._nodes_by_depth[depth]]
     return contents
+
+
+def _code(x: Any) -> list[object]:
+    """List what tells a function or a class from another of the same name."""
+    if isinstance(x, type):
+        return [vars(base) if "<locals>" in base.__qualname__ else id(base) for base in x.__mro__]
+    x = getattr(x, "python_function", x)  # of a tf.function
+    if not inspect.isfunction(x := getattr(x, "__func__", x)):
+        return []
+    captured = [cell.cell_contents for cell in x.__closure__ or () if cell != types.CellType()]
+    return [id(x.__code__), x.__defaults__, x.__kwdefaults__, captured]
 
 
 def telling_attributes(x: object) -> dict[str, Any]:
