@@ -1,12 +1,15 @@
-"""Putting a sweep's converters, amplifiers and phase shifters on a relay that a user has built."""
+"""Putting a sweep's hardware on a relay that a user has built."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
+from ..designs.evm import evm_front_end
+from ..designs.front_end import FrontEnd
 from ..kernels import analog
 from ..kernels.elementwise import abs2
 from ..layers.limiter import SoftLimiter
@@ -64,6 +67,26 @@ def _block(role: str, make: Callable[[Any], object]) -> Equipment:
     return Equipment(lambda relay, value: {role: make(value)}, obstacle)
 
 
+def _blocks(make: Callable[[Any], FrontEnd]) -> Equipment:
+    """Return the row of a setting from whose value ``make`` builds more of the front end."""
+
+    def obstacle(relay: Relay, point: Point) -> str | None:
+        if not isinstance(relay.front_end, FrontEnd):
+            return "its front_end is no FrontEnd"
+        for place, block in make(1).blocks():
+            if any(isinstance(x, type(block)) for x in getattr(relay.front_end, place)):
+                return f"it has its own {type(block).__name__} at {place}"
+            if why := _bypass(relay, point, f"blocks at {place}", partial(_at, place)):
+                return why
+        return None
+
+    return Equipment(lambda relay, x: {"front_end": relay.front_end.then(make(x))}, obstacle)
+
+
+def _at(place: str, block: Any) -> dict[str, object]:
+    return {"front_end": FrontEnd(**{place: [block]})}
+
+
 def _obstacle_to_rounding(relay: Relay, point: Point) -> str | None:
     if any(phase_bits_of(relay)):
         return "it has its own phase_bits"
@@ -81,6 +104,8 @@ def _obstacle_to_rounding(relay: Relay, point: Point) -> str | None:
 EQUIPMENT = {
     "adc_bits": _block("adc", Quantizer),
     "backoff_db": _block("power_amplifier", SoftLimiter),
+    "relay_evm": _blocks(lambda evm: evm_front_end(relay_evm=evm)),
+    "user_evm": _blocks(lambda evm: evm_front_end(user_evm=evm)),
     "phase_bits": Equipment(lambda relay, bits: {IMPOSED_PHASE_BITS: bits}, _obstacle_to_rounding),
 }
 
