@@ -44,11 +44,12 @@ class Link(Block):
 
     _settings: tuple[str, ...] = ()
 
-    def __init__(self, relay: Relay, precision: str | None, **settings: Any) -> None:
-        """``settings`` are all the other arguments of the link, by their names."""
-        checks.instance("relay", relay, Relay)
-        super().__init__(precision=precision or relay.precision)
-        self.__dict__.update(settings, relay=relay, _settings=("relay", *settings))
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        """``arguments`` are the locals of a link's constructor, which become its attributes."""
+        settings = {n: x for n, x in arguments.items() if n not in ("self", "__class__")}
+        checks.instance("relay", settings["relay"], Relay)
+        super().__init__(precision=settings.pop("precision") or settings["relay"].precision)
+        self.__dict__.update(settings, _settings=tuple(settings))
         self._set_up()
 
     def __setattr__(self, name: str, value: Any) -> None:

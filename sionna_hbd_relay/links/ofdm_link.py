@@ -100,28 +100,7 @@ class OFDMRelayLink(Link):
         hard_out: bool = True,
         precision: str | None = None,
     ) -> None:
-        super().__init__(
-            relay,
-            precision,
-            resource_grid=resource_grid,
-            channel=channel,
-            num_bits_per_symbol=num_bits_per_symbol,
-            coderate=coderate,
-            pairs=pairs,
-            group_size=group_size,
-            normalize_channel=normalize_channel,
-            channel_estimator=channel_estimator,
-            domain=domain,
-            csi=csi,
-            link_adaptation=link_adaptation,
-            relay_power_db=relay_power_db,
-            user_gain_db=user_gain_db,
-            user_power_db=user_power_db,
-            weights=weights,
-            interference=interference,
-            constellation=constellation,
-            hard_out=hard_out,
-        )
+        super().__init__(locals())
 
     def _count_users(self) -> int:
         return int(self.resource_grid.num_tx)

@@ -94,26 +94,7 @@ class RelayLink(Link):
         hard_out: bool = True,
         precision: str | None = None,
     ) -> None:
-        super().__init__(
-            relay,
-            precision,
-            num_pairs=num_pairs,
-            num_relay_ant=num_relay_ant,
-            num_bits_per_symbol=num_bits_per_symbol,
-            coderate=coderate,
-            num_symbols=num_symbols,
-            spatial_corr=spatial_corr,
-            channel=channel,
-            csi=csi,
-            link_adaptation=link_adaptation,
-            relay_power_db=relay_power_db,
-            user_gain_db=user_gain_db,
-            user_power_db=user_power_db,
-            weights=weights,
-            interference=interference,
-            constellation=constellation,
-            hard_out=hard_out,
-        )
+        super().__init__(locals())
 
     def _count_users(self) -> int:
         return 2 * int(self.num_pairs)

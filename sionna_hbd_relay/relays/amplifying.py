@@ -8,7 +8,6 @@ import tensorflow as tf
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices
 from ..designs.amplifying import Design
-from ..designs.front_end import HardwareBlock
 from ..designs.reading import align_with_design
 from ..designs.receiver import soft_outputs, unit_gain
 from ..designs.slots import participants_of
@@ -20,7 +19,6 @@ from .air import Air, StepAdapter, transmit
 from .base import Relay
 from .calling import Layer, check_stage
 from .finishing import with_gain_and_filters
-from .power_control import PowerControl
 from .task import DesignTask
 
 
@@ -41,10 +39,7 @@ class AmplifyingRelay(Relay[Design]):
         user_filter: A layer from an end-to-end channel and its noise covariance to the filters D
             and Q; :class:`WhiteningSVD` by default.
         power_allocation: "water-filling" (the default) or "equal", for the default user filter.
-        beamformer, user_beams, num_user_beams, stream_selection, selection_weights: As for
-            :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
-        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
+        kwargs: The other arguments of :class:`Relay`, such as ``beamformer`` or ``front_end``.
 
     Input:
         s: [..., 2K, M_D, num_symbols], complex. Symbols of unit mean power, by sending user.
@@ -67,37 +62,13 @@ class AmplifyingRelay(Relay[Design]):
         num_user_ant: int,
         num_streams: int | None = None,
         *,
-        beamformer: Layer | None = None,
         user_filter: Layer | None = None,
         power_allocation: str | None = None,
-        user_beams: str | Layer | None = None,
-        num_user_beams: int | None = None,
-        stream_selection: str | None = None,
-        selection_weights: Sequence[float] | None = None,
-        power_control: PowerControl | None = None,
-        adc_bits: int | None = None,
-        adc: HardwareBlock | None = None,
-        power_amplifier: HardwareBlock | None = None,
-        precision: str | None = None,
         **kwargs: Any,
     ) -> None:
         if num_streams is None:
             num_streams = getattr(user_filter, "num_streams", None)
-        super().__init__(
-            num_user_ant,
-            num_streams,
-            beamformer=beamformer,
-            user_beams=user_beams,
-            num_user_beams=num_user_beams,
-            stream_selection=stream_selection,
-            selection_weights=selection_weights,
-            power_control=power_control,
-            adc_bits=adc_bits,
-            adc=adc,
-            power_amplifier=power_amplifier,
-            precision=precision,
-            **kwargs,
-        )
+        super().__init__(num_user_ant, num_streams, **kwargs)
         if power_allocation is not None and user_filter is not None:
             raise ValueError(
                 f"power_allocation={power_allocation!r} sets up the default user_filter: with "

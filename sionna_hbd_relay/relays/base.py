@@ -24,7 +24,7 @@ from ..layers.subspace import SubspaceBeamformer
 from ..layers.user_beams import UserBeams
 from ..schemes import SELECTIONS
 from .air import Air, product
-from .building import STAGE_SETTINGS, relay_class, scheme_arguments
+from .building import STAGE_SETTINGS, relay_class, scheme_arguments, spell_out_arguments
 from .calling import Layer, check_stage
 from .designing import design_relay, stages_of
 from .hardware import hardware_of
@@ -103,6 +103,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     def __init_subclass__(cls, built_in: bool = False, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         cls._built_in = built_in
+        if cls.__module__.startswith(f"{__package__}."):
+            spell_out_arguments(cls, cls.__bases__[-1])
 
     def __init__(
         self,

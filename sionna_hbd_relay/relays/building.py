@@ -1,6 +1,7 @@
 """From a row of the table of schemes to a relay's class and arguments."""
 
 import importlib
+import inspect
 from typing import Any
 
 from .. import checks
@@ -83,3 +84,11 @@ def relay_class(scheme: str, asked: type) -> Any:
         f"scheme={scheme!r} is not the protocol of {asked.__name__}: call TwoWayRelay.from_scheme, "
         f"or derive your class from {kind.__name__}."
     )
+
+
+def spell_out_arguments(kind: Any, base: Any) -> None:
+    """Show the ``base`` class's arguments in the signature of a constructor that passes them on."""
+    own, others = (inspect.signature(x.__init__).parameters for x in (kind, base))
+    first = [x for name, x in own.items() if name != "kwargs"]
+    rest = [x for name, x in others.items() if name == "kwargs" or name not in own]
+    kind.__init__.__signature__ = inspect.Signature([*first, *rest])

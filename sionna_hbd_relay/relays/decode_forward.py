@@ -1,6 +1,5 @@
 """Two-way decode-and-forward with network coding."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import tensorflow as tf
@@ -9,7 +8,6 @@ from .. import checks
 from ..arguments.inputs import TensorLike, as_tensor
 from ..compat.protocols import FormerAmplifyingRelay
 from ..designs.decoding import DecodeForwardDesign, side_by_side
-from ..designs.front_end import HardwareBlock
 from ..designs.reading import align_with_design
 from ..designs.receiver import soft_outputs, unit_gain
 from ..designs.slots import NETWORK_CODED
@@ -22,8 +20,6 @@ from ..search.decode_space import HOP_SHARPNESS, DecodeSpace, Hops
 from ..search.optimizer import RelayOptimizer, refine
 from .air import Air, StepAdapter
 from .base import Relay
-from .calling import Layer
-from .power_control import PowerControl
 from .task import DesignTask
 
 
@@ -46,13 +42,11 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
     :meth:`uplink` and :meth:`downlink`.
 
     Args:
-        num_user_ant, num_streams, beamformer: As for :class:`Relay`.
+        num_user_ant, num_streams: As for :class:`Relay`.
         optimizer: The :class:`RelayOptimizer` that searches the users' and the relay's precoders;
             ``RelayOptimizer()`` by default. With ``num_steps=0`` they come from a closed form, with
             equal power on all streams.
-        user_beams, num_user_beams, stream_selection, selection_weights: As for :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
-        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
+        kwargs: The other arguments of :class:`Relay`, such as ``beamformer`` or ``front_end``.
     """
 
     SAVED_PARTS = (*Relay.SAVED_PARTS, "optimizer")
@@ -63,34 +57,10 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         num_user_ant: int,
         num_streams: int | None = None,
         *,
-        beamformer: Layer | None = None,
         optimizer: RelayOptimizer | None = None,
-        user_beams: str | Layer | None = None,
-        num_user_beams: int | None = None,
-        stream_selection: str | None = None,
-        selection_weights: Sequence[float] | None = None,
-        power_control: PowerControl | None = None,
-        adc_bits: int | None = None,
-        adc: HardwareBlock | None = None,
-        power_amplifier: HardwareBlock | None = None,
-        precision: str | None = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(
-            num_user_ant,
-            num_streams,
-            beamformer=beamformer,
-            user_beams=user_beams,
-            num_user_beams=num_user_beams,
-            stream_selection=stream_selection,
-            selection_weights=selection_weights,
-            power_control=power_control,
-            adc_bits=adc_bits,
-            adc=adc,
-            power_amplifier=power_amplifier,
-            precision=precision,
-            **kwargs,
-        )
+        super().__init__(num_user_ant, num_streams, **kwargs)
         self.optimizer = optimizer or RelayOptimizer()
 
     def make_design(self, task: DesignTask) -> DecodeForwardDesign:

@@ -1,19 +1,15 @@
 """One-way amplify-and-forward: the even users send and the relay forwards, then the odd ones."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..compat.protocols import FormerTwoWayRelay
 from ..designs.amplifying import Design
-from ..designs.front_end import HardwareBlock
 from ..designs.slots import ONE_WAY, participants_of
 from ..kernels import amplification, linalg, precoding
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import rsqrt, scale_matrices
 from ..layers.stage import serializable
 from .amplifying import AmplifyingRelay
-from .calling import Layer
-from .power_control import PowerControl
 from .task import DesignTask, against_interference
 
 
@@ -39,42 +35,8 @@ class OneWayRelay(FormerTwoWayRelay, AmplifyingRelay, built_in=True):
 
     slots = ONE_WAY
 
-    def __init__(
-        self,
-        num_user_ant: int,
-        num_streams: int | None = None,
-        *,
-        beamformer: Layer | None = None,
-        user_filter: Layer | None = None,
-        power_allocation: str | None = None,
-        user_beams: str | Layer | None = None,
-        num_user_beams: int | None = None,
-        stream_selection: str | None = None,
-        selection_weights: Sequence[float] | None = None,
-        power_control: PowerControl | None = None,
-        adc_bits: int | None = None,
-        adc: HardwareBlock | None = None,
-        power_amplifier: HardwareBlock | None = None,
-        precision: str | None = None,
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(
-            num_user_ant,
-            num_streams,
-            beamformer=beamformer,
-            user_filter=user_filter,
-            power_allocation=power_allocation,
-            user_beams=user_beams,
-            num_user_beams=num_user_beams,
-            stream_selection=stream_selection,
-            selection_weights=selection_weights,
-            power_control=power_control,
-            adc_bits=adc_bits,
-            adc=adc,
-            power_amplifier=power_amplifier,
-            precision=precision,
-            **kwargs,
-        )
+    def __init__(self, num_user_ant: int, num_streams: int | None = None, **kwargs: Any) -> None:
+        super().__init__(num_user_ant, num_streams, **kwargs)
 
     def make_design(self, task: DesignTask) -> Design:
         band, n = task.band, task.num_user_ant

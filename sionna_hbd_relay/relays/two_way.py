@@ -1,6 +1,5 @@
 """The paper's relay: its stages chained into a design."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import tensorflow as tf
@@ -10,7 +9,6 @@ from ..arguments.batch_axes import align
 from ..arguments.inputs import TensorLike, as_matrices
 from ..designs.amplifying import Design
 from ..designs.conditions import Conditions
-from ..designs.front_end import HardwareBlock
 from ..designs.interference import Interference
 from ..designs.reading import read_design
 from ..designs.slots import TWO_WAY
@@ -37,7 +35,7 @@ from .limits import judged
 from .model_stages import ModelStages, from_model
 from .own_code import describe, own_design_steps
 from .ports import Ports
-from .power_control import PowerControl, power_search_of
+from .power_control import power_search_of
 from .stages import Stages, reads_levels
 from .task import DesignTask, against_interference
 
@@ -62,15 +60,13 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         beamformer: The layer from H to F_r; :class:`EGCBeamformer` by default.
         precoder: The layer from F_r·H to B_r; :class:`BDPrecoder` by default.
         amplifier: The layer from the pairs' channels to T; :class:`ANOMAXAmplifier` by default.
-        user_filter, power_allocation: The users' stage, as for :class:`AmplifyingRelay`.
         whiten: If True, a :class:`NoiseWhitener` stands before the precoder.
         balance_pairs: If True, a :class:`PairBalancer` follows the amplifier.
         optimizer: A :class:`RelayOptimizer` that refines what the stages give; none by default.
         printed_alpha: If True, α follows the formula as the paper prints it. That lacks a factor
             1/N_U in the users' power, so the relay sends only about P_R/N_U.
-        user_beams, num_user_beams, stream_selection, selection_weights: As for :class:`Relay`.
-        power_control, adc_bits, adc, power_amplifier, precision: As for :class:`Relay`.
-        kwargs: The other arguments of :class:`Relay`, such as ``front_end``.
+        kwargs: The other arguments of :class:`AmplifyingRelay` and of :class:`Relay`, such as
+            ``user_filter``, ``power_control`` or ``front_end``.
 
     Input:
         s, h, design, h_down: As for :class:`AmplifyingRelay`, with symbols ``s``
@@ -94,46 +90,18 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         num_user_ant: int,
         num_streams: int | None = None,
         *,
-        beamformer: Layer | None = None,
         precoder: Layer | None = None,
         amplifier: Layer | None = None,
-        user_filter: Layer | None = None,
-        power_allocation: str | None = None,
         whiten: bool = False,
         balance_pairs: bool = False,
         optimizer: RelayOptimizer | None = None,
         printed_alpha: bool = False,
-        user_beams: str | Layer | None = None,
-        num_user_beams: int | None = None,
-        stream_selection: str | None = None,
-        selection_weights: Sequence[float] | None = None,
-        power_control: PowerControl | None = None,
-        adc_bits: int | None = None,
-        adc: HardwareBlock | None = None,
-        power_amplifier: HardwareBlock | None = None,
-        precision: str | None = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(
-            num_user_ant,
-            num_streams,
-            beamformer=beamformer,
-            user_filter=user_filter,
-            power_allocation=power_allocation,
-            user_beams=user_beams,
-            num_user_beams=num_user_beams,
-            stream_selection=stream_selection,
-            selection_weights=selection_weights,
-            power_control=power_control,
-            adc_bits=adc_bits,
-            adc=adc,
-            power_amplifier=power_amplifier,
-            precision=precision,
-            **kwargs,
-        )
+        super().__init__(num_user_ant, num_streams, **kwargs)
         if printed_alpha and optimizer is not None:
             raise ValueError("printed_alpha=True does not go with an optimizer, which meets P_R.")
-        if printed_alpha and power_search_of(power_control):
+        if printed_alpha and power_search_of(self.power_control_in_use):
             raise ValueError("printed_alpha=True does not go with a power_control that searches.")
         self.precoder = precoder or BDPrecoder(self.num_ports, precision=self.precision)
         self.amplifier = amplifier or ANOMAXAmplifier(precision=self.precision)

@@ -17,11 +17,16 @@ def arguments(kind):
     return set(inspect.signature(kind.__init__).parameters) - {"self"}
 
 
-@pytest.mark.parametrize("kind", [x for x in RELAYS + BLOCKS if x is not hbd.OneWayRelay])
-def test_the_docstring_and_the_signature_name_the_same_arguments(kind):
-    section = re.search(r"Args:\n(.*?)(\n\n|$)", inspect.getdoc(kind), re.S)[1]
-    named = re.findall(r"^    (\w[\w, ]*):", section, re.M)
-    assert set(", ".join(named).split(", ")) == arguments(kind)
+def documented(kind):
+    section = re.search(r"Args:\n(.*?)(\n\n|$)", inspect.getdoc(kind), re.S)
+    named = re.findall(r"^    (\w[\w, ]*):", section[1], re.M) if section else []
+    return {name for line in named for name in line.split(", ")}
+
+
+@pytest.mark.parametrize("kind", RELAYS + BLOCKS)
+def test_the_docstrings_and_the_signature_name_the_same_arguments(kind):
+    described_by = [x for x in kind.__mro__ if x in RELAYS + BLOCKS]
+    assert set().union(*map(documented, described_by)) == arguments(kind)
 
 
 def test_each_protocol_spells_out_the_arguments_of_its_base_class():

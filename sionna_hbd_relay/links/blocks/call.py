@@ -24,15 +24,15 @@ class Call(NamedTuple):
     no: TensorLike | None
     training: bool | None
     no_relay: TensorLike | None
-    p_user: TensorLike | None
-    p_relay: TensorLike | None
-    weights: TensorLike | None
-    h_hat: TensorLike | None
-    err_var: TensorLike | None
-    h_down: ChannelLike | None
-    design: Design | None
-    scheduled: TensorLike | None
-    interference: InterferenceLike | None
+    p_user: TensorLike | None = None
+    p_relay: TensorLike | None = None
+    weights: TensorLike | None = None
+    h_hat: TensorLike | None = None
+    err_var: TensorLike | None = None
+    h_down: ChannelLike | None = None
+    design: Design | None = None
+    scheduled: TensorLike | None = None
+    interference: InterferenceLike | None = None
 
     def check(self, csi: ImperfectCSI | None, estimate_kind: str) -> None:
         """Refuse arguments that exclude each other, or the block's settings."""

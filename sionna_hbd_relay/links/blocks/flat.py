@@ -4,10 +4,8 @@ from typing import Any
 
 from ...arguments.inputs import TensorLike
 from ...channels.source import ChannelLike
-from ...designs.amplifying import Design
 from ...kernels.runtime import no_autograph
 from ..frame import System
-from ..other_channels import InterferenceLike
 from .axes import Axes, FlatAxes, Pairs
 from .base import ApplyRelay
 from .call import Call
@@ -58,20 +56,9 @@ class ApplyFlatFadingRelay(ApplyRelay):
         no: TensorLike | None = None,
         training: bool | None = None,
         no_relay: TensorLike | None = None,
-        *,
-        p_user: TensorLike | None = None,
-        p_relay: TensorLike | None = None,
-        weights: TensorLike | None = None,
-        h_hat: TensorLike | None = None,
-        err_var: TensorLike | None = None,
-        h_down: ChannelLike | None = None,
-        design: Design | None = None,
-        scheduled: TensorLike | None = None,
-        interference: InterferenceLike | None = None,
+        **options: Any,
     ) -> Any:
-        levels, known = (no_relay, p_user, p_relay, weights), (h_hat, err_var, h_down, design)
-        call = Call(x, h, no, training, *levels, *known, scheduled, interference)
-        return self._output(self._run(call))
+        return self._output(self._run(Call(x, h, no, training, no_relay, **options)))
 
     @no_autograph
     def simulate(
@@ -81,16 +68,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
         no: TensorLike | None = None,
         training: bool | None = None,
         no_relay: TensorLike | None = None,
-        *,
-        p_user: TensorLike | None = None,
-        p_relay: TensorLike | None = None,
-        weights: TensorLike | None = None,
-        h_hat: TensorLike | None = None,
-        err_var: TensorLike | None = None,
-        h_down: ChannelLike | None = None,
-        design: Design | None = None,
-        scheduled: TensorLike | None = None,
-        interference: InterferenceLike | None = None,
+        **options: Any,
     ) -> RelayOutput:
         """Do what a call does, and also give the SE, the SINR, the true noise and the design.
 
@@ -99,9 +77,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
         Returns:
             A :class:`RelayOutput`, all of which comes from the one design of this call.
         """
-        levels, known = (no_relay, p_user, p_relay, weights), (h_hat, err_var, h_down, design)
-        call = Call(x, h, no, training, *levels, *known, scheduled, interference)
-        return self._run(call).all()
+        return self._run(Call(x, h, no, training, no_relay, **options)).all()
 
     def _axes_of(self, call: Call, pairs: Pairs) -> Axes:
         return FlatAxes(call.x, call.h, System(self.relay, training=call.training), pairs)

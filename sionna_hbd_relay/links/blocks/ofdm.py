@@ -12,7 +12,6 @@ from ...arguments.inputs import TensorLike, as_tensor
 from ...channels.csi import ImperfectCSI
 from ...channels.source import ChannelLike
 from ...channels.time_source import TimeDomain
-from ...designs.amplifying import Design
 from ...designs.band import Band
 from ...kernels.runtime import no_autograph
 from ...relays.base import Relay
@@ -140,20 +139,9 @@ class ApplyOFDMRelay(ApplyRelay):
         no: TensorLike | None = None,
         training: bool | None = None,
         no_relay: TensorLike | None = None,
-        *,
-        p_user: TensorLike | None = None,
-        p_relay: TensorLike | None = None,
-        weights: TensorLike | None = None,
-        h_hat: TensorLike | None = None,
-        err_var: TensorLike | None = None,
-        h_down: ChannelLike | None = None,
-        design: Design | None = None,
-        scheduled: TensorLike | None = None,
-        interference: InterferenceLike | None = None,
+        **options: Any,
     ) -> Any:
-        levels, known = (no_relay, p_user, p_relay, weights), (h_hat, err_var, h_down, design)
-        call = Call(x, h_freq, no, training, *levels, *known, scheduled, interference)
-        return self._output(self._run(call))
+        return self._output(self._run(Call(x, h_freq, no, training, no_relay, **options)))
 
     @no_autograph
     def simulate(
@@ -163,16 +151,7 @@ class ApplyOFDMRelay(ApplyRelay):
         no: TensorLike | None = None,
         training: bool | None = None,
         no_relay: TensorLike | None = None,
-        *,
-        p_user: TensorLike | None = None,
-        p_relay: TensorLike | None = None,
-        weights: TensorLike | None = None,
-        h_hat: TensorLike | None = None,
-        err_var: TensorLike | None = None,
-        h_down: ChannelLike | None = None,
-        design: Design | None = None,
-        scheduled: TensorLike | None = None,
-        interference: InterferenceLike | None = None,
+        **options: Any,
     ) -> RelayOutput:
         """Do what a call does, and also give the SE, the SINR, the true noise and the design.
 
@@ -181,9 +160,7 @@ class ApplyOFDMRelay(ApplyRelay):
         Returns:
             A :class:`RelayOutput`, all of which comes from the one design of this call.
         """
-        levels, known = (no_relay, p_user, p_relay, weights), (h_hat, err_var, h_down, design)
-        call = Call(x, h_freq, no, training, *levels, *known, scheduled, interference)
-        return self._run(call).all()
+        return self._run(Call(x, h_freq, no, training, no_relay, **options)).all()
 
     def for_each_user(self, detector: Callable[..., tf.Tensor]) -> Callable[..., tf.Tensor]:
         """Let a detector that serves one receiver, such as ``MMSEPICDetector``, serve all users.
