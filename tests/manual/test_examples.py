@@ -49,6 +49,10 @@ EXAMPLES = {
         {"OFFSETS_HZ": [0, 200], "BATCH_SIZE": 1},
         lambda v: v["se"][0] > 1.3 * v["se"][1] > 0,
     ),
+    "phase_noise": (
+        {"STEPS_DEG": [0.0, 1.0], "NUM_CHANNELS": 4},
+        lambda v: v["se"][None][0] > v["se"][4][0] > 1.2 * v["se"][4][1],
+    ),
     "own_protocol": (
         {"NUM_CHANNELS": 10},
         lambda v: v["rows"][0]["se"] > v["rows"][1]["se"] > 5 > 0.1 > v["ber"] > 0,
@@ -88,7 +92,7 @@ def test_no_example_is_left_out():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-@pytest.mark.filterwarnings("ignore:A user's delays span")
+@pytest.mark.filterwarnings("ignore:A user's delays span", "ignore:The block in rx_chains has no")
 def test_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     constants, holds = EXAMPLES[name]
