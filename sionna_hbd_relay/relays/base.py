@@ -158,10 +158,11 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         self.power_amplifier = power_amplifier
         check_stage("beamformer", self.beamformer)
         checks.instance("front_end", front_end, FrontEnd, optional=True)
-        if front_end := (front_end or FrontEnd()).then(evm_front_end(relay_evm, user_evm)):
-            self.front_end = front_end
+        blocks = (front_end or FrontEnd()).then(evm_front_end(relay_evm, user_evm))
+        if blocks:
+            self.front_end = blocks
         shorthands = {"adc": self.adc, "power_amplifier": power_amplifier}
-        named = [(f"block in {place}", x) for place, x in front_end.blocks()]
+        named = [(f"block in {place}", x) for place, x in blocks.blocks()]
         for role, block in [*named, *shorthands.items()]:
             if block is not None:
                 _check_block(role, block)

@@ -15,6 +15,10 @@ PAGES = {
     "README.md": lambda v: (
         v["y"].shape == (8, 4, 2, 14, 16) and v["se"].shape == (100, 8) and np.diff(v["ber"]) < 0
     ),
+    "docs/architecture.md": lambda v: (
+        abs(hbd.relay_power(np.eye(4), v["relay"].design(np.eye(4), 1.0, 1.0)) - 0.64) < 1e-4
+    ),
+    "docs/hardware.md": lambda v: v["relay"].is_predictable,
     "docs/csi.md": lambda v: 5 < v["net_se"] < v["se"] < 20,
     "docs/links.md": lambda v: (
         v["source_ber"] < 0.1
