@@ -124,13 +124,13 @@ class AdaptiveModem:
         # Tensors get an axis for each limit: [..., 2K, M_D, limits], and then one for each modem.
         limited = tf.minimum(choice[..., None], tf.range(len(self._modems)))
         faster = tf.maximum(limited, of_partner(limited, -3))
-        threshold_of_faster = tf.gather(self._thresholds, tf.nn.relu(faster))
+        threshold_of_faster = tf.gather(self._thresholds, tf.maximum(faster, 0))
         gaps = tf.maximum(threshold_of_faster[..., None] / self._thresholds, 1.0)
         inside_faster = self.choose(effective[..., None, :] / gaps**_SHORTENING_LOSS)
         options = tf.minimum(limited, inside_faster)
 
         bits = tf.gather([0, *(modem.num_bits for modem in self._modems)], options + 1)
-        best_limit = tf.argmax(bits + of_partner(bits, -3), -1)
+        best_limit = tf.argmax(tf.cast(bits + of_partner(bits, -3), tf.float64), -1, tf.int32)
         return tf.gather(options, best_limit, batch_dims=choice.shape.rank)
 
     def each(self, choice: tf.Tensor, method: Callable[..., Any], *streams: tf.Tensor) -> Any:
@@ -147,8 +147,8 @@ class AdaptiveModem:
 
     def _rows(self, choice: tf.Tensor) -> list[tf.Tensor]:
         """Each modem's streams, after a dummy: Sionna's codes cannot take an empty batch."""
-        flat = tf.reshape(choice, [-1])
-        return [tf.pad(tf.where(flat == i)[:, 0], [[1, 0]]) for i in range(len(self._modems))]
+        flat, dummy = tf.cast(tf.reshape(choice, [-1]), tf.float32), tf.zeros([1], tf.int64)
+        return [tf.concat([dummy, tf.where(flat == i)[:, 0]], 0) for i in range(len(self._modems))]
 
     def _merge(self, choice: tf.Tensor, parts: Sequence[tf.Tensor]) -> tf.Tensor:
         rows = tf.concat([rows[1:] for rows in self._rows(choice)], 0)

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
-from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
-from sionna.phy.mapping import BinarySource, Constellation, Demapper, Mapper
+from sionna.phy import config, dtypes
+from sionna.phy.fec.ldpc import LDPC5GEncoder
+from sionna.phy.mapping import Constellation, Demapper, Mapper
 
 from ... import checks
 from ...kernels.blocks import reshape_last, take
 from ...kernels.linalg import transpose
+from .decoder import Decoder
 
 
 class Detection(NamedTuple):
@@ -43,19 +45,18 @@ class Modem:
         self.num_bits_per_symbol, self.num_bits = num_bits_per_symbol, self._count * self.k
         self._spare = num_symbols - self._count * self._length
         self._hard_out = hard_out
-        n, own = self._length * num_bits_per_symbol, {"precision": precision}
+        size, self._rdtype = num_bits_per_symbol, dtypes[precision]["tf"]["rdtype"]
+        n, kind = self._length * size, "pam" if size == 1 else "qam"
         self.coderate = self.k / n
-        coded, kind = self.k < n, "pam" if num_bits_per_symbol == 1 else "qam"
-        self._source = BinarySource(**own)
-        constellation = constellation or Constellation(kind, num_bits_per_symbol, **own)
-        self._mapper = Mapper(constellation=constellation, **own)
-        self._demapper = Demapper("app", constellation=constellation, **own)
-        self._encoder = LDPC5GEncoder(self.k, n, num_bits_per_symbol, **own) if coded else None
-        self._decoder = LDPC5GDecoder(self._encoder, hard_out=False, **own) if coded else None
+        constellation = constellation or Constellation(kind, size, precision=precision)
+        self._mapper = Mapper(constellation=constellation, precision=precision)
+        self._demapper = Demapper("app", constellation=constellation, precision=precision)
+        self._encoder = LDPC5GEncoder(self.k, n, size, precision=precision) if self.k < n else None
+        self._decoder = None if self._encoder is None else Decoder(self._encoder)
 
     def trace_decoder(self) -> None:
         """Decode in a graph from now on, which takes a second to make and is thrice as fast."""
-        self._decoder = self._decoder and tf.function(self._decoder)
+        self._decoder = self._decoder and tf.function(self._decoder, autograph=False)
 
     def each(self, choice: tf.Tensor, method: Callable[..., Any], *streams: tf.Tensor) -> Any:
         """``method(modem, *streams)``. An :class:`AdaptiveModem` goes by each stream's choice."""
@@ -77,16 +78,19 @@ class Modem:
         return s
 
     def decode(
-        self, s_hat: tf.Tensor, no_eff: tf.Tensor, prior: tf.Tensor | None = None
+        self, b: tf.Tensor, s_hat: tf.Tensor, no_eff: tf.Tensor, prior: tf.Tensor | None = None
     ) -> tf.Tensor:
-        """The LLRs [..., num_bits] of the data bits. ``prior`` has those known beforehand."""
+        """The LLRs [..., num_bits] of the data bits. ``prior`` has those known beforehand.
+
+        ``b`` only tells the decoder when to stop. Soft outputs take all its iterations.
+        """
         used, size = self._count * self._length, self.num_bits_per_symbol
         known = [] if prior is None else [reshape_last(self._as_sent(prior), 2, [used, size])]
         llr = self._demapper(s_hat[..., :used], no_eff[..., :used], *known)
         llr = tf.ensure_shape(llr, [*s_hat.shape[:-1], used * size])
         llr = reshape_last(llr, 1, [self._count, self._length * size])
         if self._decoder is not None:
-            llr = tf.ensure_shape(self._decoder(llr), [*llr.shape[:-1], self.k])
+            llr = self._decoder(llr, self._words(b) if self._hard_out else None)
         return reshape_last(transpose(llr), 2, [self.num_bits])
 
     def judge(self, b: tf.Tensor, llr: tf.Tensor) -> Detection:
@@ -99,7 +103,7 @@ class Modem:
         return Detection(b_hat, tf.zeros_like(good_bits) + self.num_bits, good_bits)
 
     def detect(self, b: tf.Tensor, s_hat: tf.Tensor, no_eff: tf.Tensor) -> Detection:
-        return self.judge(b, self.decode(s_hat, no_eff))
+        return self.judge(b, self.decode(b, s_hat, no_eff))
 
     def _words(self, b: tf.Tensor) -> tf.Tensor:
         """[..., codewords, k]. Bits are dealt out in turn, so all words share a known ending."""
@@ -113,8 +117,8 @@ class Modem:
         return take(tf.concat([words, 0 * words[..., :1]], -1), np.minimum(source, self.k), -1)
 
     def _bits(self, like: tf.Tensor, count: int) -> tf.Tensor:
-        bits = self._source(tf.concat([tf.shape(like), [count]], 0))
-        return tf.ensure_shape(bits, [*like.shape, count])
+        bits = config.tf_rng.uniform(tf.concat([tf.shape(like), [count]], 0), 0, 2, tf.int32)
+        return tf.ensure_shape(tf.cast(bits, self._rdtype), [*like.shape, count])
 
 
 def _check_constellation(constellation: Constellation, given_bits: int, precision: str) -> int:

@@ -24,11 +24,10 @@ from ..calibration.streams import ExpectedStreams, expected_streams
 from ..frame import Frame
 from .adaptation import AdaptiveModem
 from .bits import BitTransceiver, SentBits
+from .decoder import CERTAIN
 from .layout import SymbolLayout
 from .modem import Modem
 from .result import LinkResult, count_bits
-
-_CERTAIN = 40.0  # the LLR of a bit that a user knows
 
 
 def bit_transceiver(
@@ -60,7 +59,7 @@ class NetworkCodedTransceiver(BitTransceiver):
         b = modem.each(mcs, Modem.draw, mcs)
         up = SentBits(b, mcs, *self._send_over_hop(frame, 0, mcs, b, uplink))
 
-        llr = modem.each(mcs, Modem.decode, up.s_hat, up.no_eff)
+        llr = modem.each(mcs, Modem.decode, b, up.s_hat, up.no_eff)
         b_at_relay = tf.cast(llr > 0, b.dtype)
         xor = tf.abs(b_at_relay - of_partner(b_at_relay, -3))
         mcs = tf.maximum(mcs, of_partner(mcs, -2))
@@ -69,11 +68,12 @@ class NetworkCodedTransceiver(BitTransceiver):
 
     def receive(self, frame: Frame, sent: _BothHops) -> LinkResult:
         modem, (up, llr_at_relay, down) = self.modem, sent
+        heard = down.b, down.s_hat, down.no_eff
         if isinstance(modem, AdaptiveModem):
             known = _known_bits(modem, up.mcs, up.b)
-            xor_by_listener = modem.each(down.mcs, Modem.decode, down.s_hat, down.no_eff, known)
+            xor_by_listener = modem.each(down.mcs, Modem.decode, *heard, known)
         else:
-            xor_by_listener = _behind_relay(modem.decode(down.s_hat, down.no_eff), llr_at_relay)
+            xor_by_listener = _behind_relay(modem.decode(*heard), llr_at_relay)
         llr = of_partner(xor_by_listener * (1 - 2 * up.b), -3)
         detection = modem.each(up.mcs, Modem.judge, up.b, llr)
         return count_bits(frame, self.layout, up.b, detection, up.s_hat + down.s_hat)
@@ -91,7 +91,7 @@ class NetworkCodedTransceiver(BitTransceiver):
 def _known_bits(modem: AdaptiveModem, choice: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
     """The LLRs that each listener has of the XOR beforehand: its own bits, past its partner's."""
     is_data = modem.each(choice, lambda own, x: tf.ones_like(x[:, : own.num_bits]), b)
-    return _CERTAIN * (2 * b - 1) * (1 - of_partner(is_data, -3))
+    return CERTAIN * (2 * b - 1) * (1 - of_partner(is_data, -3))
 
 
 def _behind_relay(llr: tf.Tensor, at_relay: tf.Tensor) -> tf.Tensor:
