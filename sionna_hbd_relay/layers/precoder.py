@@ -1,11 +1,15 @@
 """What the digital combiners share."""
 
+import math
 from typing import Any
 
 import tensorflow as tf
 
 from .. import checks
 from ..arguments.inputs import check_tall, count_pairs
+from ..kernels import linalg
+from ..kernels.blocks import merge_rows, reshape_last
+from ..kernels.elementwise import as_complex
 from .stage import Stage
 
 
@@ -29,7 +33,21 @@ class Precoder(Stage):
         if served is None:
             check_tall("h_e", h_e, "M_R")
         count_pairs("h_e", h_e, self.num_user_ant)
-        return self._round(self.rows(self._round(h_e, "double"), 2 * self.num_user_ant), precision)
+        h_e, size = self._round(h_e, "double"), 2 * self.num_user_ant
+        if served is None or h_e.shape[-1] // size <= h_e.shape[-2] // 2:
+            return self._round(self.rows(h_e, size), precision)
+        return self._round(self._rows_of_served(h_e, size, served), precision)
+
+    def _rows_of_served(self, h_e: tf.Tensor, size: int, served: tf.Tensor) -> tf.Tensor:
+        """Of many pairs at most M_R/2 are served, so only so many need to be separated."""
+        is_served = tf.cast(served[..., ::size], tf.float64)
+        place = tf.cast(tf.cumsum(is_served, -1) * is_served, tf.int32) - 1
+        picks = as_complex(tf.one_hot(place, h_e.shape[-2] // 2, dtype=tf.float64))  # [..., K, few]
+        shape = [size, h_e.shape[-2]]
+        by_pair = reshape_last(linalg.transpose(h_e), 2, [picks.shape[-2], math.prod(shape)])
+        few = reshape_last(tf.matmul(picks, by_pair, transpose_a=True), 1, shape)
+        rows = self.rows(linalg.transpose(merge_rows(few)), size)
+        return reshape_last(picks @ reshape_last(rows, 2, [math.prod(shape)]), 1, shape)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "num_user_ant": self.num_user_ant}
