@@ -1,8 +1,10 @@
 """Seeding the shared random generators for a user's code, and leaving them as they were."""
 
 import contextlib
+import functools
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -31,6 +33,46 @@ def seeded(seed: int) -> Iterator[None]:
             generator.reset_from_seed(seed + (offset << 60))
         restore.enter_context(_seeded_eager_ops(seed))
         yield
+
+
+@contextlib.contextmanager
+def seeded_by_chunk(seeds: Sequence[int], size: int) -> Iterator[None]:
+    """Inside, Sionna's generator gives each chunk of a batch what its own seed would give it alone.
+
+    Args:
+        seeds: One for each chunk.
+        size: The draws in each of them.
+    """
+    own = sionna_generator()
+    generators = [own, *map(_spare_generator, range(1, len(seeds)))]
+    for generator, seed in zip(generators, seeds, strict=True):
+        generator.reset_from_seed(seed)
+    config._tf_rng = _JoinedGenerators(generators, size) if len(seeds) > 1 else own
+    try:
+        yield
+    finally:
+        config._tf_rng = own
+
+
+@functools.cache
+def _spare_generator(index: int) -> tf.random.Generator:
+    """The same object each time, since a graph holds on to it."""
+    return tf.random.Generator.from_seed(index)
+
+
+class _JoinedGenerators:
+    """Draws numbers whose first axis holds a batch of chunks, once or several times over."""
+
+    def __init__(self, generators: list[tf.random.Generator], size: int) -> None:
+        self._generators, self._size = generators, size
+        self.normal = functools.partial(self._draw, tf.random.Generator.normal)
+        self.uniform = functools.partial(self._draw, tf.random.Generator.uniform)
+
+    def _draw(self, method: Any, shape: tf.Tensor, *arguments: Any, **options: Any) -> tf.Tensor:
+        copies = shape[0] // (len(self._generators) * self._size)
+        by_copy = tf.concat([[copies, self._size], shape[1:]], 0)
+        parts = [method(x, by_copy, *arguments, **options) for x in self._generators]
+        return tf.reshape(tf.concat(parts, 1), shape)
 
 
 def shared_generators() -> list[object]:

@@ -32,7 +32,8 @@ os.environ.update(
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sionna_hbd_relay.studies.execute.workers import executors, machine, pool
+from sionna_hbd_relay import machine
+from sionna_hbd_relay.studies.execute.workers import executors, pool
 from sionna_hbd_relay.studies.store import spot_checks
 
 settings.register_profile(

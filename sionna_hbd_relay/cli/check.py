@@ -7,9 +7,9 @@ import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy import config
 
+from .. import machine
 from ..kernels.devices import on_gpu, usable_gpus
 from ..seeding import sionna_generator
-from ..studies.execute.workers import machine
 from ..versions import versions
 from .check_cases import CASES, NUM_DRAWS, Case, Computation, channels
 from .missing_gpu import why_no_gpu

@@ -34,6 +34,8 @@ class System(NamedTuple):
         training: Keras's flag, for the relay's stages.
         shares_stages: Whether the levels have one more axis in front, of several powers that share
             F_r, B_r and T. The channels have length 1 there.
+        num_chunks: The number of equal parts of the batch, each of which draws its random numbers
+            as it would alone.
     """
 
     relay: Relay
@@ -44,6 +46,7 @@ class System(NamedTuple):
     num_symbols: int | None = None
     training: bool | None = None
     shares_stages: bool = False
+    num_chunks: int = 1
 
 
 class Draws(NamedTuple):

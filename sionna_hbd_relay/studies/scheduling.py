@@ -4,14 +4,12 @@ import collections
 import functools
 import heapq
 import itertools
-import os
 from collections.abc import Generator, Iterator
 
 from tqdm import tqdm
 
 from ..settings import CHANNEL, CHANNEL_DETAILS, Point, Value, system_of
 from .execute.task import Outcome, PendingTask, Task
-from .execute.workers import machine
 from .execute.workers.executors import Workers, open_executor
 from .plan import sizes
 from .plan.sweep_plan import SweepPlan
@@ -37,7 +35,6 @@ class SweepProgress:
 
     Attributes:
         num_done: The draws of all points that need no more work, out of ``num_draws``.
-        for_gpu: The unfinished points that a GPU computes, if there is one.
     """
 
     def __init__(self, plan: SweepPlan, folder: StudyFolder, label: str, fresh: bool) -> None:
@@ -46,28 +43,32 @@ class SweepProgress:
         self.num_draws = plan.num_channels * len(self.points)
         self.num_done = sum(progress.num_done for progress in self.points)
         self._powers_by_system = collections.Counter(map(_system_key, plan.points))
-        self.for_gpu = _points_for_gpu(self.points)
 
     def pending_tasks(self, has_gpu: bool) -> Iterator[PendingTask]:
-        """Yield a task for each missing chunk, until the points are finished."""
-        on_gpu = self.for_gpu if has_gpu else set()
-        for chunks, group in _group_missing_chunks(self.points, on_gpu):
-            task = make_task(chunks, group)._replace(may_use_gpu=group[0] in on_gpu)
-            yield PendingTask(
-                task._replace(as_graph=self._is_worth_tracing(task, chunks[0])),
-                is_wanted=functools.partial(_any_unfinished, group),
-                deliver=functools.partial(self._store_outcome, chunks, group),
+        """Yield tasks for the missing chunks, until the points are finished."""
+        for chunks, group in _group_missing_chunks(self.points, has_gpu):
+            task = make_task(chunks, group)
+            work = self._powers_by_system[_system_key(task.points[0])] * self.plan.num_channels
+            runs_often = work >= _GPU_GRAPH_TASKS * len(task.points) * task.num_draws
+            # A user's code may need values, which a graph does not have.
+            task = task._replace(
+                may_use_gpu=True, as_graph_on_gpu=runs_often and task.relay is None
             )
+            yield self._pending(task, chunks, group)
 
-    def _is_worth_tracing(self, task: Task, first: Chunk) -> bool:
-        """Whether a graph would run often enough to pay for the time that tracing takes."""
+    def _pending(self, task: Task, chunks: list[Chunk], group: list[PointProgress]) -> PendingTask:
+        def split() -> list[PendingTask]:
+            parts = (0, 1), (1, len(chunks))
+            return [self._pending(task.chunks(a, b), chunks[a:b], group) for a, b in parts]
+
         point = task.points[0]
-        if task.relay is not None:  # whose code may need values, which a graph does not have
-            return False
-        if task.may_use_gpu:
-            work = self._powers_by_system[_system_key(point)] * self.plan.num_channels
-            return work >= _GPU_GRAPH_TASKS * len(task.points) * task.num_draws
-        return sizes.is_random(point) and first.start >= _EAGER_CHUNKS * sizes.chunk_size(point)
+        has_run_often = chunks[0].start >= _EAGER_CHUNKS * sizes.chunk_size(point)
+        return PendingTask(
+            task._replace(as_graph=has_run_often and sizes.is_random(point) and task.relay is None),
+            is_wanted=functools.partial(_any_unfinished, group),
+            deliver=functools.partial(self._store_outcome, chunks, group),
+            split=split,
+        )
 
     def _store_outcome(
         self, chunks: list[Chunk], group: list[PointProgress], outcome: Outcome
@@ -88,9 +89,8 @@ def compute_missing(
     runs: list[SweepProgress], workers: Workers, scheduler: str | None, show_bar: bool
 ) -> Generator[SweepProgress, None, None]:
     """Finish the runs and yield each in turn, while workers go on with the next ones."""
-    for_cores = sum(x.seconds_left for run in runs for x in run.points if x not in run.for_gpu)
-    for_gpu = sum(x.seconds_left for run in runs for x in run.for_gpu)
-    with open_executor(workers, scheduler, for_cores, for_gpu) as executor:
+    seconds = sum(x.seconds_left for run in runs for x in run.points)
+    with open_executor(workers, scheduler, seconds) as executor:
         tasks = itertools.chain.from_iterable(run.pending_tasks(executor.has_gpu) for run in runs)
         outcomes = executor.run(tasks)
         for run in runs:
@@ -109,28 +109,13 @@ def compute_missing(
             yield run
 
 
-def _points_for_gpu(points: list[PointProgress]) -> set[PointProgress]:
-    """The unfinished points that suit a GPU, or all of them if HBD_RELAY_AS_GPU is 1.
-
-    Neither timing nor the number of workers has a say, so a sweep that is run again on one machine
-    gives the same numbers.
-    """
-    takes_all, num_cores = os.environ.get("HBD_RELAY_AS_GPU") == "1", machine.num_cores()
-    return {
-        x
-        for x in points
-        if x.result is None
-        and (takes_all or sizes.suits_gpu(x.point, x.plan.num_channels, num_cores))
-    }
-
-
 def _group_missing_chunks(
-    points: list[PointProgress], on_gpu: set[PointProgress]
+    points: list[PointProgress], has_gpu: bool
 ) -> Iterator[tuple[list[Chunk], list[PointProgress]]]:
     """Yield what each task computes: its chunks, and points that differ only in their powers.
 
     All that needs the same channels comes in a row, so that those are drawn once. A task has one
-    chunk, but for the points in ``on_gpu`` the chunks that follow it are joined to it.
+    chunk, but for a GPU the chunks of its size that follow it are joined to it.
     """
     by_channel = collections.defaultdict(list)
     for progress in points:
@@ -147,14 +132,14 @@ def _group_missing_chunks(
             taken, most = list[int](), sizes.most_levels(point, chunk.stop - chunk.start)
             while queue and queue[0][:2] == (chunk, system) and len(taken) < most:
                 taken.append(heapq.heappop(queue)[2])
-            most_draws = sizes.most_draws_on_gpu(point) if alike[first] in on_gpu else 0
-            chunks, limit = [chunk], chunk.start + most_draws
+            chunks, limit = [chunk], sizes.most_chunks_on_gpu(point) if has_gpu else 1
             while True:
                 later = {i: alike[i].next_missing() for i in taken}
                 after = later[first]
                 if after is None or set(later.values()) != {after}:
                     break
-                if after.start != chunks[-1].stop or after.stop > limit:
+                following = chunks[-1].stop, chunks[-1].stop + chunk.stop - chunk.start
+                if (after.start, after.stop) != following or len(chunks) == limit:
                     break
                 chunks.append(after)
             if unfinished := [alike[i] for i in taken if alike[i].result is None]:

@@ -32,9 +32,11 @@ def in_batches(run: Compute, task: Task) -> list[ValuesByDraw]:
     """
     task = task._replace(may_use_gpu=task.may_use_gpu and on_gpu())
     point, size = task.points[0], len(task.points) * task.num_draws
-    is_divisible = size > 1 and not sizes.is_random(point) and task.relay is None
-    if is_divisible and not task.may_use_gpu and task.num_draws > sizes.chunk_size(point):
+    if task.num_chunks > 1 and not task.may_use_gpu:
         return _in_halves(run, task)  # it was joined for a GPU, and might get this process killed
+    is_divisible = task.num_chunks > 1 or (
+        size > 1 and not sizes.is_random(point) and task.relay is None
+    )
     key = json.dumps([system_of(point), task.precision, task.may_use_gpu])
     too_large, until = _TOO_LARGE.get(key, (math.inf, 0))
     has_fallback = is_divisible or task.may_use_gpu
@@ -52,7 +54,7 @@ def in_batches(run: Compute, task: Task) -> list[ValuesByDraw]:
     if is_divisible:
         return _in_halves(run, task)
     checks.warn("A chunk that cannot be divided ran out of GPU memory, so it runs on the CPU.")
-    return in_batches(run, task._replace(may_use_gpu=False, as_graph=False))
+    return in_batches(run, task._replace(may_use_gpu=False))
 
 
 def _on_its_device(run: Compute, task: Task) -> list[ValuesByDraw]:
@@ -63,12 +65,14 @@ def _on_its_device(run: Compute, task: Task) -> list[ValuesByDraw]:
 
 
 def _in_halves(run: Compute, task: Task) -> list[ValuesByDraw]:
-    """Compute each half of the draws by itself, or each level if there is only one draw."""
+    """Compute each half of the chunks by itself, or else of the draws, or else each level."""
     if task.num_draws == 1:
         return [in_batches(run, task._replace(points=[point]))[0] for point in task.points]
-    middle = task.num_draws // 2
+    part, count = (
+        (task.chunks, task.num_chunks) if task.num_chunks > 1 else (task.part, task.num_draws)
+    )
     first, second = (
-        in_batches(run, task.part(*ends)) for ends in ((0, middle), (middle, task.num_draws))
+        in_batches(run, part(*ends)) for ends in ((0, count // 2), (count // 2, count))
     )
     return [
         {name: np.concatenate([a[name], b[name]]) for name in a}

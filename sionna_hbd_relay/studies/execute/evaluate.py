@@ -32,6 +32,7 @@ from ...metrics.limits import what_formulas_miss
 from ...relays.base import Relay
 from ...relays.limits import warn_of_extra_chains
 from ...results.statistics import CONSUMPTION
+from ...seeding import seeded_by_chunk
 from ...settings import (
     BOUND,
     CHANNEL,
@@ -67,15 +68,15 @@ def _run(task: Task) -> list[ValuesByDraw]:
         else:
             system = _Evaluator(point, task.precision, unpack(task.relay))
         channels = _channels(task)
+        as_graph = task.as_graph_on_gpu if task.may_use_gpu else task.as_graph
         if is_random(point):
-            results = []
+            results, run = [], system.graph if as_graph else system.at_one_level
             for levels in snrs:
-                config.tf_rng.reset_from_seed(task.signal_seed)
-                run = system.graph if task.as_graph else system.at_one_level
-                results.append(run(channels, *map(tf.constant, levels)))
+                with seeded_by_chunk(task.signal_seeds, task.num_draws // task.num_chunks):
+                    results.append(run(channels, *map(tf.constant, levels), task.num_chunks))
         else:
-            config.tf_rng.reset_from_seed(task.signal_seed)  # for an SE that must be measured
-            run_all = system.graph_of_all if task.as_graph else system.at_all_levels
+            config.tf_rng.reset_from_seed(task.signal_seeds[0])  # for an SE that must be measured
+            run_all = system.graph_of_all if as_graph else system.at_all_levels
             results = run_all(channels, tf.constant(snrs))
     finally:
         config.tf_rng.reset(state)
@@ -89,14 +90,15 @@ def _channels(task: Task) -> Channels:
     """Draw a task's channels from their seeds, or wrap those that the user has given."""
     point = {name: task.points[0][name] for name in (*CHANNEL, *CHANNEL_DETAILS)}
     ageing = (task.points[0]["time_correlation"] or 1) < 1
-    if not isinstance(task.channels, list):
-        config.tf_rng.reset_from_seed(task.signal_seed + 1)
-        return draw_channels(point, len(task.channels), task.precision, ageing, task.channels)
-    drawn = [_draw(json.dumps(point), task.precision, ageing, *b[:2]) for b in task.channels]
-    parts = (
-        [x[b.start : b.stop] for x in (c.sounded, *c.others)]
-        for b, c in zip(task.channels, drawn, strict=True)
-    )
+    if isinstance(task.channels, list):
+        drawn = [_draw(json.dumps(point), task.precision, ageing, *b[:2]) for b in task.channels]
+        rows = [slice(b.start, b.stop) for b in task.channels]
+    else:
+        drawn, rows = [], [slice(None)] * task.num_chunks
+        for seed, h in zip(task.signal_seeds, np.split(task.channels, len(rows)), strict=True):
+            config.tf_rng.reset_from_seed(seed + 1)
+            drawn.append(draw_channels(point, len(h), task.precision, ageing, h))
+    parts = ([x[used] for x in (c.sounded, *c.others)] for used, c in zip(rows, drawn, strict=True))
     h, *others = (tf.concat(column, 0) for column in zip(*parts, strict=True))
     return Channels(h, h, h, tuple(others), drawn[0].iid)
 
@@ -149,10 +151,13 @@ class _Evaluator:
         self.graph = graph_by_device(self.at_one_level)
         self.graph_of_all = graph_by_device(self.at_all_levels)
 
-    def at_one_level(self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor) -> Tensors:
+    def at_one_level(
+        self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor, num_chunks: int = 1
+    ) -> Tensors:
         """The values by draw at one SNR of the users and one of the relay."""
         draws = self._users.draws(channels.map(self._cast), snr, relay_snr)
-        return self._values(*run_frame(self._system, draws, self._transceiver))
+        system = self._system._replace(num_chunks=num_chunks)
+        return self._values(*run_frame(system, draws, self._transceiver))
 
     def at_all_levels(self, channels: Channels, snrs: tf.Tensor) -> list[Tensors]:
         """The values, or else the bound, at all SNRs [levels, 2] in one batch.
@@ -163,7 +168,9 @@ class _Evaluator:
         if relay is not None and count == 1:
             return [self.at_one_level(channels, *tf.unstack(snrs[0]))]
         channels, levels, *_ = self._users.draws(channels.map(self._cast), snrs[:, 0], snrs[:, 1])
-        h = tf.repeat(channels.sounded[None], count, 0)
+        h = channels.sounded[None]
+        if relay is None or relay.reads_levels:
+            h = tf.concat([h] * count, 0)
         if relay is None:
             is_wide = self._system.band.is_wide
             bound = cut_set_bound(
@@ -171,8 +178,8 @@ class _Evaluator:
             )
             values = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
         else:
-            levels = read_conditions(h, 2 * p["num_pairs"], *levels[:4])
-            h = h if relay.reads_levels else channels.sounded[None]
+            each_case = tf.stack([channels.sounded[..., :1, :1]] * count)
+            levels = read_conditions(each_case, 2 * p["num_pairs"], *levels[:4])
             system = self._system._replace(shares_stages=True)
             values = self._values(
                 *run_frame(system, Draws(Channels(h, h, h), levels), Transceiver())

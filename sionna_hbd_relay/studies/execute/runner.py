@@ -32,7 +32,7 @@ def run_task(task: Task) -> Outcome:
         if task.relay is None:
             return Outcome(evaluate(task), versions(), this_process())
         task = task._replace(relay=unpack(task.relay))  # which may import modules that draw
-        with seeded(task.signal_seed):
+        with seeded(task.signal_seeds[0]):
             return Outcome(evaluate(task), versions(), this_process())
 
 
@@ -42,7 +42,7 @@ def this_process() -> str:
 
 
 def computes_on_gpu() -> bool:
-    """Whether this process has a GPU for the tasks that suit one. This loads TensorFlow."""
+    """Whether this process computes on a GPU. This loads TensorFlow."""
     load_evaluator()
     from ...kernels.devices import on_gpu
 

@@ -19,23 +19,34 @@ ValuesByDraw = dict[str, NDArray[np.number]]  # each quantity, with the draws as
 class Task(NamedTuple):
     """One chunk of draws, to be computed for points that differ only in their powers.
 
-    A task holds all that its values depend on, so any process can run it. On a GPU it may hold
-    several chunks in a row.
+    A task holds all that its values depend on, so any process can run it. For a GPU it may hold
+    several chunks of one size in a row, and gives the values that they give one by one.
     """
 
     points: list[Point]
     channels: list[SeededDraws] | NDArray[np.complex128]  # the latter if they are the user's own
-    signal_seed: int
+    signal_seeds: list[int]  # one for each chunk
     precision: str
     relay: "TwoWayRelay | bytes | None"  # a user's own, which is packed for a worker
-    as_graph: bool
+    as_graph: bool = False  # on the cores
     may_use_gpu: bool = False  # or else it stays on the cores, even if a GPU is visible
+    as_graph_on_gpu: bool = False
 
     @property
     def num_draws(self) -> int:
         if isinstance(self.channels, list):
             return sum(draws.stop - draws.start for draws in self.channels)
         return len(self.channels)
+
+    @property
+    def num_chunks(self) -> int:
+        return len(self.signal_seeds)
+
+    def chunks(self, start: int, stop: int) -> "Task":
+        """The same task for only its chunks from ``start`` to ``stop``."""
+        size = self.num_draws // self.num_chunks
+        part = self.part(start * size, stop * size)
+        return part._replace(signal_seeds=self.signal_seeds[start:stop])
 
     def part(self, start: int, stop: int) -> "Task":
         """The same task for only its draws from ``start`` to ``stop``."""
@@ -65,9 +76,10 @@ class PendingTask(NamedTuple):
     task: Task
     is_wanted: Callable[[], bool]  # not once its points have reached their target of errors
     deliver: Callable[[Outcome], None]  # hands the outcome to the sweep, which stores it
+    split: Callable[[], list["PendingTask"]]  # into its first chunk and the others
 
 
 def cache_key(task: Task) -> object:
     """Tasks with equal keys are quicker on one worker, which caches slow channels and graphs."""
     point = task.points[0]
-    return task.channels if has_slow_channels(point) else system_of(point)
+    return task.chunks(0, 1).channels if has_slow_channels(point) else system_of(point)

@@ -9,7 +9,6 @@ _MAX_CHUNKS = 1_000_000
 _MAX_BYTES = 8e9  # of one draw, and of one chunk
 _CHUNK_BYTES = 1.3e9
 _GPU_CHUNKS = 8  # in one batch, which is halved if it does not fit
-_GPU_CALL_SECONDS = 0.05  # up to 5,000 kernel launches of 10 µs, whatever the batch
 _OWN_MATRICES = 8  # of N_R × N_R, alive at once if a user's relay gives its own W
 
 
@@ -112,29 +111,15 @@ def most_levels(point: Point, num_draws: int) -> int:
     return max(1, room * (1 if _searches_the_design(point) else 10) // num_draws)
 
 
-def most_draws_on_gpu(point: Point) -> int:
-    """How many draws one task takes on a GPU. Chunks that draw noise cannot be joined."""
-    return chunk_size(point) * (1 if needs_whole_chunks(point) else _GPU_CHUNKS)
-
-
-def suits_gpu(point: Point, num_draws: int, num_cores: int) -> bool:
-    """Whether the cores would need longer for one batch than a GPU needs to launch its kernels.
-
-    The steps of a search multiply both times, so they are left out.
-    """
-    batch = min(num_draws, most_draws_on_gpu(point))
-    return batch * _seconds_in_steps(point, 1) / num_cores > _GPU_CALL_SECONDS
+def most_chunks_on_gpu(point: Point) -> int:
+    """How many chunks a GPU takes at once. A user's relay may draw numbers in its own way."""
+    return 1 if has_own_relay(point) else _GPU_CHUNKS
 
 
 def seconds_per_draw(point: Point) -> float:
     """Guess a draw's time on one core. This only decides how many workers are started."""
     searches = _searches_the_design(point) or point["scheme"] == BOUND
-    return _seconds_in_steps(point, 20 if searches else 1)
-
-
-def _seconds_in_steps(point: Point, num_steps: int) -> float:
-    """Guess one core's time to draw a channel and pass so many times over its design's memory."""
-    seconds = _bytes_per_draw(point) * 1e-9 * num_steps
+    seconds = _bytes_per_draw(point) * 1e-9 * (20 if searches else 1)
     rays = point["num_relay_ant"] * point["num_pairs"] * point["num_user_ant"]
     return float(seconds + (5e-5 * rays if has_slow_channels(point) else 0))
 

@@ -136,8 +136,7 @@ def make_task(chunks: list[Chunk], group: list[PointProgress]) -> Task:
     return Task(
         points=[progress.point for progress in group],
         channels=channels,
-        signal_seed=seeds[0].signals,  # only chunks that draw no signals are joined
+        signal_seeds=[x.signals for x in seeds],
         precision=plan.precision,
         relay=plan.own_relays.relay_for(point),
-        as_graph=False,
     )

@@ -1,6 +1,7 @@
 import pytest
 
-from sionna_hbd_relay.studies.execute.workers import machine, pool
+from sionna_hbd_relay import machine
+from sionna_hbd_relay.studies.execute.workers import pool
 
 
 @pytest.fixture

@@ -10,6 +10,8 @@ from helpers import rayleigh, roughly
 
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.kernels.devices import on_gpu
+from sionna_hbd_relay.links.calibration import earlier_frames
+from sionna_hbd_relay.studies import scheduling
 from sionna_hbd_relay.studies.execute import batches, evaluate
 from sionna_hbd_relay.studies.execute.task import Task
 from sionna_hbd_relay.studies.plan import sizes, startup
@@ -18,7 +20,32 @@ from sionna_hbd_relay.studies.store import folder
 TINY = {"num_relay_ant": 4, "num_pairs": 1, "num_user_ant": 1}
 
 
-@pytest.mark.parametrize("own", [{}, {"channels": rayleigh(2300, 4, 2)}])
+def as_graph(task):
+    return task.as_graph_on_gpu if task.may_use_gpu else task.as_graph
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_traced"),
+    [
+        ({"coderate": 0.5, "scheme": "df", "num_steps": 0, "user_evm": 0.1}, False),
+        ({"channel_model": "tdl-a", "num_subcarriers": 4, "pilot_repetitions": 1}, False),
+        ({"channels": rayleigh(14, 4, 2), "time_correlation": 0.9}, False),
+        ({"antenna_correlation": 0.5, "error_variance": 0.1}, True),
+    ],
+)
+def test_joined_chunks_draw_the_numbers_that_they_draw_alone(monkeypatch, settings, is_traced):
+    monkeypatch.setattr(sizes, "chunk_size", lambda point: 4)
+    monkeypatch.setattr(earlier_frames, "_MOST_ENTRIES", 4 * 32)  # so that they take rounds
+    monkeypatch.setattr(scheduling, "_GPU_GRAPH_TASKS", 1 if is_traced else 99)
+    sweep = hbd.Sweep("ber", **TINY, **settings, snr_db=0, num_channels=14, num_symbols=40)
+    expected, tasks, run = sweep.run(progress=False), [], evaluate._run
+    monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
+    monkeypatch.setattr(evaluate, "_run", lambda task: tasks.append(task) or run(task))
+    assert sweep.run(progress=False) == [roughly(row, 1e-3) for row in expected]
+    assert [task.num_draws for task in tasks] == [12, 2] and expected[0]["ber"] > 0
+
+
+@pytest.mark.parametrize("own", [{}, {"channels": rayleigh(4300, 4, 2)}])
 def test_a_gpu_joins_chunks_and_halves_what_does_not_fit(tmp_path, monkeypatch, no_plots, own):
     def chunks(name):
         sweep.run(tmp_path / name, progress=False)
@@ -31,21 +58,21 @@ def test_a_gpu_joins_chunks_and_halves_what_does_not_fit(tmp_path, monkeypatch, 
             raise tf.errors.ResourceExhaustedError(None, None, "no memory")
         return run(task)
 
-    sweep = hbd.Sweep(**TINY, **own, snr_db=[0, 10], num_channels=2300)
+    sweep = hbd.Sweep(**TINY, **own, snr_db=[0, 10], num_channels=4300)
     expected, tried, run = chunks("cpu"), [], evaluate._run
     monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
     monkeypatch.setattr(evaluate, "_run", scarce)
     monkeypatch.setattr(batches, "_TOO_LARGE", {})
     found = chunks("gpu")
-    assert tried == [2300, 1150, 575, 575, 575, 575]
-    assert found.keys() == expected.keys() and len(found) == 6
+    assert tried == [4000, 2000, 1000, *[500] * 8, 300]
+    assert found.keys() == expected.keys() and len(found) == 10
     for name in found:
         np.testing.assert_allclose(found[name], expected[name], atol=2e-3)
 
 
 def test_a_gpu_runs_graphs_and_leaves_bits_that_do_not_fit_to_the_cpu(monkeypatch):
     def scarce(task):
-        graphs.append(task.as_graph)
+        graphs.append(as_graph(task))
         if len(graphs) == 3:
             raise tf.errors.ResourceExhaustedError(None, None, "no memory")
         return run(task)
@@ -66,7 +93,7 @@ def test_a_gpu_traces_all_levels_of_a_system_that_repeats(monkeypatch):
     monkeypatch.setenv("HBD_RELAY_AS_GPU", "1")
     monkeypatch.setattr(sizes, "chunk_size", lambda point: 10)
     monkeypatch.setattr(sizes, "_GPU_CHUNKS", 1)
-    monkeypatch.setattr(evaluate, "_run", lambda task: graphs.append(task.as_graph) or run(task))
+    monkeypatch.setattr(evaluate, "_run", lambda task: graphs.append(as_graph(task)) or run(task))
     assert sweep.run(progress=False) == [roughly(row, 1e-3) for row in expected]
     assert graphs == [True] * 8
 
@@ -76,7 +103,7 @@ def task(stand_in_gpus, monkeypatch):
     """A GPU's task of 8 draws, which are their own numbers."""
     monkeypatch.setattr(batches, "_TOO_LARGE", {})
     (point,) = hbd.Sweep(**TINY)._plan.points
-    return Task([point], np.arange(8), 0, "single", None, as_graph=False, may_use_gpu=True)
+    return Task([point], np.arange(8), [0], "single", None, as_graph=False, may_use_gpu=True)
 
 
 def tried_batches(task, room, error=None):
@@ -137,9 +164,9 @@ def test_a_chunk_that_is_sent_back_takes_the_paths_of_the_cpu(task):
         assert tried_batches(task._replace(relay=b"own"), 4) == [(8, True), (8, False)]
 
 
-def test_the_cores_take_joined_chunks_one_at_a_time(task, monkeypatch):
-    monkeypatch.setattr(sizes, "chunk_size", lambda point: 2)
-    assert tried_batches(task._replace(may_use_gpu=False), 8) == [(2, False)] * 4
+def test_the_cores_take_joined_chunks_one_at_a_time(task):
+    joined = task._replace(may_use_gpu=False, signal_seeds=[1, 2, 3, 4])
+    assert tried_batches(joined, 8) == [(2, False)] * 4
 
 
 def test_a_chunk_that_fits_nowhere_is_one_sentence(task):

@@ -5,18 +5,18 @@ import contextlib
 import functools
 import itertools
 import logging
+import os
 import queue
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from .... import checks
+from .... import checks, machine
 from ....versions import versions
 from ..packing import pack
 from ..runner import computes_on_gpu, run_task
 from ..task import Outcome, PendingTask
-from . import machine
 from .pool import Pool
 from .worker_checks import Run, with_worker_checks
 
@@ -35,7 +35,7 @@ class Executor(NamedTuple):
     """A place to compute. ``run`` takes tasks as it has room, and yields outcomes in any order."""
 
     run: Run
-    has_gpu: bool = False  # for the tasks that suit one
+    has_gpu: bool = False  # which takes several chunks at once
 
 
 def check_executor(workers: Workers, scheduler: str | None) -> None:
@@ -48,27 +48,20 @@ def check_executor(workers: Workers, scheduler: str | None) -> None:
 
 
 @contextlib.contextmanager
-def open_executor(
-    workers: Workers, scheduler: str | None, for_cores: float, for_gpu: float
-) -> Iterator[Executor]:
-    """Choose where to compute.
-
-    Args:
-        for_cores: The seconds that one core would take for the work that does not suit a GPU.
-        for_gpu: The same for the work that does.
-    """
-    size = _num_workers(workers, for_cores + for_gpu)
+def open_executor(workers: Workers, scheduler: str | None, seconds: float) -> Iterator[Executor]:
+    """Choose where to compute what would take one core so many ``seconds``."""
+    size = _num_workers(workers, seconds)
     if scheduler is not None:
         with _dask_client(scheduler) as client:
             yield Executor(with_worker_checks(functools.partial(_on_dask, client)))
     elif size > 1:
         with contextlib.closing(Pool()) as pool:
-            gpus = pool.find_gpus()[:size] if for_gpu else []
-            wanted = _num_workers(workers, for_cores) if gpus else size
-            pool.start(gpus, min(wanted, size - len(gpus)))
+            gpus = pool.find_gpus()[:size]
+            is_for_gpus_alone = gpus and os.environ.get("HBD_RELAY_AS_GPU") == "1"
+            pool.start(gpus, 0 if is_for_gpus_alone else size - len(gpus))
             yield Executor(with_worker_checks(pool.run), bool(gpus))
     else:
-        yield Executor(_here, for_gpu > 0 and computes_on_gpu())
+        yield Executor(_here, seconds > 0 and computes_on_gpu())
 
 
 def _num_workers(workers: Workers, seconds: float) -> int:
@@ -147,7 +140,7 @@ def _on_dask(
             for pending in itertools.islice(
                 pending_tasks, max(0, 2 * max(1, len(workers)) - len(sent))
             ):
-                task = pending.task._replace(may_use_gpu=True)  # if its worker was given one
+                task = pending.task
                 task = task._replace(relay=None if task.relay is None else pack(task.relay))
                 # Wrapped, or Dask would look through the task's fields for keys of its own.
                 future = client.submit(functools.partial(run_task, task), pure=False)

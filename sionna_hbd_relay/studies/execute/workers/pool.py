@@ -6,11 +6,10 @@ import queue
 import threading
 from collections.abc import Iterator
 
-from .... import checks
+from .... import checks, machine
 from ..packing import pack
 from ..runner import run_task
 from ..task import Outcome, PendingTask, Task, cache_key
-from . import machine
 from .gpus import gpus_to_try
 from .process import Reply, WorkerLostError, WorkerProcess
 
@@ -23,16 +22,17 @@ _LOST_TWICE = Reply()
 class Pool:
     """Each worker has a thread here, which feeds it. What no worker can do runs in this process.
 
-    A worker with a GPU takes the tasks that may use one, and others while there are none.
+    All take from one queue, so the faster ones do more. A worker with a GPU takes a whole task, and
+    one on the cores only its first chunk.
     """
 
     def __init__(self) -> None:
-        self._changed = threading.Condition()  # guards the next six
+        self._changed = threading.Condition()  # guards the next seven
         self._waiting: list[tuple[PendingTask, Task]] = []  # each with its task as it is sent
         self._holding: dict[int, object] = {}  # by worker, what its last task left to reuse
         self._workers: dict[int, WorkerProcess] = {}
         self._gpus: dict[int, int] = {}  # by worker, for those that have one
-        self._num_serving = 0
+        self._num_serving = self._num_open = 0  # workers, and tasks whose outcome is yet to come
         self._closed = False
         # A task with its reply, or with None if it was dropped. None alone tells of a worker's end.
         self._done: queue.SimpleQueue[tuple[PendingTask, Reply | None] | None] = queue.SimpleQueue()
@@ -85,23 +85,29 @@ class Pool:
 
     def run(self, pending_tasks: Iterator[PendingTask]) -> Iterator[tuple[PendingTask, Outcome]]:
         """The outcomes in any order. Tasks that are no longer wanted may be left out."""
-        num_open, spare = 0, _SPARE_TASKS
+        spare = _SPARE_TASKS
         while True:
-            while num_open < len(self._threads) + spare and (pending := next(pending_tasks, None)):
+            while self._num_open < len(self._threads) + spare and (
+                pending := next(pending_tasks, None)
+            ):
                 has_array = not isinstance(pending.task.channels, list)
                 spare = _SPARE_TASKS_WITH_ARRAYS if has_array else _SPARE_TASKS
+                self._count_open(1)
                 self._submit(pending)
-                num_open += 1
-            if not num_open:
+            if not self._num_open:
                 return
             if not self._num_serving:
                 self._take_back_waiting()
             if (done := self._done.get()) is None:
                 continue
-            num_open -= 1
+            self._count_open(-1)
             pending, reply = done
             if reply is not None and pending.is_wanted():
                 yield pending, self._outcome(pending, reply)
+
+    def _count_open(self, change: int) -> None:
+        with self._changed:
+            self._num_open += change
 
     def _submit(self, pending: PendingTask) -> None:
         task = pending.task
@@ -184,7 +190,7 @@ class Pool:
         with self._changed:
             if self._closed:
                 raise WorkerLostError
-            # A GPU's worker needs threads to feed it, and mostly has the cores to itself.
+            # A GPU's worker needs threads to feed it.
             gpu = self._gpus.get(index)
             num_threads = machine.num_cores() // (len(self._threads) if gpu is None else 1)
             self._workers[index] = WorkerProcess(max(1, num_threads), gpu)
@@ -199,21 +205,20 @@ class Pool:
                 self._start(index)
         return _LOST_TWICE
 
-    def _choices(self, index: int) -> list[int]:
-        """The places of the waiting tasks from which this worker may choose."""
-        needs_gpu = [task.may_use_gpu and bool(self._gpus) for _, task in self._waiting]
-        wanted = index in self._gpus and any(needs_gpu)
-        return [i for i, needs in enumerate(needs_gpu) if needs == wanted]
-
     def _take(self, index: int) -> tuple[PendingTask, Task] | None:
-        """The oldest choice that reuses this worker's last task, or else no other's, or any."""
+        """The oldest task that reuses this worker's last one, or else no other's, or any."""
         with self._changed:
-            self._changed.wait_for(lambda: self._choices(index) or self._closed)
+            self._changed.wait_for(lambda: self._waiting or self._closed)
             if self._closed:
                 return None
-            parts = {i: cache_key(self._waiting[i][1]) for i in self._choices(index)}
+            parts = {i: cache_key(task) for i, (_, task) in enumerate(self._waiting)}
             reusing = (i for i, part in parts.items() if part == self._holding.get(index))
             free = (i for i, part in parts.items() if part not in self._holding.values())
-            chosen = next(itertools.chain(reusing, free, parts))
-            self._holding[index] = parts[chosen]
-            return self._waiting.pop(chosen)
+            pending, task = self._waiting.pop(next(itertools.chain(reusing, free, parts)))
+            if task.num_chunks > 1 and index not in self._gpus:
+                pending, rest = pending.split()
+                self._count_open(1)
+                self._submit(rest)
+                task = pending.task
+            self._holding[index] = cache_key(task)
+            return pending, task

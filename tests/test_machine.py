@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from sionna_hbd_relay.studies.execute.workers import machine
+from sionna_hbd_relay import machine
 
 V2 = {"proc/self/cgroup": "0::/a/b", "sys/fs/cgroup/a/b/cpu.max": "max 100000"}
 V1 = {"proc/self/cgroup": "4:memory:/a\n1:cpu,cpuacct:/a", "cpu/cpu.cfs_period_us": "100000"}

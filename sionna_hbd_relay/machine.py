@@ -45,6 +45,14 @@ def free_bytes(root: Path = _ROOT) -> float:
     return free
 
 
+def all_bytes(root: Path = _ROOT) -> float:
+    """All memory that this process could ever have, with swap; infinite if nothing tells."""
+    memory, swap = (1024 * _entry(root / "proc/meminfo", x) for x in ("MemTotal:", "SwapTotal:"))
+    groups, names = _control_groups(root, "memory"), ("memory.max", "memory.limit_in_bytes")
+    limits = (x for group in groups for n in names for x in _words(group / n))
+    return min([memory or math.inf, *(int(x) for x in limits if x.isdigit())]) + swap
+
+
 def _half_of_all_memory() -> float:
     with contextlib.suppress(AttributeError, ValueError, OSError):
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
