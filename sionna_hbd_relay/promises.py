@@ -1,9 +1,9 @@
 """What a stage or a hardware block may promise about itself, and when that promise holds.
 
 A part promises through an attribute: ``bussgang`` is the formula of a block, ``keeps_limits`` says
-that a stage sets no amplitudes or that a block raises no power, and ``comes_on_top`` that a block
-adds only distortion. Each describes one piece of code, so a subclass that replaces that code does
-not inherit the promise.
+that a stage sets no amplitudes or that a block raises no power, ``comes_on_top`` that a block adds
+only distortion, and ``acts_by_branch`` that no branch affects another. Each describes one piece of
+code, so a subclass that replaces that code does not inherit the promise.
 """
 
 _CODE = ("call", "__call__")

@@ -92,7 +92,8 @@ def as_matrices(
             f"{name} has shape {tensor.shape}, but [..., {axes}] is expected, with these last "
             "sizes known and not zero."
         )
-    if tf.executing_eagerly():
+    # The sum is quick to form, and is finite only if all entries are.
+    if tf.executing_eagerly() and not np.isfinite(tf.reduce_sum(tensor)):
         finite = tf.math.is_finite(tf.math.real(tensor)) & tf.math.is_finite(tf.math.imag(tensor))
         if not tf.reduce_all(finite):
             index = tf.where(~finite)[0].numpy().tolist()

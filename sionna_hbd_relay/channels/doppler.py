@@ -9,38 +9,46 @@ with sums over all antennas and subcarriers of one draw. The correlation ρ_k(t)
 and so is the power that Δ_k brings from each direction. The phases of Δ_k are not.
 """
 
+from collections.abc import Sequence
+
 import tensorflow as tf
 
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last
 from ..kernels.elementwise import abs2, one_if_zero, scale, sqrt
+from ..kernels.memory import in_pieces
 from .ageing import random_phases
 
 
-def another_course(sounded: tf.Tensor, later: tf.Tensor, num_user_ant: int) -> tf.Tensor:
+def another_course(
+    sounded: tf.Tensor, phases: Sequence[tf.Tensor], num_user_ant: int
+) -> list[tf.Tensor]:
     """Draw another way in which the channel could have moved, given what is known of it.
 
     Args:
         sounded: H(0), [batch, 1, subcarriers, N_R, 2·K·N_U].
-        later: H(t), [batch, time steps, subcarriers, N_R, 2·K·N_U].
+        phases: H(t) in each phase, [batch, time steps, subcarriers, N_R, 2·K·N_U].
     """
-    users = [sounded.shape[-1] // num_user_ant, num_user_ant]
-    start, course = (
-        reshape_last(linalg.transpose(h), 2, [*users, h.shape[-2]]) for h in (sounded, later)
-    )
 
-    def along_start(x: tf.Tensor) -> tf.Tensor:
-        power = _mean_by_user(abs2(start))
-        return start * scale(_mean_by_user(tf.math.conj(start) * x), 1 / one_if_zero(power))
+    def by_user(h: tf.Tensor) -> tf.Tensor:
+        users = [h.shape[-1] // num_user_ant, num_user_ant]
+        return reshape_last(linalg.transpose(h), 2, [*users, h.shape[-2]])
 
-    kept = along_start(course)
-    new = course - kept
-    by_direction = tf.signal.fft(new)
-    other = tf.signal.ifft(by_direction * random_phases(new[:, :1, :1, :, :1]))
-    other -= along_start(other)
-    power = _mean_by_user(abs2(other))
-    other = scale(other, sqrt(_mean_by_user(abs2(new)) / one_if_zero(power)))
-    return linalg.transpose(reshape_last(kept + other, 3, [later.shape[-1], later.shape[-2]]))
+    start = by_user(sounded)
+    matched = scale(tf.math.conj(start), 1 / one_if_zero(_mean_by_user(abs2(start))))
+    by_direction = random_phases(start[:, :1, :1, :, :1])
+
+    def with_other_phases(later: tf.Tensor) -> tf.Tensor:
+        course = by_user(later)
+        kept = start * _mean_by_user(matched * course)
+        new = course - kept
+        other = tf.signal.ifft(tf.signal.fft(new) * by_direction)
+        other -= start * _mean_by_user(matched * other)
+        power = _mean_by_user(abs2(other))
+        other = scale(other, sqrt(_mean_by_user(abs2(new)) / one_if_zero(power)))
+        return linalg.transpose(reshape_last(kept + other, 3, [later.shape[-1], later.shape[-2]]))
+
+    return [in_pieces(with_other_phases, h, 1) for h in phases]
 
 
 def _mean_by_user(x: tf.Tensor) -> tf.Tensor:

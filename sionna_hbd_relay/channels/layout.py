@@ -1,5 +1,6 @@
 """From Sionna's axis order for OFDM channels to the relay's."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..arguments.inputs import (
     read_precision,
 )
 from ..kernels.blocks import reshape_last, take
+from ..kernels.memory import check_fits
 
 _SIONNA_AXES = "[..., num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, num_subcarriers]"
 
@@ -122,6 +124,8 @@ def frequency_response(a: tf.Tensor, tau: tf.Tensor, frequencies: tf.Tensor) -> 
 
     ``a`` and ``tau`` are from :func:`read_cir`.
     """
+    sizes = {"draws": a.shape[0], "time steps": a.shape[-1], "subcarriers": frequencies.shape[0]}
+    check_fits("The channel", 2 * a.dtype.size, {**sizes, "antenna pairs": math.prod(a.shape[1:5])})
     angle = -2 * np.pi * tau[..., None] * tf.cast(frequencies, tau.dtype)
     return tf.matmul(a, tf.complex(tf.cos(angle), tf.sin(angle)), transpose_a=True)
 

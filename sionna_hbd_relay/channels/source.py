@@ -13,6 +13,7 @@ from sionna.phy.channel.tr38901 import SystemLevelChannel
 
 from .. import checks
 from ..arguments.inputs import TensorLike
+from ..kernels.memory import check_fits
 from ..kernels.runtime import call_with_autograph, require, under_xla
 from .ageing import NUM_OTHER_DRAWS, is_same, other_draw
 
@@ -157,7 +158,8 @@ class Source(ABC):
 
     def _examine(self, returned: Any) -> None:
         """Inspect one batch whose values are at hand, to warn of what a link does not model."""
-        self.note_gain(np.mean(np.abs(self._convert(returned).numpy().astype(complex)) ** 2))
+        sounded = self._phases(self._convert(returned))[0]
+        self.note_gain(np.mean(np.abs(sounded.numpy().astype(complex)) ** 2))
 
     def _examine_when_run(self, returned: Any) -> None:
         """Add the warnings of :meth:`_examine` to a graph, whose tracing shows no values."""
@@ -193,6 +195,8 @@ class Source(ABC):
             if callable(self._channel):
                 again = self._convert(self._call(batch_size, moving))
                 h = require(tf.reduce_all(is_same(again, h)) | tf.equal(batch_size, 1), message, h)
+            sizes = {"draws": wanted, "entries of each": h.shape[1:].num_elements()}
+            check_fits("The channel", 2 * h.dtype.size, sizes)
             h = tf.tile(h, [batch_size, *(1 for _ in h.shape[1:])])
         elif under_xla():  # which refuses to compile this, and shows the name
             h = tf.reshape(h, [batch_size, *h.shape[1:]], "the_channel_must_give_batch_size_draws")

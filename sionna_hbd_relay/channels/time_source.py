@@ -22,6 +22,7 @@ from sionna.phy.ofdm import ResourceGrid
 from .. import checks
 from ..kernels.blocks import reshape_last, take
 from ..kernels.elementwise import as_complex, rsqrt, scale
+from ..kernels.memory import check_fits
 from ..kernels.runtime import require
 from . import motion
 from .gains import per_column, user_gains
@@ -43,7 +44,7 @@ class TimeDomain:
     r"""Settings for running both hops on time samples, for the argument ``domain``.
 
     :class:`OFDMRelayLink` and :class:`ApplyOFDMRelay` take it; ``domain="time"`` is short for
-    ``TimeDomain()``. Each hop runs through Sionna's ``OFDMModulator``, ``ApplyTimeChannel`` and
+    ``TimeDomain()``. Each hop is a convolution between Sionna's ``OFDMModulator`` and
     ``OFDMDemodulator``. At the grid's sampling rate W, paths of gains a_i and delays τ_i give the
     taps
 
@@ -142,7 +143,10 @@ class TimeSource(OFDMSource):
         splines, samples = None, 2 * self._num_samples
         if 1 < taps.shape[1] < samples:
             splines = np.stack(np.split(motion.spline(taps.shape[1], samples), 2))
-        all_subcarriers = self._frequency_response(self._mean_by_symbol(taps, splines))
+        if splines is None:
+            all_subcarriers = self._frequency_response(self._mean_by_symbol(taps, None))
+        else:  # whose steps are fewer than the symbols
+            all_subcarriers = self._mean_by_symbol(self._frequency_response(taps), splines)
         h = take(all_subcarriers, list(self._grid.effective_subcarrier_ind), -3)
         if self._normalize or self._normalize_band:
             gains = user_gains(h if self._normalize else all_subcarriers, self._num_user_ant)
@@ -163,6 +167,10 @@ class TimeSource(OFDMSource):
         profile = self._profile((a, tau))
         l_min, l_max = int(self._domain.l_min), self._last_tap(returned)
         lags = tf.range(l_min, l_max + 1, dtype=delays.dtype)
+        sizes = {"draws": a.shape[0], "time steps": a.shape[-1], "taps": l_max - l_min + 1}
+        check_fits(
+            "The taps", 2 * a.dtype.size, {**sizes, "antenna pairs": math.prod(a.shape[1:5])}
+        )
         pulses = as_complex(tf.experimental.numpy.sinc(lags - delays[..., None]))
         in_sionnas_order = tf.matmul(a, pulses, transpose_a=True)
         taps = ofdm_to_relay_channel(in_sionnas_order, self._pairs, self._precision)
@@ -216,13 +224,13 @@ class TimeSource(OFDMSource):
 
     def _frequency_response(self, taps: tf.Tensor) -> tf.Tensor:
         """Transform taps to the frequency response, [batch, time steps, fft_size, N_R, 2·K·N_U]."""
-        grid, (count, *sizes) = self._grid, taps.shape[2:]
-        frequencies = np.arange(grid.fft_size) - grid.fft_size // 2
-        lags = self._domain.l_min + np.arange(count)
-        dft = tf.constant(
-            np.exp(-2j * np.pi * np.outer(frequencies, lags) / grid.fft_size), taps.dtype
-        )
-        return reshape_last(dft @ reshape_last(taps, 2, [math.prod(sizes)]), 1, sizes)
+        size, count, l_min = self._grid.fft_size, taps.shape[2], self._domain.l_min
+        # Each tap goes to its lag modulo the FFT's size, where late ones add to early ones.
+        before = l_min % size
+        after = -(before + count) % size
+        padded = tf.pad(tf.transpose(taps, [0, 1, 3, 4, 2]), [[0, 0]] * 4 + [[before, after]])
+        folded = tf.reduce_sum(reshape_last(padded, 1, [padded.shape[-1] // size, size]), -2)
+        return tf.transpose(tf.signal.fftshift(tf.signal.fft(folded), 4), [0, 1, 4, 2, 3])
 
     def _examine(self, returned: Any) -> None:
         """Note the mean gain and warn of the delays, which XLA could not do while it runs."""

@@ -17,8 +17,9 @@ import tensorflow as tf
 from sionna.phy.utils import complex_normal
 
 from ..kernels import linalg
-from ..kernels.blocks import reshape_last
+from ..kernels.blocks import reshape_last, reshape_like
 from ..kernels.elementwise import as_complex, double, rsqrt, scale, scale_matrices, sqrt
+from ..promises import promises
 from .band import Band
 from .base import BaseDesign
 from .front_end import HardwareBlock, Predictable
@@ -83,14 +84,32 @@ class Cascade(NamedTuple):
     def bussgang(self, cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """Complex gains [..., n] and the covariance of e, for an input's [..., n, n]."""
         by_lag, is_wide = self._to_lags(cov), self.band.is_wide
+        del cov  # which is large on a band
         gain, rest = _decompose(self.blocks[0], self.powers[0], by_lag, is_wide)
         for block, power in zip(self.blocks[1:], self.powers[1:], strict=True):
             more_gain, more = _decompose(block, power, _behind(by_lag, gain, rest), is_wide)
             gain, rest = gain * more_gain, _behind(rest, more_gain, more)
         if not is_wide:
             return gain, rest[..., 0, :, :]
-        rest = self.band.from_fft(_move(tf.signal.fft(_move(rest, -3, -1)), -1, -3))
+        rest = self.band.from_fft(_along_band(tf.signal.fft, rest))
         return self._band_last(gain[..., None, :, None])[..., 0], self._band_last(rest)
+
+    @property
+    def is_quicker_by_branch(self) -> bool:
+        """Whether :meth:`by_branch` holds and pays. Users have few branches anyway."""
+        acts_by_branch = all(promises(block, "acts_by_branch") for block in self.blocks)
+        return acts_by_branch and self.band.is_wide and not self.is_by_user
+
+    def by_branch(self, power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The gains and the distortion's power [..., n] from the input's power [..., n] alone."""
+        root = self.noise_root
+        apart = self._replace(  # as if each branch were a user with one antenna
+            powers=[_move(x, -1, -2)[..., None] for x in self.powers],
+            is_by_user=True,
+            noise_root=None if root is None else _move(root, -2, -3)[..., None, :],
+        )
+        gain, rest = apart.bussgang(as_complex(power)[..., None, None])
+        return gain[..., 0], tf.math.real(rest[..., 0, 0])
 
     def _on_samples(self, x: tf.Tensor, powers: Sequence[tf.Tensor], dtype: tf.DType) -> tf.Tensor:
         for block, power in zip(self.blocks, powers, strict=True):
@@ -116,7 +135,7 @@ class Cascade(NamedTuple):
     def _to_lags(self, cov: tf.Tensor) -> tf.Tensor:
         if not self.band.is_wide:
             return cov[..., None, :, :]
-        return _move(tf.signal.ifft(_move(self._on_bins(cov), -3, -1)), -1, -3)
+        return _along_band(tf.signal.ifft, self._on_bins(cov))
 
     def _thermal_noise(self, design: BaseDesign, place: str) -> tf.Tensor:
         """A receiver's ``noise_root``. With blocks on the chains, F_r is flat over the band."""
@@ -168,6 +187,13 @@ def _behind(by_lag: tf.Tensor, gain: tf.Tensor, distortion: tf.Tensor) -> tf.Ten
 
 def _pairwise(x: tf.Tensor) -> tf.Tensor:
     return x[..., :, None] * x[..., None, :]
+
+
+def _along_band(transform: Callable[[tf.Tensor], tf.Tensor], x: tf.Tensor) -> tf.Tensor:
+    """Transform matrices along axis -3. A CPU transposes two axes twice as fast as more."""
+    count, entries = x.shape[-3], x.shape[-2] * x.shape[-1]
+    y = transform(tf.reshape(tf.transpose(tf.reshape(x, [-1, entries])), [-1, count]))
+    return reshape_like(tf.transpose(tf.reshape(y, [entries, -1])), x, 0, [])
 
 
 def _move(x: tf.Tensor, source: int, target: int) -> tf.Tensor:

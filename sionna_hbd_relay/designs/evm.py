@@ -46,7 +46,7 @@ class Distortion(keras.layers.Layer):
     0.1
     """
 
-    keeps_limits = comes_on_top = True
+    keeps_limits = comes_on_top = acts_by_branch = True
 
     def __init__(self, evm: float, **kwargs: Any) -> None:
         super().__init__(**{"autocast": False, **kwargs})

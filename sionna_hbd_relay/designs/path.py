@@ -5,7 +5,7 @@ named after a place is what enters it. All is computed once, and only as far as 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..kernels import linalg
 from ..kernels.blocks import blocks, merge_rows, split_rows
 from ..kernels.elementwise import double
 from ..kernels.rf_chains import Products
-from ..kernels.signals import Signal, Term, congruent, total
+from ..kernels.signals import LazyCovariance, Signal, Term, congruent, total
 from .base import BaseDesign
 from .cascade import Cascade
 from .reception import Baseband, Reception, receive
@@ -47,7 +47,14 @@ class _Places:
 
     def _behind(self, place: str) -> Signal:
         signal = getattr(self, place)
-        return signal.distorted(*self._bussgang(place)) if self._counts(place) else signal
+        if not self._counts(place):
+            return signal
+        if not (cascade := self.cascade(place)).is_quicker_by_branch:
+            gain, cov = cascade.bussgang(self._entering(place))
+            return signal.distorted(gain, LazyCovariance.of(cov))
+        gain, powers = cascade.by_branch(signal.branch_powers())
+        whole = cache(lambda: cascade.bussgang(signal.covariance())[1])
+        return signal.distorted(gain, LazyCovariance(whole, lambda: tf.reduce_sum(powers, -1)))
 
 
 class UplinkPath(_Places):
@@ -105,7 +112,8 @@ class UplinkPath(_Places):
         (term,) = baseband.hear(precoders, double(self._design.no_relay)).terms
         if distortion is not None:
             by_user = distortion @ split_rows(channel, precoders.shape[-2])
-            term = term._replace(distortion=tf.matmul(channel, merge_rows(by_user), adjoint_a=True))
+            cov = tf.matmul(channel, merge_rows(by_user), adjoint_a=True)
+            term = term._replace(distortion=LazyCovariance.of(cov))
         return Signal((term,), self._drive)
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
+from .runtime import under_xla
+
 
 def reshape_like(x: tf.Tensor, model: tf.Tensor, num_axes: int, shape: list[int]) -> tf.Tensor:
     """Give ``x`` the shape of ``model``, with ``shape`` in place of its last ``num_axes`` axes."""
@@ -30,7 +32,12 @@ def merge_rows(x: tf.Tensor) -> tf.Tensor:
 
 
 def take(x: tf.Tensor, indices: tf.Tensor | NDArray[np.int_] | list[int], axis: int) -> tf.Tensor:
-    """``tf.gather`` along an axis counted from the end."""
+    """``tf.gather`` along an axis counted from the end.
+
+    XLA runs the gradient of a complex128 gather as a serial loop, so it gathers real numbers.
+    """
+    if x.dtype == tf.complex128 and under_xla():
+        return tf.complex(*(take(part(x), indices, axis) for part in (tf.math.real, tf.math.imag)))
     return tf.gather(x, tf.cast(indices, tf.int32), axis=x.shape.rank + axis)
 
 

@@ -7,7 +7,8 @@ their correlation, whose coefficients :mod:`.distortion_series` tabulates.
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -15,7 +16,11 @@ from scipy import optimize, special
 
 from . import distortion_series, linalg
 from .distortion_series import LOG_POWERS, Array, Series
-from .elementwise import abs2, as_complex, double, is_zero, rsqrt, scale, sqrt
+from .elementwise import abs2, double, is_zero, rsqrt, scale, sqrt
+from .memory import in_pieces
+from .runtime import under_xla
+
+_MANY_LAGS, _FIRST_ORDERS = 64, 5
 
 
 @functools.cache
@@ -33,20 +38,29 @@ def quantizer_step(bits: int) -> float:
 
 def quantized(cov: tf.Tensor, bits: int) -> tuple[tf.Tensor, tf.Tensor]:
     """Decompose uniform quantizers on I and Q, each of which sees a real correlation."""
-    power, rho = _correlations(cov)
+    power = double(linalg.diagonal(cov[..., 0, :, :]))
     gain, part_distortion = _staircase(power, bits)
-    parts = tf.stack([tf.math.real(rho), tf.math.imag(rho)])
-    parts *= _sum_series(_staircase_series(bits), power, tf.square(parts))
-    return _gains_and_covariances(cov, gain, tf.complex(parts[0], parts[1]), 2 * part_distortion)
+    weights = list(_weights_by_order(_staircase_series(bits), power))
+
+    def correlation(rho: tf.Tensor) -> tf.Tensor:
+        parts = tf.stack([tf.math.real(rho), tf.math.imag(rho)])
+        return tf.complex(*tf.unstack(parts * _sum_series(weights, tf.square(parts))))
+
+    return _gains_and_covariances(cov, power, gain, correlation, 2 * part_distortion)
 
 
 def limited(cov: tf.Tensor, saturation: float) -> tuple[tf.Tensor, tf.Tensor]:
     """Decompose a soft limiter that keeps |x|² at or below ``saturation``."""
-    power, rho = _correlations(cov)
+    power = double(linalg.diagonal(cov[..., 0, :, :]))
     ratio = saturation / tf.maximum(power, saturation / 200)
     gain = 1 - tf.exp(-ratio) + tf.sqrt(math.pi * ratio) / 2 * tf.math.erfc(tf.sqrt(ratio))
-    rho = scale(rho, _sum_series(_limiter_series(), 1 / ratio, abs2(rho)))
-    return _gains_and_covariances(cov, gain, rho, power * (1 - tf.exp(-ratio) - gain**2))
+    weights = list(_weights_by_order(_limiter_series(), 1 / ratio))
+
+    def correlation(rho: tf.Tensor) -> tf.Tensor:
+        return scale(rho, _sum_series(weights, abs2(rho)))
+
+    distortion = power * (1 - tf.exp(-ratio) - gain**2)
+    return _gains_and_covariances(cov, power, gain, correlation, distortion)
 
 
 def _staircase(power: tf.Tensor, bits: int) -> tuple[tf.Tensor, tf.Tensor]:
@@ -70,19 +84,20 @@ def _staircase_series(bits: int) -> Series:
 _limiter_series = functools.cache(distortion_series.of_limiter)
 
 
-def _correlations(cov: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """The powers [..., n] and the correlations, in double precision."""
-    power = double(linalg.diagonal(cov[..., 0, :, :]))
-    return power, scale(double(cov), _pairwise_products(rsqrt(power)))
-
-
-def _sum_series(series: Series, power: tf.Tensor, square: tf.Tensor) -> tf.Tensor:
+def _sum_series(weights: list[tf.Tensor], square: tf.Tensor) -> tf.Tensor:
     """Sum Σ_m c_m(p)·c_m(q)·square^m, for the squared correlations [..., lags, n, n]."""
-    total, square = 0.0, tf.minimum(square, 1.0)
-    for weight in _weights_by_order(series, power):
-        total += weight[..., None, :, :] * square
-        square = tf.square(square)
-    return total
+
+    def add(total: Any, square: tf.Tensor, weights: list[tf.Tensor]) -> tuple[tf.Tensor, tf.Tensor]:
+        for weight in weights:
+            total, square = total + weight[..., None, :, :] * square, tf.square(square)
+        return total, square
+
+    if square.shape[-3] < _MANY_LAGS or under_xla():
+        return add(0.0, tf.minimum(square, 1.0), weights)[0]
+    # Samples at different times are mostly so weakly correlated that the first orders are all.
+    total, square = add(0.0, tf.minimum(square, 1.0), weights[:_FIRST_ORDERS])
+    is_over = tf.reduce_max(square) < 1e-12
+    return tf.cond(is_over, lambda: total, lambda: add(total, square, weights[_FIRST_ORDERS:])[0])
 
 
 def _weights_by_order(series: Series, power: tf.Tensor) -> Iterator[tf.Tensor]:
@@ -114,19 +129,26 @@ def _look_up(tables: list[Array], power: tf.Tensor) -> list[tf.Tensor]:
 
 
 def _gains_and_covariances(
-    cov: tf.Tensor, gain: tf.Tensor, correlation: tf.Tensor, distortion_power: tf.Tensor
+    cov: tf.Tensor,
+    power: tf.Tensor,
+    gain: tf.Tensor,
+    correlation: Callable[[tf.Tensor], tf.Tensor],
+    distortion_power: tf.Tensor,
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """Scale the distortion's correlations to its powers, and return the gains and covariances.
+    """The results in the precision of ``cov``. ``correlation`` maps x's correlations to e's.
 
-    Both have the precision of ``cov``. Power that the tables' interpolation loses is added as white
-    noise.
+    Power that the tables' interpolation loses is added as white noise.
     """
-    lost = tf.nn.relu(1 - linalg.diagonal(correlation[..., 0, :, :]))
-    # Added as a whole matrix, since the diagonal is complex at the other lags.
-    white = np.eye(cov.shape[-3], 1)[..., None] * np.eye(cov.shape[-1])
-    correlation += as_complex(lost[..., None, :, None] * white)
-    distortion = scale(correlation, _pairwise_products(sqrt(distortion_power)))
-    return tf.cast(gain, cov.dtype.real_dtype), tf.cast(distortion, cov.dtype)
+    to_unit, sizes = _pairwise_products(rsqrt(power)), _pairwise_products(sqrt(distortion_power))
+
+    def at_later_lags(part: tf.Tensor) -> tf.Tensor:
+        return scale(correlation(scale(double(part), to_unit)), sizes)
+
+    first = correlation(scale(double(cov[..., :1, :, :]), to_unit))
+    found = scale(linalg.add_diagonal(first, tf.nn.relu(1 - linalg.diagonal(first))), sizes)
+    if cov.shape[-3] > 1:
+        found = tf.concat([found, in_pieces(at_later_lags, cov[..., 1:, :, :], -3)], -3)
+    return tf.cast(gain, cov.dtype.real_dtype), tf.cast(found, cov.dtype)
 
 
 def _pairwise_products(x: tf.Tensor) -> tf.Tensor:

@@ -7,6 +7,7 @@ import tensorflow as tf
 
 from . import linalg
 from .elementwise import double, scale_columns, sqrt
+from .memory import in_pieces
 from .runtime import Tensors, product_dtype, under_xla
 
 # Single precision serves while each row of F_r has this share of its power outside the span of
@@ -77,7 +78,12 @@ class Products:
 
     def behind(self, h: tf.Tensor) -> tf.Tensor:
         """F_r·h."""
-        return linalg.matmul(self.f_r, tf.cast(h, self.f_r.dtype))
+
+        def product(h: tf.Tensor) -> tf.Tensor:
+            return linalg.matmul(self.f_r, tf.cast(h, self.f_r.dtype))
+
+        moves = h.shape.rank > 4 and self.f_r.shape[-4:-3] == [1]  # over a grid's symbols
+        return in_pieces(product, h, -4) if moves else product(h)
 
     def adjoint_behind(self, h: tf.Tensor) -> tf.Tensor:
         """(F_r·h)ᴴ."""

@@ -8,7 +8,7 @@ user's part is a band of rows and needs no copy.
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, cast
 
 import tensorflow as tf
@@ -25,12 +25,23 @@ class Noise(NamedTuple):
     power: tf.Tensor | None = None  # [...], float64
 
 
+class LazyCovariance(NamedTuple):
+    """A covariance that is costly on a band, and so is formed only as far as it is needed."""
+
+    matrix: Callable[[], tf.Tensor]  # [..., n, n]
+    trace: Callable[[], tf.Tensor]
+
+    @classmethod
+    def of(cls, cov: tf.Tensor) -> "LazyCovariance":
+        return cls(lambda: cov, lambda: linalg.trace(cov))
+
+
 class Term(NamedTuple):
     """matrix·(streamsᴴ·s + noise + distortion), where s holds all users' symbols."""
 
     streams: tf.Tensor | None = None  # [..., 2K·M_D, n]
     noises: tuple[Noise, ...] = ()
-    distortion: tf.Tensor | None = None  # its covariance, [..., n, n]
+    distortion: LazyCovariance | None = None
     matrix: tf.Tensor | None = None  # None for I
 
 
@@ -65,7 +76,7 @@ class Signal(NamedTuple):
         terms = (x._replace(matrix=_product(matrix, x.matrix)) for x in self.terms)
         return self._replace(terms=tuple(terms))
 
-    def distorted(self, gain: tf.Tensor, distortion: tf.Tensor) -> "Signal":
+    def distorted(self, gain: tf.Tensor, distortion: LazyCovariance) -> "Signal":
         """With a complex ``gain`` [..., n] on each branch, and a new independent distortion."""
         terms = (
             x._replace(
@@ -77,19 +88,25 @@ class Signal(NamedTuple):
 
     def covariance(self) -> tf.Tensor:
         """[..., n, n], in double precision."""
+        return total(congruent(term.matrix, self._before_matrix(term)) for term in self.terms)
+
+    def branch_powers(self) -> tf.Tensor:
+        """The diagonal of the covariance, [..., n]."""
 
         def of_term(term: Term) -> tf.Tensor:
-            parts = []
-            if term.streams is not None:
-                parts.append(linalg.gram(double(self._sent(term))))
-            for root, power in term.noises:  # which come only beside streams
-                white = tf.eye(parts[0].shape[-1], dtype=tf.complex128)
-                parts.append(
-                    _times(white if root is None else linalg.outer(double(root)), power, 2)
-                )
-            return congruent(term.matrix, total([*parts, term.distortion]))
+            if term.matrix is None:
+                return linalg.diagonal(self._before_matrix(term))
+            left = double(term.matrix) @ self._before_matrix(term)
+            return tf.math.real(tf.reduce_sum(left * tf.math.conj(double(term.matrix)), -1))
 
         return total(map(of_term, self.terms))
+
+    def _before_matrix(self, term: Term) -> tf.Tensor:
+        parts = [] if term.streams is None else [linalg.gram(double(self._sent(term)))]
+        for root, power in term.noises:  # which come only beside streams
+            white = tf.eye(parts[0].shape[-1], dtype=tf.complex128)
+            parts.append(_times(white if root is None else linalg.outer(double(root)), power, 2))
+        return total([*parts, term.distortion and term.distortion.matrix()])
 
     def outgoing(self) -> tuple[tf.Tensor, tf.Tensor]:
         """The streams [..., streams, n] behind the matrices, and the power [...] of all else."""
@@ -102,10 +119,10 @@ class Signal(NamedTuple):
                 others.append(
                     _times(double(linalg.squared_norm(_product(term.matrix, root))), power)
                 )
-            if (cov := term.distortion) is not None and term.matrix is not None:
-                others.append(linalg.inner(term.matrix @ cov, term.matrix))
-            elif cov is not None:
-                others.append(linalg.trace(cov))
+            if term.distortion is not None and term.matrix is not None:
+                others.append(linalg.inner(term.matrix @ term.distortion.matrix(), term.matrix))
+            elif term.distortion is not None:
+                others.append(term.distortion.trace())
         return total(streams), total(others)
 
     def power(self) -> tf.Tensor:
@@ -127,7 +144,7 @@ class Signal(NamedTuple):
                 behind = double(rows if root is None else split_rows(_product(merged, root), count))
                 noises.append(_times(linalg.outer(behind), power, 3))
             if term.distortion is not None:
-                left = split_rows(merged @ term.distortion, count)
+                left = split_rows(merged @ term.distortion.matrix(), count)
                 distortions.append(tf.matmul(left, rows, adjoint_b=True))
         return Arrival(split_rows(total(paths), count), total(noises), total(distortions))
 

@@ -35,7 +35,7 @@ class SoftLimiter(keras.layers.Layer):
         y: [..., N_R, num_samples], complex. The limited samples.
     """
 
-    keeps_limits = True
+    keeps_limits = acts_by_branch = True
 
     def __init__(self, backoff_db: float, **kwargs: Any) -> None:
         super().__init__(**{"autocast": False, **kwargs})

@@ -34,7 +34,7 @@ class Quantizer(keras.layers.Layer):
         y: [..., M_R, num_samples], complex. The quantized samples.
     """
 
-    keeps_limits = True
+    keeps_limits = acts_by_branch = True
 
     def __init__(self, bits: int, **kwargs: Any) -> None:
         super().__init__(**{"autocast": False, **kwargs})

@@ -14,6 +14,7 @@ from ..arguments.inputs import TensorLike, as_tensor
 from ..channels.csi import ImperfectCSI
 from ..channels.source import Source
 from ..designs.interference import check_is_interference
+from ..kernels.memory import naming_sizes
 from ..kernels.runtime import no_autograph
 from ..relays.base import Relay
 from ..relays.selection import check_has_use_for_weights
@@ -150,6 +151,7 @@ class Link(Block):
         return self._run(batch_size, snr, training, weights, interference, with_se=True)
 
     @no_autograph
+    @naming_sizes()
     def _run(
         self,
         batch_size: int | tf.Tensor,

@@ -18,9 +18,13 @@ PLUMBING |= {"If", "StatelessIf", "While", "StatelessWhile"}
 PLUMBING |= {"PartitionedCall", "StatefulPartitionedCall"}
 
 
-def ops_without_gpu_kernel(function):
+def nodes_of(function):
     graph = function.graph.as_graph_def()
-    nodes = [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
+    return [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
+
+
+def ops_without_gpu_kernel(function):
+    nodes = nodes_of(function)
 
     def allows(values, attr):
         if values.s:
@@ -108,3 +112,29 @@ def test_every_op_of_the_coded_ofdm_link_with_doppler_has_a_gpu_kernel(gpu_paths
     function = tf.function(link.simulate).get_concrete_function(2, 3.0)
     drawing = tf.function(lambda: channel(2, 8, 30e3)).get_concrete_function()
     assert ops_without_gpu_kernel(function) <= ops_without_gpu_kernel(drawing)  # Sionna's own
+
+
+@needs_gpu_registry
+def test_link_adaptation_has_gpu_kernels_for_its_integers_too(gpu_paths):
+    adaptation = hbd.LinkAdaptation(mcs_indices=[4, 12])
+    link = hbd.RelayLink(relay_of("df", 1, num_steps=0), 1, 4, link_adaptation=adaptation)
+    function = tf.function(lambda: link.simulate(2, snr_db=3.0)).get_concrete_function()
+    assert not ops_without_gpu_kernel(function)
+    on_integers = {x.op for x in nodes_of(function) if x.attr["T"].type in (tf.int32, tf.int64)}
+    assert not on_integers & {"Relu", "ArgMax", "Pad"}
+
+
+def test_no_gradient_on_a_band_scatters_complex128_under_xla(gpu_paths):
+    relay = relay_of("aligned", adc_bits=3, precision="double")
+
+    def gradient(h):
+        with tf.GradientTape() as tape:
+            tape.watch(h)
+            design = relay.design_wideband(h, 10.0, 10.0, group_size=2, smooth=True)
+            se = hbd.spectral_efficiency(h, design)
+        return tape.gradient(se, h)
+
+    spec = tf.TensorSpec([2, 6, 16, 8], tf.complex128)
+    nodes = nodes_of(tf.function(gradient, jit_compile=True).get_concrete_function(spec))
+    scatters = [x for x in nodes if "Segment" in x.op or "Scatter" in x.op]
+    assert scatters and [x.name for x in scatters if x.attr["T"].type == tf.complex128] == []

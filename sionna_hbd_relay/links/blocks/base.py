@@ -18,6 +18,7 @@ from ...designs.conditions import times
 from ...designs.interference import Interference, check_is_interference
 from ...kernels import linalg
 from ...kernels.elementwise import double, rsqrt, scale_matrices
+from ...kernels.memory import naming_sizes
 from ...kernels.runtime import no_autograph
 from ...relays.base import Relay
 from ..frame import Draws
@@ -110,6 +111,7 @@ class ApplyRelay(Block):
         """What a plain call returns."""
         return (results.y(), results.h_eff()) if self.return_channel else results.y()
 
+    @naming_sizes()
     def _run(self, call: Call) -> Results:
         """Run a frame for the call's symbols, which may have any power and covariance."""
         call.check(self.csi, self.estimate_kind)

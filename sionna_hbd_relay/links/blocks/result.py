@@ -12,6 +12,7 @@ from ...designs.amplifying import Design
 from ...kernels import linalg
 from ...kernels.blocks import of_partner
 from ...kernels.elementwise import abs2, is_zero, scale, sqrt
+from ...kernels.memory import naming_sizes
 from ..estimation import as_known
 from ..frame import Frame
 from ..grid import unit_noise
@@ -85,6 +86,7 @@ class Results:
         senders = senders.reshape(len(senders), 1, -1, *[1] * (h_eff.shape.rank - 3))
         return self._axes.merge_channel(h_eff[:, :, :, None] * senders)
 
+    @naming_sizes()
     def all(self) -> RelayOutput:
         rdtype, unit = self._relay.rdtype, tf.reduce_mean(self._no, -1)
         whitener = self._received.whitener

@@ -39,7 +39,7 @@ def calibrate(frame: Frame, transceiver: Transceiver) -> Frame:
         return frame
 
     count = _count_frames(frame, transceiver.needs_scatter)
-    copies = _frames_at_once(count, frame.up)
+    copies = _frames_at_once(count, frame.up, frame.system.num_chunks)
 
     def observe_some(_: tf.Tensor | None = None) -> tuple[tf.Tensor, tf.Tensor]:
         earlier = _earlier_frames(frame, copies)
@@ -82,8 +82,8 @@ def _earlier_frames(frame: Frame, copies: int) -> Frame:
     system, channels = frame.system, frame.draws.channels
     up = down = sounded = repeat(channels.sounded)
     if channels.moves:
-        later = repeat(tf.concat([channels.up, channels.down], 1))
-        up, down = tf.split(another_course(sounded, later, system.relay.num_user_ant), 2, 1)
+        later = repeat(channels.up), repeat(channels.down)
+        up, down = another_course(sounded, later, system.relay.num_user_ant)
     channels = Channels(sounded, up, down, tuple(map(repeat, channels.others)))
     draws = Draws(channels, *tf.nest.map_structure(repeat, frame.draws[1:]))
     if system.csi != ImperfectCSI():
@@ -98,9 +98,9 @@ def _earlier_frames(frame: Frame, copies: int) -> Frame:
     return Frame(system, draws, design, actual, up, down)
 
 
-def _frames_at_once(count: int, h: tf.Tensor) -> int:
-    """The largest divisor of ``count`` for which so many copies of ``h`` stay small."""
-    room = _MOST_ENTRIES // ((h.shape[0] or 64) * h.shape[1:].num_elements())
+def _frames_at_once(count: int, h: tf.Tensor, num_chunks: int) -> int:
+    """The largest divisor of ``count`` for which so many copies of a chunk of ``h`` stay small."""
+    room = num_chunks * _MOST_ENTRIES // ((h.shape[0] or 64) * h.shape[1:].num_elements())
     return max(n for n in range(1, count + 1) if count % n == 0 and n <= max(room, 1))
 
 

@@ -1,8 +1,6 @@
 """Both hops as time samples, between Sionna's OFDM modulator and demodulator."""
 
-import numpy as np
 import tensorflow as tf
-from sionna.phy.channel import ApplyTimeChannel
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
 from ...channels.source import Taps
@@ -10,6 +8,7 @@ from ...channels.time_source import TimeDomain
 from ...designs.cascade import Cascade, checked
 from ...designs.interference import add_interference
 from ...kernels.blocks import merge_rows, split_rows, take
+from ...kernels.convolution import convolve, convolve_along_spline, convolve_by_sample
 from ...kernels.elementwise import abs2
 from ...kernels.runtime import call_with_autograph, warn_of
 from ...relays.air import Air
@@ -42,9 +41,6 @@ class TimeAir(Air):
             self._demodulator = OFDMDemodulator(
                 grid.fft_size, taps.l_min, prefix, precision=precision
             )
-            self._channel = ApplyTimeChannel(
-                self._num_samples, taps.up.shape[2], precision=precision
-            )
 
     def _uplink(self, x: tf.Tensor) -> tf.Tensor:
         return self._filter(merge_rows(self._own_block("uplink", x)), is_uplink=True)
@@ -76,32 +72,14 @@ class TimeAir(Air):
         return from_grid(take(grid, list(self._grid.effective_subcarrier_ind), -1), self._steps)
 
     def _filter(self, x: tf.Tensor, is_uplink: bool) -> tf.Tensor:
-        """Draw by draw, since Sionna forms each product of a tap and a sample before it sums."""
+        """Convolve x [batch, antennas, samples] with the taps of one hop."""
         up, down, _, splines = self._taps
-        taps = (
-            tf.transpose(up, [0, 3, 4, 1, 2]) if is_uplink else tf.transpose(down, [0, 4, 3, 1, 2])
-        )
-        tail = [0, taps.shape[4] - 1]  # Sionna asks for taps there too, which nobody reads
-        spline = None
+        x, taps, transposed = tf.cast(x, self._dtype), up if is_uplink else down, not is_uplink
         if splines is not None:
-            spline = tf.constant(np.pad(splines[0 if is_uplink else 1], [tail, [0, 0]]), taps.dtype)
-
-        def one_draw(inputs: tuple[tf.Tensor, tf.Tensor]) -> tf.Tensor:
-            x, taps = inputs
-            if spline is not None:
-                taps = spline @ taps
-            elif taps.shape[2] > 1:
-                taps = tf.pad(taps, [[0, 0], [0, 0], tail, [0, 0]])
-            taps = tf.reshape(taps, [1, 1, taps.shape[0], 1, *taps.shape[1:]])  # slicing would copy
-            return self._channel(x[None, None], taps)[0, 0, :, : self._num_samples]
-
-        y = tf.map_fn(
-            one_draw,
-            (tf.cast(x, self._dtype), taps),
-            parallel_iterations=1,
-            fn_output_signature=self._dtype,
-        )
-        return tf.ensure_shape(y, [x.shape[0], taps.shape[1], self._num_samples])
+            return convolve_along_spline(x, taps, splines[0 if is_uplink else 1], transposed)
+        if taps.shape[1] > 1:
+            return convolve_by_sample(x, taps, transposed)
+        return convolve(x, taps[:, 0], transposed)
 
     def _with_interference(self, y: tf.Tensor, sources: tf.Tensor | None) -> tf.Tensor:
         """Outside sources send OFDM symbols that arrive in step with the receiver's FFT window."""
