@@ -7,7 +7,7 @@ from sionna.phy import config
 
 import sionna_hbd_relay as hbd
 
-STEPS_DEG = [0.0, 0.1, 0.2, 0.5, 1.0, 2.0]
+STEPS_DEG = [0.0, 0.1, 0.2, 0.5, 1.0]
 ADC_BITS = [4, None]
 NUM_CHANNELS = 50
 

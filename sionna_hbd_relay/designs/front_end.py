@@ -1,6 +1,7 @@
 """The hardware blocks that signals pass, at the users and at the relay."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -95,6 +96,17 @@ class FrontEnd:
         """Without the senders' blocks whose power ``comes_on_top`` of the limits."""
         senders = "user_tx", "tx_chains", "tx_antennas"
         return self.map(lambda at, x: None if at in senders and promises(x, "comes_on_top") else x)
+
+    def slot_by_slot(self, num_slots: int) -> "FrontEnd":
+        """For the samples of so many slots. Blocks without a formula start afresh in each."""
+
+        def run(block: HardwareBlock, x: tf.Tensor) -> tf.Tensor:
+            slots = tf.stack(tf.split(x, num_slots, -1))
+            return tf.concat(tf.unstack(tf.ensure_shape(block(slots), slots.shape)), -1)
+
+        if num_slots == 1:
+            return self
+        return self.map(lambda _, x: x if isinstance(x, Predictable) else functools.partial(run, x))
 
     @property
     def has_formulas(self) -> bool:

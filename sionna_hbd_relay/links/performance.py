@@ -7,7 +7,6 @@ from typing import Any
 
 import tensorflow as tf
 
-from ..designs.front_end import HardwareBlock, Predictable
 from ..designs.receiver import unit_gain
 from ..designs.reception import Reception
 from ..kernels import linalg
@@ -121,7 +120,7 @@ class Performance:
         if frame.has_taps:
             return frame, frame.air, (per_step, math.ceil(NUM_SAMPLES / length))
         num_slots = math.ceil(ROUND / per_step)
-        hardware = frame.actual.hardware.map(lambda _, block: _slot_by_slot(block, num_slots))
+        hardware = frame.actual.hardware.slot_by_slot(num_slots)
         frame = replace(frame, actual=frame.actual.replace(hardware=hardware))
         return frame, matrices, (num_slots * per_step,)
 
@@ -135,13 +134,3 @@ def _without_echo(frame: Frame, air: Air, s: tf.Tensor) -> tuple[tf.Tensor, tf.T
     sent = frame.as_sent(s)
     y = double(transmit(frame.relay, sent, air, frame.actual))
     return of_partner(s, -3), y - frame.design.expected_echo() @ sent
-
-
-def _slot_by_slot(block: HardwareBlock, num_slots: int) -> HardwareBlock:
-    """A block that takes its samples for so many slots, and starts afresh in each."""
-
-    def run(x: tf.Tensor) -> tf.Tensor:
-        slots = tf.stack(tf.split(x, num_slots, -1))
-        return tf.concat(tf.unstack(tf.ensure_shape(block(slots), slots.shape)), -1)
-
-    return block if isinstance(block, Predictable) or num_slots == 1 else run

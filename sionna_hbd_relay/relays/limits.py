@@ -21,10 +21,10 @@ from ..kernels import linalg
 from ..kernels.elementwise import abs2, double
 from ..kernels.runtime import warn_of
 from ..metrics.limits import ROUNDING, predicted_shares, share_of, warn_of_excess
-from ..metrics.measuring import gaussian_symbols
+from ..metrics.measuring import ROUND, gaussian_symbols
 from ..promises import promises
 from .air import StepAdapter
-from .hardware import hardware_of
+from .hardware import front_end_of, hardware_of
 from .own_code import SENDING_STEPS, own_design_steps, own_steps
 from .saving import lacks_weights
 
@@ -131,7 +131,11 @@ def _measured_shares(
     batch_axes = list(range(1, h.shape.rank - 1))
 
     def trial(count: int) -> list[tf.Tensor]:
-        powers = sent_powers(relay, design, gaussian_symbols(design.q[..., 0], count), h)
+        tried = design
+        if front_end_of(relay).without_formula():  # which may have a memory, and drift far
+            count -= count % ROUND
+            tried = design.replace(hardware=design.hardware.slot_by_slot(count // ROUND))
+        powers = sent_powers(relay, tried, gaussian_symbols(design.q[..., 0], count), h)
         return [
             tf.reduce_mean(share_of(tf.stack(sent or [0 * limit]), limit), batch_axes)
             for sent, limit in zip(powers, (limits.p_user, limits.p_relay), strict=True)

@@ -14,6 +14,7 @@ import sionna_hbd_relay as hbd
 
 
 @pytest.mark.parametrize("make", [lambda: tdl(speed=30.0), lambda: umi(3, speed=30.0)])
+@pytest.mark.filterwarnings("ignore:This design sends more")  # on the channel before it moved
 def test_time_runs_on_from_symbol_to_symbol_and_into_phase_two(make):
     model = make()
     users = model if isinstance(model, UMi) else hbd.IndependentUsers(model, 4)

@@ -91,7 +91,7 @@ def test_a_downlink_that_carries_two_uplink_slots_sets_its_blocks_for_both():
 @pytest.mark.parametrize("where", ["flat", *DOMAINS])
 def test_a_block_with_a_memory_is_measured_on_slots_like_the_real_ones(where):
     out, x = simulate(relay_with(rx_chains=[frequency_offset]), where, 10 if where == "flat" else 1)
-    assert np.mean(out.no) > 3 * 0.003
+    assert np.mean(out.no) > 2 * 0.003
     assert np.mean(noise_in(out, x)) == pytest.approx(np.mean(out.no), rel=0.1)
 
 

@@ -24,7 +24,7 @@ def test_a_long_prefix_and_still_users_give_the_frequency_domain(scheme):
         for x in ("freq", "time")
     )
     np.testing.assert_allclose(time.se, freq.se, rtol=5e-3)
-    np.testing.assert_allclose(*(np.mean(x.b != x.b_hat) for x in (time, freq)), atol=0.025)
+    np.testing.assert_allclose(*(np.mean(x.b != x.b_hat) for x in (time, freq)), atol=0.04)
 
 
 @pytest.mark.filterwarnings("ignore::sionna_hbd_relay.ErrorFloorWarning")

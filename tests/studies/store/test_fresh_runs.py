@@ -17,7 +17,7 @@ def test_fresh_computes_all_again_and_its_results_are_the_ones_used_next(
     tmp_path, draws, monkeypatch
 ):
     before, kept = run(tmp_path, num_channels=10), chunks_in(tmp_path)
-    monkeypatch.setattr(hbd.EGCBeamformer, "call", lambda self, h: tf.linalg.adjoint(h))
+    monkeypatch.setattr(hbd.EGCBeamformer, "call", lambda self, h: tf.sign(tf.linalg.adjoint(h**2)))
     after = run(tmp_path, num_channels=10, fresh=True)
     assert run(tmp_path, num_channels=10) == after != before
     assert draws == {"computed": [10, 10], "checked": []}

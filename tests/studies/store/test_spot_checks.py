@@ -55,7 +55,7 @@ def test_other_software_is_checked_once(tmp_path, draws, monkeypatch, kind):
     assert run(tmp_path, **settings) == run(tmp_path, **settings) == rows
     assert (len(draws["computed"]), len(draws["checked"])) == (1, 1)
     as_if_from_other_software("source")
-    monkeypatch.setattr(hbd.EGCBeamformer, "call", lambda self, h: tf.linalg.adjoint(h))
+    monkeypatch.setattr(hbd.EGCBeamformer, "call", lambda self, h: tf.sign(tf.linalg.adjoint(h**2)))
     with pytest.warns(UserWarning, match="'hpr' .* computed again"):
         assert run(tmp_path, **settings) == run(**settings) != rows
 
