@@ -26,7 +26,8 @@ def convolve(x: tf.Tensor, taps: tf.Tensor, transposed: bool) -> tf.Tensor:
     blocks = reshape_last(_padded(x, size, count * size - num_samples), 1, [count + 1, size])
     spectra = tf.signal.fft(tf.concat([blocks[:, :, :-1], blocks[:, :, 1:]], -1))
     response = tf.signal.fft(_padded(tf.transpose(taps, [0, 2, 3, 1]), 0, 2 * size - num_taps))
-    by_bin = _product(*(tf.transpose(z, [0, 3, 1, 2]) for z in (response, spectra)), transposed)
+    response, spectra = (tf.transpose(z, [0, 3, 1, 2]) for z in (response, spectra))
+    by_bin = _product(response, spectra, transposed)
     y = tf.signal.ifft(tf.transpose(by_bin, [0, 2, 3, 1]))[..., size:]
     return reshape_last(y, 2, [count * size])[..., :num_samples]
 
