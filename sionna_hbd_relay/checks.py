@@ -250,3 +250,11 @@ def error_floor(
         weak = "leaves all streams but the first very weak at any power allocation"
         return f"ANOMAX {weak}, which gives an error floor. {fix}"
     return None
+
+
+def unused_in_half_duplex(is_loop: bool) -> str:
+    """The warning for a half-duplex relay that is given a channel of full duplex."""
+    return (
+        f"{'h_loop' if is_loop else 'h_users'} is not used, since in half duplex no end sends "
+        'while the other end does: build the relay with duplex="full", or leave it out.'
+    )

@@ -1,6 +1,7 @@
 """Names that Python and the command line share. Importing this loads no TensorFlow."""
 
-OBJECTIVES = ("sum", "proportional", "max-min")
+OBJECTIVES = ("sum", "proportional", "max-min", "energy")
+DUPLEX_MODES = ("half", "full")
 POWER_ALLOCATIONS = ("water-filling", "equal")
 QAM_ORDERS = (1, 2, 4, 6, 8, 10)  # bits per symbol
 

@@ -10,7 +10,7 @@ from abc import ABCMeta
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-_REMEMBERED = ("band", "hardware", "slots", "own_steps")
+_REMEMBERED = ("band", "hardware", "slots", "own_steps", "duplex")
 
 
 class _RebuiltByPosition(ABCMeta):

@@ -1,8 +1,7 @@
 """The design of a relay that amplifies."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 import tensorflow as tf
@@ -15,14 +14,11 @@ from ..kernels.rf_chains import RFChains
 from ..kernels.signals import Signal
 from ..kernels.transport import parallel_transport
 from .base import BaseDesign
-from .conditions import times
-from .downlink_slot import DownlinkSlot, by_user
+from .downlink_slot import DownlinkSlot
 from .path import UplinkPath
 from .reading import read_design
 from .reception import Reception
 from .slots import ONE_WAY, TWO_WAY, Downlink, Mask, Slots, Uplink, participants_of
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +56,11 @@ class Design(BaseDesign):
         interference_at_relay, interference_at_users: The two parts of ``design.interference``, on
             the batch axes of ``h``, or None. ``design.replace(interference=...)`` exposes the same
             matrices to other sources.
-        band, hardware, slots: The band that the last batch axis holds, if any; the relay's whole
-            :class:`FrontEnd`; and its protocol's time slots. They are not tensors, so a
-            ``tf.function`` is traced again when one changes.
+        h_loop, h_users: The channels of full duplex as they were given, on the batch axes of ``h``,
+            or None. The gain α holds for this loop alone, and a stronger one may be unstable.
+        band, hardware, slots, duplex: The band that the last batch axis holds, if any; the relay's
+            whole :class:`FrontEnd`; its protocol's time slots; and "half" or "full". They are not
+            tensors, so a ``tf.function`` is traced again when one changes.
         own_steps: The names of the signal steps that the relay's class overrides. The metrics
             cannot follow those, and warn.
         pairs: For a design from a drop-in block, which of the channel's users its pairs are.
@@ -98,26 +96,39 @@ class Design(BaseDesign):
     @property
     def cores(self) -> list[tf.Tensor]:
         """The digital core of each uplink slot."""
-        return [self.core]
+        return self._by_slot(self.core)
 
     def with_cores(self, cores: list[tf.Tensor]) -> "Design":
-        (core,) = cores
-        return self.replace(core=core)
+        return self.replace(core=self._joined(cores))
+
+    def _by_slot(self, x: tf.Tensor) -> list[tf.Tensor]:
+        return [x]
+
+    def _joined(self, parts: list[tf.Tensor]) -> tf.Tensor:
+        (part,) = parts
+        return part
 
     def downlink_slots(self, drive: tf.Tensor | None = None) -> list[DownlinkSlot]:
-        cores, slots = iter(self.cores), []
-        chains = RFChains(double(self.f_r) if self.hardware.has_formulas else self.f_r, self.h)
+        guesses = [None] * len(self.cores)
+        if self.loop_guess is not None and self.loop_guess.shape[-1] == self.core.shape[-1]:
+            guesses = self._by_slot(self.loop_guess)
+        parts, slots = zip(self.cores, guesses, strict=True), []
         for senders, listeners in participants_of(self.slots, self.d.shape[-3]):
-            turns = [self._turn(next(cores), mask) for mask in senders]
-            slots.append(DownlinkSlot(turns, listeners, chains, drive))
-        return slots
+            turns = [self._turn(*next(parts), mask) for mask in senders]
+            slots.append((turns, listeners))
+        needs_double = (
+            self.hardware.has_formulas or self.h_loop is not None or self.h_users is not None
+        )
+        chains = RFChains(double(self.f_r) if needs_double else self.f_r, self.h)
+        return [DownlinkSlot(turns, listeners, chains, drive) for turns, listeners in slots]
 
-    def _turn(self, core: tf.Tensor, sends: Mask) -> "Design":
+    def _turn(self, core: tf.Tensor, guess: tf.Tensor | None, sends: Mask) -> "Design":
         """One uplink slot as a design of its own, in which only its users send."""
         if sends.all():
             return self
         fields = {**self.tensors(), "core": core, "p_user": self.p_user * sends.astype(np.float32)}
-        return Design(**fields, band=self.band, hardware=self.hardware)
+        fields["loop_guess"] = guess
+        return Design(**fields, band=self.band, hardware=self.hardware, duplex=self.duplex)
 
     def during(self, slot: DownlinkSlot) -> "Design":
         """One of its downlink slots as a design of its own, with all that the slot carries."""
@@ -134,14 +145,6 @@ class Design(BaseDesign):
 
     def wanted_and_own(self) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
         return partners(self.d.shape[-3]), np.arange(self.d.shape[-3])
-
-    def for_listeners(
-        self, function: Callable[[DownlinkSlot], Result], drive: tf.Tensor | None = None
-    ) -> Result:
-        """Each user's matrices, from the ``function`` of the downlink slot in which it listens."""
-        slots = self.downlink_slots(drive)
-        masks, results = [x.listeners for x in slots], map(function, slots)
-        return tf.nest.map_structure(lambda *values: by_user(masks, list(values)), *results)
 
     def reception(
         self,
@@ -166,21 +169,29 @@ class Design(BaseDesign):
     def expected_hops(self) -> list[Reception]:
         return [self.for_listeners(DownlinkSlot.expected_hop)]
 
-    def in_other_unit(self, factor: tf.Tensor) -> "Design":
-        """The same with every power times ``factor`` [batch]. Q still whitens to unit noise."""
-        fields = self.conditions.in_other_unit(factor).fields(self.p_user.dtype)
-        return self.restated(**fields, q=times(self.q, tf.math.rsqrt(factor)))
-
     def on_antennas(self) -> "Design":
         f_r = double(self.f_r)
         design = self.with_cores([tf.matmul(f_r, x @ f_r, transpose_a=True) for x in self.cores])
         b_r = None if self.b_r is None else self.b_r @ f_r[..., None, :, :]
-        return design.replace(f_r=identity_like(self.h), b_r=b_r)
+        return design.replace(f_r=identity_like(self.h), b_r=b_r, loop_guess=None)
 
     def with_gain(self, factor: tf.Tensor) -> "Design":
+        if self.h_loop is not None:  # where the output is not proportional to α
+            return self.with_powers([x * tf.square(factor) for x in self.core_powers()])
         return self._with_gains([factor for _ in self.cores])
 
+    def with_powers(self, powers: list[tf.Tensor]) -> "Design":
+        slots = self.downlink_slots()
+        found = [slot.gain_for(power) for slot, power in zip(slots, powers, strict=True)]
+        factors = [x for (x, _), slot in zip(found, slots, strict=True) for _ in slot.turns]
+        guesses = [x for _, x in found if x is not None]
+        return self._with_gains(factors).replace(
+            loop_guess=self._joined(guesses) if guesses else None
+        )
+
     def with_power_of(self, other: "Design") -> "Design":
+        if self.h_loop is not None:
+            return self.with_powers(other.core_powers())
         factors = []
         for own, model in zip(self.downlink_slots(), other.downlink_slots(), strict=True):
             sent, meant = own.expected_power(), model.expected_power()
@@ -212,12 +223,11 @@ class MultiSlotDesign(Design):
     _: KW_ONLY
     slots: Slots = ONE_WAY
 
-    @property
-    def cores(self) -> list[tf.Tensor]:
-        return list(tf.unstack(self.core, axis=-3))
+    def _by_slot(self, x: tf.Tensor) -> list[tf.Tensor]:
+        return list(tf.unstack(x, axis=-3))
 
-    def with_cores(self, cores: list[tf.Tensor]) -> "Design":
-        return self.replace(core=tf.stack(cores, -3))
+    def _joined(self, parts: list[tf.Tensor]) -> tf.Tensor:
+        return tf.stack(parts, -3)
 
     def turns(self) -> list[BaseDesign]:
         """Each uplink slot as an ordinary design, in which the other users are silent."""

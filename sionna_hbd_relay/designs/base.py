@@ -3,7 +3,7 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import optree
@@ -14,18 +14,20 @@ from ..compat.tuples import TupleBehaviour
 from ..kernels.elementwise import double, scale_matrices, sqrt
 from ..kernels.signals import Signal, total
 from .band import Band
-from .conditions import LEVELS, Conditions
+from .conditions import LEVELS, Conditions, times
 from .front_end import FrontEnd
 from .interference import Interference, check_is_interference
 from .reception import Reception
-from .slots import Slots
+from .slots import Slots, by_user, count_time_slots
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-_STATIC = ("band", "hardware", "slots", "own_steps", "pairs")
+Result = TypeVar("Result")
+
+_STATIC = ("band", "hardware", "slots", "own_steps", "pairs", "duplex")
 # What a design may meet, without being to blame if the relay then exceeds its power.
-_SURROUNDINGS = {*Conditions._fields} - {"p_user", "p_relay"}
+_SURROUNDINGS = {*Conditions._fields} - {"p_user", "p_relay", "h_loop"}
 
 # Why a design is known to keep the limits that it states.
 BY_CONSTRUCTION, BY_CHECK = "construction", "check"
@@ -38,6 +40,10 @@ class _NamedFields:
     user_beams: tf.Tensor | None = None
     interference_at_relay: tf.Tensor | None = None
     interference_at_users: tf.Tensor | None = None
+    h_loop: tf.Tensor | None = None
+    h_users: tf.Tensor | None = None
+    loop_guess: tf.Tensor | None = None  # where the search for a loop's steady state starts
+    duplex: str = "half"
     band: Band = Band()
     hardware: FrontEnd = FrontEnd()
     own_steps: tuple[str, ...] = ()
@@ -57,6 +63,7 @@ class BaseDesign(TupleBehaviour, _NamedFields):
     """
 
     MATRICES: ClassVar[dict[str, int]]  # each one's number of axes after the batch axes
+    forwards_signals: ClassVar[bool] = True  # so that what it sends depends on what it hears
 
     f_r: tf.Tensor
     d: tf.Tensor
@@ -98,6 +105,14 @@ class BaseDesign(TupleBehaviour, _NamedFields):
     def wanted_and_own(self) -> tuple[NDArray[np.int_], NDArray[np.int_] | None]:
         """Of the blocks of streams that the relay sends, the one for each user, and its echo."""
 
+    def for_listeners(
+        self, function: Callable[[Any], Result], drive: tf.Tensor | None = None
+    ) -> Result:
+        """Each user's matrices, from the ``function`` of the downlink slot in which it listens."""
+        slots = self.downlink_slots(drive)
+        masks, results = [x.listeners for x in slots], map(function, slots)
+        return tf.nest.map_structure(lambda *values: by_user(masks, list(values)), *results)
+
     def sent_power(self, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
         """The relay's mean power while it sends, [...]."""
         return tf.reduce_mean([x.sent_power(h) for x in self.downlink_slots(drive)], 0)
@@ -118,6 +133,14 @@ class BaseDesign(TupleBehaviour, _NamedFields):
     def with_gain(self, factor: tf.Tensor) -> "Self":
         """With the relay's output times a real ``factor`` [...]."""
 
+    def core_powers(self) -> list[tf.Tensor]:
+        """The power that the relay expects to feed its sending hardware, in each downlink slot."""
+        return [x.expected_core_power() for x in self.downlink_slots()]
+
+    @abstractmethod
+    def with_powers(self, powers: list[tf.Tensor]) -> "Self":
+        """With the gains that give these :meth:`core_powers`."""
+
     @abstractmethod
     def with_power_of(self, other: "Self") -> "Self":
         """With the gain at which the relay expects to send what it does in the ``other`` design."""
@@ -129,6 +152,16 @@ class BaseDesign(TupleBehaviour, _NamedFields):
     def decisions(self, hops: list[Reception]) -> list[Reception]:
         """Each place on these ``hops`` where a wrong decision flips a bit that a user receives."""
         return hops
+
+    @property
+    def num_time_slots(self) -> int:
+        return count_time_slots(self.slots, self.duplex)
+
+    def in_other_unit(self, factor: tf.Tensor) -> "Self":
+        """The same with every power times ``factor`` [batch]. Q still whitens to unit noise."""
+        fields = self.conditions.in_other_unit(factor).fields(self.p_user.dtype)
+        q, guess = times(self.q, tf.math.rsqrt(factor)), times(self.loop_guess, factor)
+        return self.restated(**fields, q=q, loop_guess=guess)
 
     @property
     def conditions(self) -> Conditions:

@@ -1,4 +1,4 @@
-"""All that a relay works under, beside its channel: powers, noise, CSI error and interference."""
+"""All that a relay works under, beside its channel: powers, noise, CSI error and other channels."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy.utils import expand_to_rank
 
-from ..arguments.batch_axes import spread_level
-from ..arguments.inputs import TensorLike
+from ..arguments.batch_axes import spread_level, spread_matrices
+from ..arguments.inputs import TensorLike, as_matrices
 from ..kernels import linalg
 from ..kernels.blocks import split_rows
 from ..kernels.elementwise import double, scale, scale_matrices
@@ -34,6 +34,12 @@ class Conditions(NamedTuple):
     err_var: tf.Tensor | None = None
     interference_at_relay: tf.Tensor | None = None
     interference_at_users: tf.Tensor | None = None
+    h_loop: tf.Tensor | None = None
+    h_users: tf.Tensor | None = None
+
+    @property
+    def has_leakage(self) -> bool:
+        return self.h_loop is not None or self.h_users is not None
 
     @property
     def interference(self) -> Interference:
@@ -118,6 +124,8 @@ def read_conditions(
     no_user: TensorLike | None,
     err_var: TensorLike | None = None,
     interference: Interference | None = None,
+    h_loop: TensorLike | None = None,
+    h_users: TensorLike | None = None,
 ) -> Conditions:
     """The conditions for every entry of h's batch. ``no_user`` defaults to ``no_relay``."""
     at_relay = spread_level("no_relay", no_relay, h)
@@ -142,4 +150,20 @@ def read_conditions(
         at_users,
         None if err_var is None else spread_level("err_var", err_var, h, num_users),
         *read_interference(interference, h),
+        read_square("h_loop", h_loop, h),
+        read_square("h_users", h_users, h),
     )
+
+
+def read_square(name: str, value: TensorLike | None, h: tf.Tensor) -> tf.Tensor | None:
+    """``h_loop`` or ``h_users``, checked and for every entry of h's batch."""
+    if value is None:
+        return None
+    axis, size = ("N_R", h.shape[-2]) if name == "h_loop" else ("2·K·N_U", h.shape[-1])
+    x = as_matrices(name, value, h.dtype, f"{axis}, {axis}")
+    if x.shape[-2:] != [size, size]:
+        raise ValueError(
+            f"{name} has shape {x.shape}, but [..., {axis}={size}, {axis}={size}] is expected: "
+            "give a row for each antenna that listens, and a column for each that sends."
+        )
+    return spread_matrices(name, x, h)

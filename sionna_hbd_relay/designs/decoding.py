@@ -14,6 +14,7 @@ from ..kernels.linalg import identity_like
 from ..kernels.rf_chains import RFChains
 from ..kernels.signals import Signal, Term
 from .base import BaseDesign
+from .conditions import times
 from .downlink_slot import DownlinkSlot
 from .path import UplinkPath
 from .reception import Reception
@@ -50,6 +51,7 @@ class DecodeForwardDesign(BaseDesign):
     _: KW_ONLY
     slots: Slots = NETWORK_CODED
 
+    forwards_signals: ClassVar[bool] = False
     b_r = t = alpha = None  # it has none of the paper's factors
 
     def relay_matrix(self) -> NoReturn:
@@ -90,6 +92,12 @@ class DecodeForwardDesign(BaseDesign):
 
     def with_gain(self, factor: tf.Tensor) -> "DecodeForwardDesign":
         return self.replace(v=scale(self.v, factor[..., None, None, None]))
+
+    def with_powers(self, powers: list[tf.Tensor]) -> "DecodeForwardDesign":
+        return self.with_gain(sqrt(powers[0] / one_if_zero(self.core_powers()[0])))
+
+    def in_other_unit(self, factor: tf.Tensor) -> "DecodeForwardDesign":
+        return super().in_other_unit(factor).restated(v=times(self.v, tf.sqrt(factor)))
 
     def with_power_of(self, other: "DecodeForwardDesign") -> "DecodeForwardDesign":
         sent = self.expected_power()

@@ -84,6 +84,18 @@ class DownlinkSlot(NamedTuple):
     def expected_power(self) -> tf.Tensor:
         return self.with_relay_error().sent_power(self._design.h)
 
+    def expected_core_power(self) -> tf.Tensor:
+        return self.with_relay_error()._own_path().core_power()
+
+    def gain_for(self, power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """The factor on the core that gives it this expected ``power``, as in :class:`Path`."""
+        return self.with_relay_error()._own_path().gain_for(power)
+
+    def steady_state(self, h: tf.Tensor) -> tf.Tensor:
+        """The covariance of the core's output, if the relay hears its users through ``h``."""
+        slot = self.with_relay_error() if h is self._design.h else self
+        return slot._on_path(lambda path: path.steady_state, h)
+
     def expected_reception(self, decode: bool) -> Reception:
         return self._with_error_as_noise().reception(self._design.h, None, decode)
 
@@ -156,11 +168,3 @@ class DownlinkSlot(NamedTuple):
         """Call ``function`` on the path through these channels, as precisely as each draw needs."""
         down = h if h_down is None else h_down
         return self.chains.accurately(lambda x: function(self._path(x, h, down)), h, down)
-
-
-def by_user(masks: list[Mask], values: list[tf.Tensor]) -> tf.Tensor:
-    """Each user's matrices [..., 2K, r, c] from the one of ``values`` whose mask holds it."""
-    chosen = values[0]
-    for mask, value in zip(masks[1:], values[1:], strict=True):
-        chosen = tf.where(mask[:, None, None], value, chosen)
-    return chosen

@@ -1,7 +1,6 @@
 """The hardware blocks that signals pass, at the users and at the relay."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -100,13 +99,14 @@ class FrontEnd:
     def slot_by_slot(self, num_slots: int) -> "FrontEnd":
         """For the samples of so many slots. Blocks without a formula start afresh in each."""
 
-        def run(block: HardwareBlock, x: tf.Tensor) -> tf.Tensor:
-            slots = tf.stack(tf.split(x, num_slots, -1))
-            return tf.concat(tf.unstack(tf.ensure_shape(block(slots), slots.shape)), -1)
+        def restarting(place: str, block: Any) -> Any:
+            def run(x: tf.Tensor) -> tf.Tensor:
+                slots = tf.stack(tf.split(x, num_slots, -1))
+                return tf.concat(tf.unstack(tf.ensure_shape(block(slots), slots.shape)), -1)
 
-        if num_slots == 1:
-            return self
-        return self.map(lambda _, x: x if isinstance(x, Predictable) else functools.partial(run, x))
+            return block if isinstance(block, Predictable) or num_slots == 1 else run
+
+        return self.map(restarting)
 
     @property
     def has_formulas(self) -> bool:

@@ -2,18 +2,21 @@
 
 It is the twin of :class:`..relays.air.Air`, which sends samples the same way. Each property that is
 named after a place is what enters it. All is computed once, and only as far as it is asked for.
+
+In full duplex, the relay also hears what its core gave one symbol earlier. That signal has the
+covariance of the loop's steady state, and is independent of the present symbols.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
-from ..kernels import linalg
-from ..kernels.blocks import blocks, merge_rows, split_rows
-from ..kernels.elementwise import double
+from ..kernels import feedback, linalg
+from ..kernels.blocks import blocks, merge_rows, reshape_last, split_rows
+from ..kernels.elementwise import double, one_if_zero, scale_matrices, sqrt
 from ..kernels.rf_chains import Products
 from ..kernels.signals import LazyCovariance, Signal, Term, congruent, total
 from .base import BaseDesign
@@ -67,9 +70,10 @@ class UplinkPath(_Places):
         h: tf.Tensor,
         drive: tf.Tensor | None,
         expected: "UplinkPath | None",
+        earlier: "_Transmitter | None",
     ) -> None:
         super().__init__(design, products, expected)
-        self._h, self._drive = h, drive
+        self._h, self._drive, self._earlier = h, drive, earlier
 
     @cached_property
     def user_tx(self) -> tf.Tensor:
@@ -94,60 +98,48 @@ class UplinkPath(_Places):
     def rx_antennas(self) -> Signal:
         sources = self._design.interference_at_relay
         channel = linalg.adjoint(double(self._h))
-        return self._arriving(Baseband(channel, None, None if sources is None else double(sources)))
+        return self._arriving(
+            Baseband(channel, None, None if sources is None else double(sources)), double
+        )
 
     @cached_property
     def rx_chains(self) -> Signal:
         products, sources = self._products, self._design.interference_at_relay
         if self._counts("rx_antennas"):
             return self._behind("rx_antennas").through(products.f_r)
-        return self._arriving(Baseband.of(products, self._h, sources))
+        return self._arriving(Baseband.of(products, self._h, sources), products.behind)
 
     @cached_property
     def heard(self) -> Signal:
         return self._behind("rx_chains")
 
-    def _arriving(self, baseband: Baseband) -> Signal:
+    def at_other_users(self) -> Term:
+        """What the users hear of each other and of themselves in full duplex."""
+        (precoders, distortion), e = self._leaving_users, double(self._design.h_users)
+        sent = linalg.outer(precoders if self._drive is None else precoders @ self._drive)
+        (count, n), sent = precoders.shape[-3:-1], sent if distortion is None else sent + distortion
+        apart = sent[..., None, :] * tf.constant(np.eye(count)[:, None, :, None], sent.dtype)
+        return Term(distortion=LazyCovariance.of(reshape_last(apart, 4, [count * n] * 2)), matrix=e)
+
+    def _arriving(self, baseband: Baseband, behind: Callable[[tf.Tensor], tf.Tensor]) -> Signal:
+        """``behind`` takes a channel to the antennas to where the ``baseband`` is."""
         (precoders, distortion), channel = self._leaving_users, baseband.channel
         (term,) = baseband.hear(precoders, double(self._design.no_relay)).terms
         if distortion is not None:
             by_user = distortion @ split_rows(channel, precoders.shape[-2])
             cov = tf.matmul(channel, merge_rows(by_user), adjoint_a=True)
             term = term._replace(distortion=LazyCovariance.of(cov))
-        return Signal((term,), self._drive)
+        if self._earlier is None:
+            return Signal((term,), self._drive)
+        return Signal(
+            (term, *self._earlier.through(behind(self._design.h_loop)).terms), self._drive
+        )
 
 
-class Path(_Places):
-    """One downlink slot, with the uplink slots that it carries, up to the users' decoders.
+class _Transmitter(_Places):
+    """From the core's output, ``tx_chains``, to what the relay's antennas send."""
 
-    Args:
-        turns: Each uplink slot as a design in which only its users send.
-        drive: A root of the covariance of the users' symbols; None for white ones.
-        expected: The path that the design expects, or None if that is this one.
-    """
-
-    def __init__(
-        self,
-        turns: Sequence[BaseDesign],
-        products: Products,
-        h: tf.Tensor,
-        h_down: tf.Tensor,
-        drive: tf.Tensor | None = None,
-        expected: "Path | None" = None,
-    ) -> None:
-        super().__init__(turns[0], products, expected)
-        self._turns, self._h, self._h_down = turns, h, h_down
-        self.uplinks: list[UplinkPath] = [
-            UplinkPath(
-                turn, products, h, drive, None if expected is None else expected.uplinks[index]
-            )
-            for index, turn in enumerate(turns)
-        ]
-
-    @cached_property
-    def tx_chains(self) -> Signal:
-        dtype, turns = self._products.f_r.dtype, zip(self._turns, self.uplinks, strict=True)
-        return Signal.sum_of([turn.forward(uplink, dtype) for turn, uplink in turns])
+    tx_chains: Signal
 
     @cached_property
     def _leaving_chains(self) -> Signal:
@@ -161,6 +153,102 @@ class Path(_Places):
     def _leaving_antennas(self) -> Signal:
         return self._behind("tx_antennas")
 
+    def through(self, channel: tf.Tensor) -> Signal:
+        """Behind a ``channel`` from the antennas."""
+        if self._counts("tx_antennas"):
+            return self._leaving_antennas.through(channel)
+        return self._leaving_chains.through(
+            linalg.matmul(channel, linalg.transpose(self._products.f_r))
+        )
+
+
+class Path(_Transmitter):
+    """One downlink slot, with the uplink slots that it carries, up to the users' decoders.
+
+    Args:
+        turns: Each uplink slot as a design in which only its users send.
+        drive: A root of the covariance of the users' symbols; None for white ones.
+        expected: The path that the design expects, or None if that is this one.
+        earlier: The covariance of the core's earlier output; by default the steady state.
+    """
+
+    def __init__(
+        self,
+        turns: Sequence[BaseDesign],
+        products: Products,
+        h: tf.Tensor,
+        h_down: tf.Tensor,
+        drive: tf.Tensor | None = None,
+        expected: "Path | None" = None,
+        earlier: tf.Tensor | None = None,
+    ) -> None:
+        super().__init__(turns[0], products, expected)
+        self._turns, self._h, self._h_down, self._drive = turns, h, h_down, drive
+        state = (lambda: self.steady_state) if earlier is None else (lambda: earlier)
+        self._earlier, loop = LazyCovariance(state, lambda: linalg.trace(state())), None
+        if self._design.h_loop is not None:
+            loop = _Transmitter(self._design, products, expected)
+            loop.tx_chains = Signal((Term(distortion=self._earlier),))
+        models = [None] * len(turns) if expected is None else expected.uplinks
+        self.uplinks: list[UplinkPath] = [
+            UplinkPath(turn, products, h, drive, model, loop)
+            for turn, model in zip(turns, models, strict=True)
+        ]
+
+    @cached_property
+    def tx_chains(self) -> Signal:  # type: ignore[override]
+        dtype, turns = self._products.f_r.dtype, zip(self._turns, self.uplinks, strict=True)
+        return Signal.sum_of([turn.forward(uplink, dtype) for turn, uplink in turns])
+
+    def core_power(self) -> tf.Tensor:
+        """What the relay would send with ideal hardware behind its core, [...]."""
+        return Baseband(None, self._products.lower).radiate(self.tx_chains).power()
+
+    @cached_property
+    def steady_state(self) -> tf.Tensor:
+        """The covariance of ``tx_chains`` in full duplex."""
+        if not self._design.forwards_signals:
+            return self.tx_chains.covariance()
+        if not self._design.hardware.has_formulas:
+            return self._one_round(self._white(0.0)).covariance()
+        guess = self._design.loop_guess
+        guess = self._white(double(self._design.p_relay)) if guess is None else double(guess)
+        settled = self._settled(guess, holds_power=False)
+        with_gradient = self._one_round(settled).covariance()
+        return settled + with_gradient - tf.stop_gradient(with_gradient)
+
+    def gain_for(self, power: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """The factor on the core that gives this :meth:`core_power`.
+
+        The second result is the steady state that a loop with hardware then has.
+        """
+        if self._design.h_loop is None:
+            return sqrt(power / one_if_zero(self.core_power())), None
+        state, has_blocks = self._white(power), self._design.hardware.has_formulas
+        state = self._settled(state, holds_power=True) if has_blocks else state
+        gain = sqrt(self._one_round(state).gain(self._gram, power))
+        return gain, state if has_blocks else None
+
+    def _one_round(self, earlier: tf.Tensor) -> feedback.Loop:
+        """The loop's linear model, with the gains and distortion that this state causes."""
+        arguments = self._products, self._h, self._h_down, self._drive, self._expected
+        path = Path(self._turns, *arguments, earlier)
+        (looped,) = (x for x in path.tx_chains.terms if x.distortion is path._earlier)
+        fresh = tuple(x for x in path.tx_chains.terms if x is not looped)
+        return feedback.Loop(path.tx_chains._replace(terms=fresh).covariance(), looped.matrix)
+
+    def _settled(self, guess: tf.Tensor, holds_power: bool) -> tf.Tensor:
+        return feedback.settle(self._one_round, guess, self._gram, holds_power)
+
+    @property
+    def _gram(self) -> tf.Tensor:
+        """Γ, with which the power on the antennas is tr(Z·Γ) for a covariance Z on the chains."""
+        return tf.math.conj(self._products.gram)
+
+    def _white(self, power: tf.Tensor | float) -> tf.Tensor:
+        identity = tf.eye(self._gram.shape[-1], dtype=tf.complex128)
+        return scale_matrices(identity, power / one_if_zero(linalg.trace(self._gram)))
+
     def relay_power(self) -> tf.Tensor:
         """What the relay sends, [...]."""
         if self._counts("tx_antennas"):
@@ -169,10 +257,15 @@ class Path(_Places):
 
     @cached_property
     def _at_users(self) -> Signal:
-        """What reaches the users' antennas from the relay."""
+        """What reaches the users' antennas from the relay, and in full duplex from the users."""
         if self._counts("tx_antennas"):
-            return self._leaving_antennas.through(linalg.transpose(double(self._h_down)))
-        return Baseband(self._products.adjoint_behind(self._h_down)).broadcast(self._leaving_chains)
+            signal = self.through(linalg.transpose(double(self._h_down)))
+        else:
+            channel = self._products.adjoint_behind(self._h_down)
+            signal = Baseband(channel).broadcast(self._leaving_chains)
+        if self._design.h_users is None:
+            return signal
+        return signal._replace(terms=(*signal.terms, self.uplinks[0].at_other_users()))
 
     @cached_property
     def user_rx(self) -> tf.Tensor:

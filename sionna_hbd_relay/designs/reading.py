@@ -4,10 +4,11 @@ from typing import TypeVar
 
 import tensorflow as tf
 
+from .. import checks
 from ..arguments.batch_axes import align, batch_shape, insert_axes, missing_axes, spread_level
 from ..arguments.inputs import TensorLike, as_matrices, as_tensor, dtype_of
 from .base import BaseDesign
-from .conditions import LEVELS
+from .conditions import LEVELS, read_square
 from .interference import read_interference
 
 AnyDesign = TypeVar("AnyDesign", bound=BaseDesign)
@@ -41,6 +42,14 @@ def read_design(design: AnyDesign) -> AnyDesign:
             fields[name] = tf.cast(spread, cdtype.real_dtype)
     if not all(_is_on_axes_of(h, sources) for sources in design.interference):
         fields["interference"] = read_interference(design.interference, h)
+    for name in "h_loop", "h_users":
+        if design.duplex == "half" and getattr(design, name) is not None:
+            checks.warn(checks.unused_in_half_duplex(name == "h_loop"))
+            fields[name] = None
+        elif not _is_on_axes_of(h, getattr(design, name)):
+            fields[name] = read_square(name, getattr(design, name), h)
+    if design.loop_guess is not None and design.loop_guess.shape.rank != fields["core"].shape.rank:
+        fields["loop_guess"] = None
     return design.restated(**fields)
 
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..kernels import linalg
 from ..kernels.blocks import blocks
-from ..kernels.elementwise import abs2, as_complex, double, one_if_zero
+from ..kernels.elementwise import abs2, as_complex, double, one_if_zero, rsqrt, scale
 from ..kernels.rf_chains import Products
 from ..kernels.signals import Noise, Signal, Term, beams, covariance, total
 from .conditions import Conditions
@@ -55,6 +55,12 @@ class Reception(NamedTuple):
         lower, white = self.whitened()
         matched = tf.matmul(white, linalg.solve(lower, q), adjoint_a=True)
         return linalg.divide(linalg.add_diagonal(linalg.gram(white), 1.0), matched)
+
+    def unit_lmmse(self, q: tf.Tensor, old: tf.Tensor) -> tf.Tensor:
+        """The same with unit rows. A stream that is off keeps its ``old`` row, and Q its rank."""
+        rows = self.lmmse(q)
+        factors = rsqrt(tf.reduce_sum(abs2(rows), -1, keepdims=True))
+        return tf.where(factors > 0, scale(rows, factors), old)
 
     def rates(self) -> tf.Tensor:
         """Compute each user's SE, ½·log2 det(I + R⁻¹·wanted·wantedᴴ) of (8): [..., 2K]."""

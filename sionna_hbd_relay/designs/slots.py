@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import tensorflow as tf
 from numpy.typing import NDArray
 
 from .. import checks
@@ -80,6 +81,15 @@ def participants_of(slots: Slots, num_users: int) -> list[Participants]:
     return found
 
 
+def count_downlinks(slots: Slots) -> int:
+    return sum(isinstance(slot, Downlink) for slot in slots)
+
+
+def count_time_slots(slots: Slots, duplex: str) -> int:
+    """In full duplex, each downlink slot shares its time with the uplink slot before it."""
+    return len(slots) - (duplex != "half") * count_downlinks(slots)
+
+
 def check_slots(slots: Slots, num_users: int) -> None:
     """Refuse a protocol in which a user is not heard exactly once, and by its partner."""
     found = participants_of(slots, num_users)
@@ -100,3 +110,11 @@ def _mask(users: Users, num_users: int) -> Mask:
         return np.isin(index, users)
     named = {"all": index >= 0, "even": index % 2 == 0, "odd": index % 2 == 1}
     return named[checks.choice("users", users, named)]
+
+
+def by_user(masks: list[Mask], values: list[tf.Tensor]) -> tf.Tensor:
+    """Each user's matrices [..., 2K, r, c] from the one of ``values`` whose mask holds it."""
+    chosen = values[0]
+    for mask, value in zip(masks[1:], values[1:], strict=True):
+        chosen = tf.where(mask[:, None, None], value, chosen)
+    return chosen

@@ -9,6 +9,7 @@ from sionna.phy import dtypes
 from .. import checks
 from ..arguments.inputs import TensorLike, as_matrices, count_pairs, read_precision
 from ..designs.conditions import read_conditions
+from ..designs.slots import TWO_WAY, count_time_slots
 from ..kernels import linalg, spectral
 from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double, is_zero, one_if_zero, scale, scale_matrices, sqrt
@@ -16,6 +17,7 @@ from ..kernels.iterations import high_power
 from ..kernels.runtime import no_autograph
 from ..kernels.selection import update_where
 from ..kernels.user_filters import water_fill
+from ..names import DUPLEX_MODES
 
 _STEPS_PER_CLIMB, _MAX_CLIMBS = 6, 50  # the gap is measured once for each climb
 _GAP = {"single": 5e-4, "double": 1e-7}  # the most that the bound may be too high, as a share
@@ -36,6 +38,7 @@ def cut_set_bound(
     precision: str | None = None,
     *,
     wideband: bool = False,
+    duplex: str = "half",
 ) -> tf.Tensor:
     r"""An upper bound on the sum SE of any relay with two equally long phases.
 
@@ -59,6 +62,8 @@ def cut_set_bound(
         wideband: If True, the last batch axis holds the subcarriers of a band, and the powers hold
             on each. A codeword spans the band, so each cut and each hop is averaged over it before
             a minimum is taken.
+        duplex: With "full" both phases take all the time, and the ½ goes. That bounds a relay
+            without any loop, whose users take what they hear of each other for noise.
 
     Returns:
         [...], in bit/s/Hz. With ``wideband`` it is the band's mean, without the subcarrier axis.
@@ -70,6 +75,7 @@ def cut_set_bound(
     axes = "num_subcarriers, N_R, 2·K·N_U" if wideband else "N_R, 2·K·N_U"
     h = as_matrices("h", h, dtypes[precision]["tf"]["cdtype"], axes)
     n = checks.integer("num_user_ant", num_user_ant)
+    num_slots = count_time_slots(TWO_WAY, checks.choice("duplex", duplex, DUPLEX_MODES))
     levels = read_conditions(h, 2 * count_pairs("h", h, n), p_user, p_relay, no_relay, no_user)
     if not wideband:  # a band of one subcarrier
         h, levels = h[..., None, :, :], levels.over_subcarriers(tf.expand_dims)
@@ -86,7 +92,7 @@ def cut_set_bound(
     least = tf.minimum(tf.reduce_mean(uplink, -1), tf.reduce_sum(weaker, -1))
     sides = _sides(scale_matrices(users, sqrt(p_relay * down)))
     bound = _with_broadcast_cut(sides, least, precision)
-    return tf.cast(bound / (2 * np.log(2)), h.dtype.real_dtype)
+    return tf.cast(bound / (num_slots * np.log(2)), h.dtype.real_dtype)
 
 
 def _square_root(h: tf.Tensor) -> tf.Tensor:

@@ -9,8 +9,9 @@ from .. import checks
 from ..arguments.batch_axes import align
 from ..arguments.inputs import TensorLike, as_tensor
 from ..designs.base import BaseDesign
+from ..designs.front_end import FrontEnd
 from ..designs.reading import align_with_design, read_design
-from ..designs.slots import Downlink
+from ..designs.slots import count_downlinks
 from ..kernels.elementwise import double
 from ..power_model import PowerModel
 from .rates import spectral_efficiency
@@ -69,7 +70,9 @@ def energy_efficiency(
     if wideband:
         se, radiated = tf.reduce_sum(se, -1), tf.reduce_sum(radiated, -1)
         counts = [tf.reduce_max(x, -1) for x in counts]
-    drawn = power_model.drawn(radiated, *counts)
+    drawn = power_model.drawn(
+        radiated, counts[0], counts[1], counts[2], converter_bits(design.hardware)
+    )
     bandwidth, se = align(bandwidth=(as_tensor("bandwidth", bandwidth, tf.float64), 0), h=(se, 0))
     return tf.cast(bandwidth * se / drawn, design.h.dtype.real_dtype)
 
@@ -77,30 +80,40 @@ def energy_efficiency(
 def consumption(h: tf.Tensor, design: BaseDesign, relay: Relay) -> list[tf.Tensor]:
     """List what draws power, for :meth:`PowerModel.drawn`.
 
-    These are the radiated power as a mean over all slots, and the numbers of the relay's RF chains,
-    of all phase shifters and of the users' RF chains. Each entry of F_r, and of phase-only beams,
-    that is not zero is a phase shifter.
+    These are the radiated power as a mean over all slots, and the :func:`circuits`.
     """
     users = tf.reduce_sum(design.user_power(), -1)
-    num_downlinks = sum(isinstance(slot, Downlink) for slot in design.slots)
-    radiated = (users + num_downlinks * design.sent_power(h)) / len(design.slots)
-    hybrid = tf.cast(has_phase_shifters(design, relay), tf.float64) + tf.zeros_like(radiated)
-    num_shifters = tf.reduce_sum(tf.cast(design.f_r != 0, tf.float64), [-2, -1])
-    num_chains, num_ant = design.f_r.shape[-2:]
-    user_chains, num_shifters = design.h.shape[-1], hybrid * num_shifters
-    if design.user_beams is not None and relay.has_analog_users:
-        user_chains = design.user_beams.shape[-3] * design.user_beams.shape[-1]
-        num_shifters += tf.reduce_sum(tf.cast(design.user_beams != 0, tf.float64), [-3, -2, -1])
-    relay_chains = hybrid * num_chains + (1 - hybrid) * num_ant
-    return [radiated, relay_chains, num_shifters, user_chains + 0 * radiated]
+    in_frame = users + count_downlinks(design.slots) * design.sent_power(h)
+    counts = circuits(relay, design.f_r, design.user_beams, design.h.shape[-1])
+    return [in_frame / design.num_time_slots, *(x + 0 * in_frame for x in counts)]
 
 
-def has_phase_shifters(design: BaseDesign, relay: Relay) -> tf.Tensor | bool:
-    """Whether the design uses phase shifters. One from a user's own matrix never does."""
-    num_chains, num_ant = design.f_r.shape[-2:]
+def circuits(relay: Relay, f_r: tf.Tensor, beams: tf.Tensor | None, width: int) -> list[tf.Tensor]:
+    """The numbers of the relay's RF chains, of all phase shifters, and of the users' RF chains.
+
+    Each entry of F_r, and of phase-only ``beams``, that is not zero is a phase shifter. ``width``
+    is the number of the users' antennas.
+    """
+    hybrid = tf.cast(has_phase_shifters(f_r, relay), tf.float64)
+    (num_chains, num_ant), user_chains = f_r.shape[-2:], width
+    num_shifters = hybrid * tf.reduce_sum(tf.cast(f_r != 0, tf.float64), [-2, -1])
+    if beams is not None and relay.has_analog_users:
+        user_chains = beams.shape[-3] * beams.shape[-1]
+        num_shifters += tf.reduce_sum(tf.cast(beams != 0, tf.float64), [-3, -2, -1])
+    return [hybrid * num_chains + (1 - hybrid) * num_ant, num_shifters, user_chains + 0 * hybrid]
+
+
+def converter_bits(hardware: FrontEnd) -> int | None:
+    """The resolution of the relay's converters, which is the ``bits`` of a block on its chains."""
+    return next((x.bits for x in reversed(hardware.rx_chains) if hasattr(x, "bits")), None)
+
+
+def has_phase_shifters(f_r: tf.Tensor, relay: Relay) -> tf.Tensor | bool:
+    """Whether F_r stands for phase shifters. That of a user's own matrix never does."""
+    num_chains, num_ant = f_r.shape[-2:]
     if num_chains < num_ant or not relay.is_hybrid:
         return relay.is_hybrid
-    return tf.reduce_any(design.f_r != tf.eye(num_ant, dtype=design.f_r.dtype))
+    return tf.reduce_any(f_r != tf.eye(num_ant, dtype=f_r.dtype))
 
 
 def _check_band(design: BaseDesign, relay: Relay, wideband: bool) -> None:
@@ -119,7 +132,7 @@ def _check_band(design: BaseDesign, relay: Relay, wideband: bool) -> None:
             "of one subcarrier."
         )
     message = f"wideband=True takes the design's last {last} entries for the subcarriers of a band"
-    if tf.get_static_value(has_phase_shifters(design, relay)):
+    if tf.get_static_value(has_phase_shifters(design.f_r, relay)):
         raise ValueError(
             f"{message}, but each has its own analog matrix: use design_wideband for a band, or "
             "leave wideband out for a batch."

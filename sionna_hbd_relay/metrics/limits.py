@@ -1,5 +1,7 @@
 """Whether a design keeps the power limits, as far as its formulas tell."""
 
+import math
+
 import tensorflow as tf
 
 from .. import checks
@@ -54,6 +56,8 @@ def predicted_shares(
         return unknown if hardware.user_tx else users, unknown
     slots = [slot.with_relay_error() for slot in design.downlink_slots()]
     sent, limit = tf.stack([slot.sent_power(h) for slot in slots]), limits.p_relay
+    if design.h_loop is not None:  # which gives NaN if it is unstable
+        sent = tf.where(tf.math.is_nan(sent), math.inf * tf.ones_like(sent), sent)
     if design.band.is_wide and (hardware.tx_chains or hardware.tx_antennas):
         sent, limit = (tf.reduce_mean(x, -1) for x in (sent, limit))
     return users, share_of(sent, limit)

@@ -28,7 +28,7 @@ def rates(
         lead = tf.reduce_mean(first - second, list(codeword_axes), keepdims=True)
         return tf.where(lead > 0, second, first) + 0 * lead  # which passes on either's NaN
 
-    return functools.reduce(weaker, [x.rates() for x in receptions]) * 2 / len(design.slots)
+    return functools.reduce(weaker, [x.rates() for x in receptions]) * 2 / design.num_time_slots
 
 
 @no_autograph
@@ -47,7 +47,8 @@ def spectral_efficiency(
     other pairs' leakage, the hardware's distortion, and what is left of the user's own signal after
     it subtracts the echo that ``design.h`` predicts.
 
-    A protocol of S slots has 1/S in place of ½. A relay that decodes has the rate of the weaker
+    A protocol of S slots has 1/S in place of ½, so a full-duplex relay has 1. Its R_k also holds
+    all that the loop and the other users bring. A relay that decodes has the rate of the weaker
     hop; for a design from ``design_wideband``, that is the hop with the lower mean over the band.
 
     Args:
