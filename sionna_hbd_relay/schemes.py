@@ -10,7 +10,7 @@ PART_OPTIONS = {
     "SubarrayBeamformer": _ANALOG,
     "RefinedBeamformer": _ANALOG,
     "ANOMAXAmplifier": ("beta",),
-    "RelayOptimizer": ("num_steps", "objective", "weights"),
+    "RelayOptimizer": ("num_steps", "objective", "weights", "power_model"),
     "SoftLimiter": ("backoff_db",),
 }
 USER_BEAMS = ("eigen", "phases", "dft")
@@ -46,7 +46,7 @@ class Scheme(NamedTuple):
     def options(self) -> set[str]:
         """The options of ``from_scheme`` that have an effect on this scheme."""
         names = {"adc_bits", "backoff_db", "user_beams", "num_user_beams", "stream_selection"}
-        names.update(("power_control", "relay_evm", "user_evm"))
+        names.update(("power_control", "relay_evm", "user_evm", "duplex"))
         names.update(self.arguments)
         for part in self.parts.values():
             names.update(PART_OPTIONS.get(part, ()))

@@ -21,6 +21,7 @@ from ..kernels.runtime import warn_of
 from ..metrics.limits import ROUNDING
 from ..relays.base import Relay
 from ..relays.designing import design_on_band, design_relay, stages_of
+from ..relays.goals import seeks_energy
 from ..relays.hardware import hardware_of, on_grid, with_hardware
 from ..relays.limits import Marks, check_limits
 from .estimation import Estimate
@@ -42,6 +43,11 @@ def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool =
         given = {"weights": draws.weights, "scheduled": draws.scheduled}
         if system.shares_stages:
             design = design_relay(relay, h, stages_of(relay, h, assumed, band))
+        elif draws.watts is not None and seeks_energy(relay):
+            in_watts = read_conditions(h, h.shape[-1] // relay.num_user_ant, *assumed[:5])
+            in_watts = in_watts._replace(**assumed.channels).in_other_unit(draws.watts)
+            design = design_on_band(relay, h, in_watts, band, **given, training=system.training)
+            design = design.in_other_unit(1 / draws.watts)
         else:
             design = design_on_band(relay, h, assumed, band, **given, training=system.training)
         design, truth, marks = _take_new(system, design, h, assumed, judge)
@@ -69,7 +75,8 @@ def _take_new(
         getattr(getattr(relay, name), "__func__", None) is method
         for name, method in _ASKING_METHODS.items()
     )
-    design = _in_place(system, design.replace(**assumed.channels) if assumed.channels else design)
+    duplex = "full" if relay.is_full_duplex else "half"
+    design = _in_place(system, design.replace(duplex=duplex, **assumed.channels))
     if is_as_asked:
         return design, {}, {}
 
@@ -88,12 +95,14 @@ def _take_held(
 ) -> tuple[BaseDesign, dict[str, Any], Marks]:
     """A held design keeps its matrices and powers, but the noise and sources are today's.
 
-    It is judged on the channel that it was made for, since it cannot answer for ageing.
+    It is judged on the channel that it was made for, since it cannot answer for ageing. Its
+    gain control follows a new loop.
     """
     relay, design = system.relay, _in_place(system, held)
     marks = check_limits(relay, design, design.h, design.conditions, bool(design.guarantee))
     present = read_conditions(held.h, held.d.shape[-3], *given[:4])
-    return design.replace(**_noise_of(present, design), **given.channels), {}, marks
+    found = design.replace(**_noise_of(present, design), **given.channels)
+    return found if given.h_loop is None else found.with_power_of(design), {}, marks
 
 
 def _in_place(system: System, design: BaseDesign) -> BaseDesign:

@@ -57,8 +57,8 @@ def _aged(estimate: Estimate, system: System, draws: Draws) -> Estimate:
     up, down = rho * estimate.up + first, rho * estimate.down + first + second / rho
     new_power = (1 - rho**2) * (user_gains(estimate.h, n) + levels.err_var)
     true = estimate.true._replace(no_user=levels.no_user / rho**2)
-    if true.interference_at_users is not None:
-        true = true._replace(interference_at_users=true.interference_at_users / rho)
+    at_users = true.channels.keys() & {"interference_at_users", "h_users"}
+    true = true._replace(**{name: getattr(true, name) / rho for name in at_users})
     assumed = as_known(true)._replace(
         err_var=rho**2 * levels.err_var + new_power,
         no_user=(levels.no_user + double(new_power) * levels.p_relay[..., None]) / rho**2,

@@ -13,7 +13,6 @@ from ..designs.band import Band
 from ..designs.base import BaseDesign
 from ..designs.conditions import Conditions
 from ..designs.front_end import FrontEnd
-from ..designs.interference import Interference
 from ..designs.reading import align_with_design
 from ..relays.air import Air, StepAdapter
 from ..relays.base import Relay
@@ -60,6 +59,7 @@ class Draws(NamedTuple):
         weights, scheduled: For :meth:`Relay.design`.
         h_hat: The caller's estimate of the sounded channel, whose ``err_var`` is a condition.
         design: One that is held from an earlier frame, in place of a new one.
+        watts: [batch], the unit of the powers, for a relay that seeks energy efficiency.
     """
 
     channels: Channels
@@ -69,14 +69,16 @@ class Draws(NamedTuple):
     scheduled: tf.Tensor | None = None
     h_hat: tf.Tensor | None = None
     design: BaseDesign | None = None
+    watts: tf.Tensor | None = None
 
-    def with_interference(self, interference: Interference) -> "Draws":
-        """If a source moves, each OFDM symbol is a case of its own, as it is if a user does."""
-        steps = [x.shape[1] for x in interference if x is not None and moves(x)]
+    def with_others(self, **others: tf.Tensor) -> "Draws":
+        """With these channels among the conditions.
+
+        If one moves, each OFDM symbol is a case of its own, as it is if a user does.
+        """
+        steps = [x.shape[1] for x in others.values() if moves(x)]
         channels = self.channels.over_symbols(steps[0]) if steps else self.channels
-        return self._replace(
-            channels=channels, conditions=self.conditions.with_interference(interference)
-        )
+        return self._replace(channels=channels, conditions=self.conditions._replace(**others))
 
 
 class Calibration(NamedTuple):
@@ -116,9 +118,11 @@ class Frame:
         return self.system.relay
 
     def with_gain(self, factor: tf.Tensor) -> "Frame":
-        """The same frame with the relay's gain α times a real ``factor``, to meet its limit."""
-        design = self.design.with_gain(factor).guaranteed(self.design.guarantee)
-        return replace(self, design=design, actual=self.actual.with_gain(factor))
+        """The same frame with the relay's output times a real ``factor``, to meet its limit."""
+        design, old = self.design.with_gain(factor), self.design.tensors()
+        changed = {name: x for name, x in design.tensors().items() if x is not old.get(name)}
+        design = design.guaranteed(self.design.guarantee)
+        return replace(self, design=design, actual=self.actual.replace(**changed))
 
     def truth(self) -> tuple[Any, tf.Tensor, tf.Tensor | None]:
         """The actual design, the uplink, and the downlink if it differs, on common axes."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
@@ -17,9 +17,10 @@ from ..designs.interference import check_is_interference
 from ..kernels.memory import naming_sizes
 from ..kernels.runtime import no_autograph
 from ..relays.base import Relay
+from ..relays.goals import seeks_energy
 from ..relays.selection import check_has_use_for_weights
 from .frame import Draws, System
-from .other_channels import InterferenceLike, OtherChannels
+from .other_channels import InterferenceLike, OtherChannels, SquareLike
 from .performance import Performance
 from .relay_checks import check_for_link, warn_of_error_floor
 from .sequence import run_frame
@@ -32,9 +33,22 @@ from .transceivers.pilots import PilotTransceiver
 from .transceivers.result import LinkResult
 from .users import Users
 
+_NO_WATTS = (
+    'A link\'s noise has unit power, so the objective "energy" takes an SNR for a power in watts: '
+    "state the PowerModel in multiples of the noise power, or use a drop-in block or a sweep."
+)
 _PATH_LOSS_FIX = (
     "Raise it by as much, or normalize the channel (normalize_channel=True on an OFDM link)."
 )
+
+
+class _Outside(NamedTuple):
+    """The arguments of a call that replace the link's."""
+
+    weights: TensorLike | None
+    interference: InterferenceLike | None
+    h_loop: SquareLike | None
+    h_users: SquareLike | None
 
 
 class Link(Block):
@@ -69,6 +83,8 @@ class Link(Block):
         checks.instance("link_adaptation", self.link_adaptation, LinkAdaptation, optional=True)
         checks.number("relay_power_db", self.relay_power_db, -200, 200)
         checks.same_precision(self.precision, self.relay.precision)
+        if seeks_energy(self.relay):
+            checks.warn(_NO_WATTS)
         if self.weights is not None:
             check_has_use_for_weights(self.relay)
         if not callable(self.interference):
@@ -118,9 +134,17 @@ class Link(Block):
         *,
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
     ) -> tuple[tf.Tensor, tf.Tensor]:
         snr = self._snr(ebno_db, None, batch_size)
-        result = self._run(batch_size, snr, training, weights, interference, with_se=False)
+        result = self._run(
+            batch_size,
+            snr,
+            training,
+            _Outside(weights, interference, h_loop, h_users),
+            with_se=False,
+        )
         return result.b, result.b_hat
 
     def simulate(
@@ -132,6 +156,8 @@ class Link(Block):
         training: bool | None = None,
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
     ) -> LinkResult:
         """Run one batch as calling the link does, and also give SE and goodput on the same draws.
 
@@ -142,13 +168,19 @@ class Link(Block):
                 loss; a scalar or [batch_size]. Give either this or ``ebno_db``. Link adaptation
                 needs this one.
             training: Keras's flag, which is passed on to the relay's stages.
-            weights, interference: Replace the link's in this call.
+            weights, interference, h_loop, h_users: Replace the link's in this call.
 
         Returns:
             A :class:`LinkResult`.
         """
         snr = self._snr(ebno_db, snr_db, batch_size)
-        return self._run(batch_size, snr, training, weights, interference, with_se=True)
+        return self._run(
+            batch_size,
+            snr,
+            training,
+            _Outside(weights, interference, h_loop, h_users),
+            with_se=True,
+        )
 
     @no_autograph
     @naming_sizes()
@@ -157,38 +189,33 @@ class Link(Block):
         batch_size: int | tf.Tensor,
         snr: tf.Tensor,
         training: bool | None,
-        weights: TensorLike | None,
-        interference: InterferenceLike | None,
+        outside: _Outside,
         with_se: bool,
         moving: bool | None = None,
     ) -> LinkResult:
         """Draw a batch of channels, and run a frame on them."""
         moves = self._source.moves() if moving is None else moving
         if not isinstance(moves, bool):  # only the running graph knows, so it needs both cases
-            run = partial(self._run, batch_size, snr, training, weights, interference, with_se)
+            run = partial(self._run, batch_size, snr, training, outside, with_se)
             return tf.cond(moves, partial(run, True), partial(run, False))
         system = self._system._replace(training=training)
         channels = self._source(batch_size, moves, ageing=system.csi.correlation < 1)
         self._source.hint_at_path_loss(snr, _PATH_LOSS_FIX)
         draws = self._users.draws(channels, snr, snr * 10 ** (self.relay_power_db / 10))
-        draws = self._with_outside(draws, weights, interference)
+        draws = self._with_outside(draws, outside)
         frame, result = run_frame(system, draws, self._transceiver.for_batch(draws.channels))
         return result._replace(se=Performance(frame).spectral_efficiency()) if with_se else result
 
-    def _with_outside(
-        self, draws: Draws, weights: TensorLike | None, interference: InterferenceLike | None
-    ) -> Draws:
-        """The draws with a call's weights and interference, or else with the link's."""
-        weights = self.weights if weights is None else weights
+    def _with_outside(self, draws: Draws, outside: _Outside) -> Draws:
+        """The draws with a call's weights and other channels, or else with the link's."""
+        weights, *others = (
+            getattr(self, n) if x is None else x for n, x in outside._asdict().items()
+        )
         if weights is not None:
             weights = spread_level("weights", weights, draws.channels.sounded, self._count_users())
-            draws = draws._replace(weights=weights)
-        interference = self.interference if interference is None else interference
-        if interference is None:
-            return draws
         pairs, grid = getattr(self, "pairs", None), self._system.grid
-        others = OtherChannels(draws.channels, self.relay.num_user_ant, pairs, grid)
-        return draws.with_interference(others.interference(interference))
+        reader = OtherChannels(draws.channels, self.relay.num_user_ant, pairs, grid)
+        return draws._replace(weights=weights).with_others(**reader.conditions(*others))
 
     @no_autograph
     def _snr(

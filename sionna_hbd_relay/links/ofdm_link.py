@@ -16,7 +16,7 @@ from ..designs.band import Band
 from ..relays.base import Relay
 from .frame import System
 from .link import Link
-from .other_channels import InterferenceLike
+from .other_channels import InterferenceLike, SquareLike
 from .relay_checks import check_is_linear
 from .time_domain.choice import read_time_domain, source_on_grid
 from .transceivers.adaptation import LinkAdaptation
@@ -63,13 +63,14 @@ class OFDMRelayLink(Link):
             and Doppler cause interference. It needs path gains and delays, or a channel model.
         user_gain_db, user_power_db: As for :class:`RelayLink`, in the order of ``pairs``. The gains
             come after ``normalize_channel``.
-        weights, interference: As for :class:`RelayLink`. The weights are in the order of ``pairs``,
-            and the interference may have Sionna's layout.
+        weights, interference, h_loop, h_users: As for :class:`RelayLink`. The weights are in the
+            order of ``pairs``, and the others may have Sionna's layout.
         csi, link_adaptation, relay_power_db, constellation, hard_out, precision: As for
             :class:`RelayLink`.
 
     Input:
-        batch_size, ebno_db, training, weights, interference: As for :class:`RelayLink`.
+        batch_size, ebno_db, training, weights, interference, h_loop, h_users: As for
+            :class:`RelayLink`.
 
     Output:
         b, b_hat: [batch_size, 2K, M_D, k], by sending user. The k information bits of each stream
@@ -96,6 +97,8 @@ class OFDMRelayLink(Link):
         user_power_db: LevelsByUser | None = None,
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
         constellation: Constellation | None = None,
         hard_out: bool = True,
         precision: str | None = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import tensorflow as tf
@@ -21,7 +21,8 @@ from ..channels.layout import (
     take_users,
 )
 from ..channels.ofdm_source import one_step_if_still
-from ..channels.source import Channels, warn_if_frozen
+from ..channels.source import Channels, moves, warn_if_frozen
+from ..designs.conditions import Conditions, read_square
 from ..designs.interference import Interference, check_is_interference
 from ..kernels.blocks import reshape_last, take
 from ..kernels.elementwise import double
@@ -29,6 +30,8 @@ from ..kernels.runtime import call_with_autograph, require
 
 # What links and blocks take as ``interference``.
 InterferenceLike = Interference | Callable[[Any], Interference]
+# And as ``h_loop`` or ``h_users``.
+SquareLike: TypeAlias = TensorLike | Callable[[Any], TensorLike]
 
 
 class OtherChannels(NamedTuple):
@@ -68,14 +71,49 @@ class OtherChannels(NamedTuple):
         by_entry = double(tf.math.real(self.estimate(err_var + zeros)))
         return tf.reduce_mean(reshape_last(by_entry, 1, [num_users, n]), [-3, -1])
 
-    def interference(self, given: InterferenceLike) -> Interference:
-        """Each end has one time step, or one for each symbol of the phase in which it is heard."""
+    def conditions(
+        self,
+        interference: InterferenceLike | None,
+        h_loop: SquareLike | None,
+        h_users: SquareLike | None,
+    ) -> dict[str, tf.Tensor]:
+        """Those that are given, as fields of :class:`Conditions`."""
+        sources = Interference() if interference is None else self._interference(interference)
+        found = Conditions(None, None).with_interference(sources)
+        if h_loop is not None:
+            loop = self._in_phase(
+                "h_loop", self._matrices("h_loop", self._drawn("h_loop", h_loop), False), 0
+            )
+            message = "h_loop changes with time, but the relay sets its gain once: give one step."
+            loop = (
+                require(tf.reduce_all(is_same(loop[:, :1], loop)), message, loop[:, :1])
+                if moves(loop)
+                else loop
+            )
+            found = found._replace(h_loop=read_square("h_loop", loop, self.channels.sounded))
+        if h_users is not None:
+            between = self._matrices("h_users", self._drawn("h_users", h_users), True)
+            between = self._in_pair_order(
+                "h_users", self._in_pair_order("h_users", between, -2), -1
+            )
+            found = found._replace(h_users=self._in_phase("h_users", between, 1))
+        return found.channels
+
+    def _drawn(self, name: str, given: Any) -> Any:
+        """What is given, or a batch of it if that is a function of the batch size."""
+        if not callable(given):
+            return given
         sounded = self.channels.sounded
-        if callable(given):
-            draw = partial(call_with_autograph, given, sounded.shape[0] or tf.shape(sounded)[0])
-            given = draw()
-            check_is_interference(given)
-            warn_if_frozen("interference", given, draw)
+        draw = partial(call_with_autograph, given, sounded.shape[0] or tf.shape(sounded)[0])
+        drawn = draw()
+        if name == "interference":
+            check_is_interference(drawn)
+        warn_if_frozen(name, drawn, draw)
+        return drawn
+
+    def _interference(self, given: InterferenceLike) -> Interference:
+        """Each end has one time step, or one for each symbol of the phase in which it is heard."""
+        given = self._drawn("interference", given)
         check_is_interference(given)
         assert isinstance(given, Interference)
         at_relay, at_users = given

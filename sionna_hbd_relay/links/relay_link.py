@@ -11,7 +11,7 @@ from ..channels.source import ChannelLike
 from ..relays.base import Relay
 from .frame import System
 from .link import Link
-from .other_channels import InterferenceLike
+from .other_channels import InterferenceLike, SquareLike
 from .transceivers.adaptation import LinkAdaptation
 from .transceivers.layout import SymbolLayout
 from .users import LevelsByUser
@@ -52,6 +52,8 @@ class RelayLink(Link):
         weights: [2K] or [batch_size, 2K], by receiving user, for the relay's search or selection.
         interference: An :class:`Interference` from outside sources, in units of the noise, or a
             function from batch_size to one. It does not follow the SNR.
+        h_loop, h_users: For a full-duplex relay, as for :meth:`Relay.design`, or functions from
+            batch_size to them, such as Sionna's ``GenerateFlatFadingChannel``.
         constellation: A Sionna ``Constellation`` of unit mean power, in place of QAM.
         hard_out: True, the default, for bits in ``b_hat``, and False for LLRs.
         precision: If given, it must be the relay's.
@@ -60,7 +62,7 @@ class RelayLink(Link):
         batch_size: The number of channel draws.
         ebno_db: Eb/N0 in dB, a scalar or [batch_size].
         training: Keras's flag, which is passed on to the relay's stages.
-        weights, interference: By keyword. They replace the link's in this call.
+        weights, interference, h_loop, h_users: By keyword. They replace the link's in this call.
 
     Output:
         b: [batch_size, 2K, M_D, k], by sending user. The k information bits of each stream.
@@ -90,6 +92,8 @@ class RelayLink(Link):
         user_power_db: LevelsByUser | None = None,
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
         constellation: Constellation | None = None,
         hard_out: bool = True,
         precision: str | None = None,

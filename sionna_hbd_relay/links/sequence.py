@@ -5,6 +5,7 @@ from typing import Any
 from ..designs.front_end import Predictable
 from ..kernels.memory import check_fits
 from ..kernels.runtime import no_autograph
+from ..relays.duplex import heard_by
 from ..relays.hardware import hardware_of
 from .calibration.earlier_frames import calibrate
 from .designing import design_frame
@@ -22,6 +23,7 @@ def run_frame(system: System, draws: Draws, transceiver: Transceiver) -> tuple[F
         made of it: bits for a link, or symbols for a drop-in block.
     """
     _check_sizes(system, draws)
+    draws = draws._replace(conditions=heard_by(system.relay, draws.conditions))
     estimate = estimate_channel(system, draws)
     frame = design_frame(system, draws, estimate)
     frame = calibrate(frame, transceiver)  # does nothing with perfect CSI and users who stand still

@@ -18,6 +18,7 @@ from ..designs.interference import add_interference
 from ..kernels.blocks import merge_rows, split_rows
 from ..kernels.elementwise import double, scale, sqrt
 from ..kernels.runtime import product_dtype
+from .loop import next_symbols, round_the_loop
 from .own_code import describe, own_steps
 
 
@@ -39,9 +40,15 @@ class Air:
     ) -> None:
         self._dtype, self._h, self._h_down, self._is_noisy = dtype, h, h_down, is_noisy
 
-    def to_relay(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
-        """An uplink slot: the users' [..., 2K, N_U, S] → the RF chains' [..., M_R, S]."""
-        return double(self.digitize(self.multiple_access(x, design), design))
+    def to_relay(self, x: tf.Tensor, design: BaseDesign, z: tf.Tensor | None = None) -> tf.Tensor:
+        """An uplink slot: the users' [..., 2K, N_U, S] → the RF chains' [..., M_R, S].
+
+        ``z`` is what the chains of a full-duplex relay send meanwhile, if that is known beforehand.
+        """
+        y = self.multiple_access(x, design)
+        if z is not None:
+            y += product(design.h_loop, self.radiate(z, design), y.dtype)
+        return double(self.digitize(y, design))
 
     def to_users(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
         """A downlink slot: the RF chains' [..., M_R, S] → the users' [..., 2K, N_U, S]."""
@@ -74,9 +81,14 @@ class Air:
             x = self._modulate(tf.matmul(f_r, z, transpose_a=True))
         return tf.cast(self._through("tx_antennas", x, design), self._dtype)
 
-    def broadcast(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+    def broadcast(
+        self, x: tf.Tensor, design: BaseDesign, sent: tf.Tensor | None = None
+    ) -> tf.Tensor:
         n = design.d.shape[-2]
         y = self._with_interference(self._downlink(x, n), design.interference_at_users)
+        if design.h_users is not None:
+            meanwhile = self.leaving_users(next_symbols(y, design, sent), design)
+            y += product(design.h_users, merge_rows(meanwhile), y.dtype)
         y = self._through("user_rx", self._with_noise(split_rows(y, n), design.no_user), design)
         return self._demodulate(tf.cast(y, self._dtype))
 
@@ -151,15 +163,21 @@ class StepAdapter(Air):
     def radiate(self, z: tf.Tensor, design: BaseDesign) -> tf.Tensor:
         return self._relay.radiate(z, design)
 
-    def broadcast(self, x: tf.Tensor, design: BaseDesign) -> tf.Tensor:
+    def broadcast(
+        self, x: tf.Tensor, design: BaseDesign, sent: tf.Tensor | None = None
+    ) -> tf.Tensor:
         self.sent_by_relay.append(x)
-        return self._relay.broadcast(x, self._h_down, design)
+        if design.h_users is None or own_steps(self._relay, ["broadcast"]):
+            return self._relay.broadcast(x, self._h_down, design)
+        return self._relay.broadcast(x, self._h_down, design, sent)
 
     def forward(self, sent: list[tf.Tensor], turns: Sequence[Design], slot: Design) -> tf.Tensor:
         """Through the relay's ``amplify``, which takes one uplink slot."""
         if len(turns) == 1:
-            heard = self.multiple_access(sent[0], slot)
-            return self.broadcast(self._relay.amplify(heard, slot), slot)
+            heard, steps = self.multiple_access(sent[0], slot), (self._relay.amplify, self.radiate)
+            if slot.h_loop is None:
+                return self.broadcast(self._relay.amplify(heard, slot), slot, sent[0])
+            return self.broadcast(round_the_loop(heard, slot, self._h, *steps), slot, sent[0])
         if replaced := own_steps(self._relay, ["amplify"]):
             raise ValueError(
                 f"{describe(self._relay, replaced)}, which takes one uplink slot, but its downlink "

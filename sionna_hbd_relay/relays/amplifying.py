@@ -19,6 +19,7 @@ from .air import Air, StepAdapter, transmit
 from .base import Relay
 from .calling import Layer, check_stage
 from .finishing import with_gain_and_filters
+from .loop import round_the_loop
 from .task import DesignTask
 
 
@@ -151,7 +152,8 @@ class AmplifyingRelay(Relay[Design]):
     def amplify(self, y_relay: TensorLike, design: Any) -> tf.Tensor:
         """Form what the relay sends, x_R = W·y_R, the paper's (3).
 
-        The signal also passes the relay's blocks of the front end, if it has any.
+        The signal also passes the relay's blocks of the front end, if it has any. In full duplex it
+        goes round the design's ``h_loop`` too.
 
         Args:
             y_relay: [..., N_R, num_symbols], complex. From :meth:`~Relay.multiple_access`.
@@ -164,6 +166,11 @@ class AmplifyingRelay(Relay[Design]):
         design, (y,) = align_with_design(design, y_relay=y_relay)
         if len(design.cores) > 1:
             raise ValueError("design has several uplink slots: run the steps for design.turns().")
+        if design.h_loop is not None and design.duplex == "full":
+            return round_the_loop(y, design, design.h, self._one_pass, self.radiate)
+        return self._one_pass(y, design)
+
+    def _one_pass(self, y: tf.Tensor, design: Design) -> tf.Tensor:
         return self.radiate(design.core @ double(self.digitize(y, design)), design)
 
     @no_autograph

@@ -22,11 +22,14 @@ from ..kernels.runtime import no_autograph
 from ..layers.quantizer import Quantizer
 from ..layers.subspace import SubspaceBeamformer
 from ..layers.user_beams import UserBeams
+from ..names import DUPLEX_MODES
+from ..power_model import PowerModel
 from ..schemes import SELECTIONS
 from .air import Air, product
 from .building import STAGE_SETTINGS, relay_class, scheme_arguments, spell_out_arguments
 from .calling import Layer, check_stage
 from .designing import design_relay, stages_of
+from .duplex import check_full_duplex
 from .hardware import hardware_of
 from .own_code import check_takes, own_steps
 from .power_control import PowerControl, check_power_control, power_search_of
@@ -71,9 +74,12 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             they are the search's weights, or all 1.
         power_control: How much of its limit ``p_user`` each user sends; all of it by default.
             "sum", "proportional" or "max-min" searches the users' powers and the relay's gain for
-            each pair, and so does a :class:`RelayOptimizer`, with its steps and weights.
+            each pair, and so does a :class:`RelayOptimizer`, with its steps and objective.
             "inversion" lets all users arrive at the relay equally strong. A layer maps H to each
             user's share, [..., 2K] between 0 and 1.
+        duplex: "half", the default, or "full" for a relay that sends while it listens, one symbol
+            late. Each downlink slot then shares its time with the uplink slot before it, and
+            :meth:`design` takes the channels ``h_loop`` and ``h_users``.
         front_end: A :class:`FrontEnd`, with blocks of imperfect hardware at the users and at the
             relay. All hardware is ideal by default.
         relay_evm, user_evm: The EVM of the relay's RF chains and of the users' antennas, as a
@@ -98,7 +104,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
     # These become attributes of the instance only if they are given.
     front_end: FrontEnd = FrontEnd()
     power_control: PowerControl | None = None
-    _was_given_power_control = False
+    duplex: str = "half"
+    _was_given_power_control = _was_given_duplex = False
 
     def __init_subclass__(cls, built_in: bool = False, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -117,6 +124,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         stream_selection: str | None = None,
         selection_weights: Sequence[float] | None = None,
         power_control: PowerControl | None = None,
+        duplex: str = "half",
         front_end: FrontEnd | None = None,
         relay_evm: float | None = None,
         user_evm: float | None = None,
@@ -151,6 +159,9 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         if power_control is not None:
             self.power_control = check_power_control(power_control)
             self._was_given_power_control = True
+        if checks.choice("duplex", duplex, DUPLEX_MODES) == "full":
+            self._was_given_duplex = True
+            self.duplex = duplex
         if adc_bits is not None and adc is not None:
             raise ValueError(f"adc_bits={adc_bits} and adc both set the converters: give one.")
         self.beamformer = beamformer or self.default_beamformer()
@@ -173,6 +184,9 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 f"{name}={value!r} is a setting of one of the relay's stages: set it there, or "
                 "pass it to TwoWayRelay.from_scheme."
             )
+        is_duplex = name == "duplex" and (self._built_in or self._was_given_duplex)
+        if is_duplex and checks.choice(name, value, DUPLEX_MODES) == "full":
+            check_full_duplex(self)
         if name == "front_end" and self._built_in:
             checks.instance(name, value, FrontEnd)
         if name == "front_end" and isinstance(value, FrontEnd):  # Keras looks for layers in lists
@@ -193,6 +207,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         num_steps: int | None = None,
         objective: str | None = None,
         weights: Sequence[float] | None = None,
+        power_model: PowerModel | None = None,
         **kwargs: Any,
     ) -> Any:
         """Build the relay of a named scheme.
@@ -204,9 +219,9 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 ``phase_bits`` holds for ``user_beams="phases"`` too.
             beta: For :class:`ANOMAXAmplifier`.
             backoff_db: Gives the relay a :class:`SoftLimiter` with this back-off.
-            num_steps, objective, weights: For :class:`RelayOptimizer`. ``weights`` holds for
-                ``stream_selection`` and ``power_control`` too. Any of the settings so far is
-                refused if no stage of the scheme uses it.
+            num_steps, objective, weights, power_model: For :class:`RelayOptimizer`. The last two
+                hold for ``power_control`` too, and ``weights`` for ``stream_selection``. Any of the
+                settings so far is refused if no stage of the scheme uses it.
             kwargs: Any argument of the relay's class, such as ``num_streams``, which replaces the
                 scheme's choice. ``beamformer`` may also be "egc", "subspace", "subarray",
                 "refined", or "full" for an RF chain on each antenna.
@@ -217,7 +232,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         """
         settings: dict[str, Any] = {"num_rf_chains": num_rf_chains, "phase_bits": phase_bits}
         settings |= {"beta": beta, "backoff_db": backoff_db, "num_steps": num_steps}
-        settings |= {"objective": objective, "weights": weights}
+        settings |= {"objective": objective, "weights": weights, "power_model": power_model}
         given = {name: value for name, value in settings.items() if value is not None}
         arguments = scheme_arguments(scheme, num_user_ant, {**given, **kwargs})
         return relay_class(scheme, cls)(num_user_ant, **arguments)
@@ -301,6 +316,11 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         return self.power_control if self._built_in or self._was_given_power_control else None
 
     @property
+    def is_full_duplex(self) -> bool:
+        """Whether it sends while it listens. A subclass's own ``duplex`` does not count."""
+        return (self._built_in or self._was_given_duplex) and self.duplex == "full"
+
+    @property
     def selection_floor(self) -> str | None:
         """Why the relay may leave whole users without power, and the fix; or None."""
         search = power_search_of(self.power_control_in_use)
@@ -343,6 +363,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         weights: TensorLike | None = None,
         scheduled: TensorLike | None = None,
         interference: Interference | None = None,
+        h_loop: TensorLike | None = None,
+        h_users: TensorLike | None = None,
         training: bool | None = None,
     ) -> AnyDesign:
         """Design the relay and the users' filters for each channel of a batch.
@@ -367,13 +389,19 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 others are silent, and the relay spends neither power nor nulls on them.
             interference: The :class:`Interference` from outside sources. The design allows for it
                 and carries it, so the metrics and the signal steps follow.
+            h_loop: In full duplex, what cancellation leaves of the channel from the relay's sending
+                antennas to its receiving ones, [..., N_R, N_R]. The design knows only its mean
+                gain, but the relay's gain meets its power on it.
+            h_users: Likewise, the channel from all users to all users, [..., 2·K·N_U, 2·K·N_U],
+                with their own loops as the diagonal blocks. The design carries both channels.
             training: Keras's flag, which is passed on to the stages.
 
         Returns:
             A :class:`Design` with the batch axes of ``h``, or its counterpart for a
             :class:`DecodeForwardRelay`.
         """
-        h, given = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var, interference)
+        others = interference, h_loop, h_users
+        h, given = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var, *others)
         stages = stages_of(self, h, given, self._pending_band(h), training, weights)
         with overrides.designing_for(None):  # a stage may use a relay of its own
             return design_relay(self, h, stages, scheduled)
@@ -391,6 +419,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         weights: TensorLike | None = None,
         scheduled: TensorLike | None = None,
         interference: Interference | None = None,
+        h_loop: TensorLike | None = None,
+        h_users: TensorLike | None = None,
         group_size: int = 1,
         smooth: bool = False,
         training: bool | None = None,
@@ -407,7 +437,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 The powers and noise levels are those on each subcarrier, not the band's total.
             scheduled: [..., num_subcarriers, K], True for the pairs that each subcarrier serves.
                 The one analog matrix is for all pairs that are served anywhere.
-            interference: As for :meth:`design`, with or without a subcarrier axis.
+            interference, h_loop, h_users: As for :meth:`design`, with or without a subcarrier axis.
             group_size: This many neighbouring subcarriers share the B_r and T of their middle
                 one. α, D and Q are always by subcarrier.
             smooth: If True, T, D and Q vary smoothly over the band, as a receiver that interpolates
@@ -424,6 +454,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 weights=weights,
                 scheduled=scheduled,
                 interference=interference,
+                h_loop=h_loop,
+                h_users=h_users,
                 training=training,
             )
             check_takes(self, "design", options)
@@ -432,7 +464,7 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             design = read_design(design.replace(band=band))
         else:
             h, given = self._read_inputs(
-                h, p_user, p_relay, no_relay, no_user, err_var, interference
+                h, p_user, p_relay, no_relay, no_user, err_var, interference, h_loop, h_users
             )
             stages = stages_of(self, h, given, band, training, weights)
             with overrides.designing_for(None):
@@ -511,7 +543,9 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
         """
         return Air(self.cdtype).radiate(z, design)
 
-    def broadcast(self, x_relay: TensorLike, h: TensorLike, design: BaseDesign) -> tf.Tensor:
+    def broadcast(
+        self, x_relay: TensorLike, h: TensorLike, design: BaseDesign, x: TensorLike | None = None
+    ) -> tf.Tensor:
         """Run a downlink slot, y_k = H_kᵀ·x_R + n_k, the paper's (4).
 
         The signals then pass the front end's ``user_rx``.
@@ -521,12 +555,15 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
             h: [..., N_R, 2·K·N_U], complex. The true channel in this slot, not transposed.
             design: From :meth:`design`. Its ``no_user`` is the power of the noise n_k, and the
                 sources of its ``interference`` send too.
+            x: In full duplex, the users' signals from :meth:`precode`, which reach them through the
+                design's ``h_users``. By default Gaussian symbols stand in for them.
 
         Returns:
             The signals ``y`` on the users' antennas, [..., 2K, N_U, num_symbols].
         """
-        design, (x, h) = align_with_design(design, x_relay=x_relay, h=h)
-        return Air(self.cdtype, h_down=h).broadcast(x, design)
+        sent = {} if x is None else {"x": x}
+        design, (x_relay, h, *others) = align_with_design(design, x_relay=x_relay, h=h, **sent)
+        return Air(self.cdtype, h_down=h).broadcast(x_relay, design, *others)
 
 
 def _check_block(role: str, block: HardwareBlock) -> None:

@@ -38,6 +38,8 @@ def scheme_arguments(scheme: str, num_user_ant: int, options: dict[str, Any]) ->
     built, used = _for_users(num_user_ant, given, settings)
     for role, part in parts.items():
         own = {name: settings[name] for name in PART_OPTIONS.get(part, ()) if name in settings}
+        if own.get("objective") != "energy":  # it may be meant for the power control
+            own.pop("power_model", None)
         sizes = [built["num_user_beams"] or num_user_ant] if role == "precoder" else []
         built[role] = public_class(part)(*sizes, **own)
         used.update(own)
@@ -67,9 +69,12 @@ def _for_users(
         built["selection_weights"] = settings["weights"]
         used.add("weights")
     control = given.get("power_control")
-    if isinstance(control, str) and control in OBJECTIVES and "weights" in settings:
-        built["power_control"] = RelayOptimizer(NUM_STEPS, control, settings["weights"])
-        used.add("weights")
+    goal = {name: settings[name] for name in ("weights", "power_model") if name in settings}
+    if isinstance(control, str) and control != "energy":
+        goal.pop("power_model", None)
+    if isinstance(control, str) and control in OBJECTIVES and goal:
+        built["power_control"] = RelayOptimizer(NUM_STEPS, control, **goal)
+        used.update(goal)
     return built, used
 
 

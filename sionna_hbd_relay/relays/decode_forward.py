@@ -15,11 +15,14 @@ from ..kernels.blocks import merge_rows, of_partner, split_rows
 from ..kernels.elementwise import double
 from ..kernels.runtime import no_autograph
 from ..layers.stage import serializable
+from ..metrics.measuring import gaussian_symbols
 from ..search.coordinates import Leg
 from ..search.decode_space import HOP_SHARPNESS, DecodeSpace, Hops
 from ..search.optimizer import RelayOptimizer, refine
 from .air import Air, StepAdapter
 from .base import Relay
+from .goals import goal_of
+from .loop import count_symbols
 from .task import DesignTask
 
 
@@ -68,7 +71,8 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
         design = hops.closed_form(self.num_streams, task.stages.served).guaranteed(task)
         if self.optimizer is None:
             return design
-        return refine(self.optimizer, design, [Leg(DecodeSpace, (HOP_SHARPNESS,))], task.weights)
+        goal = goal_of(self, self.optimizer, task.stages, task.f_r)
+        return refine(self.optimizer, design, [Leg(DecodeSpace, (HOP_SHARPNESS,))], goal)
 
     @property
     def error_floor(self) -> str | None:
@@ -129,7 +133,8 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
     ) -> tuple[tf.Tensor, tf.Tensor]:
         """Hop 0 ends at the relay. On hop 1, the symbols of a pair's first user are the pair's."""
         if index == 0:
-            heard = air.to_relay(self.precode(s, design), design)
+            x = self.precode(s, design)
+            heard = air.to_relay(x, design, _earlier_frame(x, design))
             decoded = split_rows(merge_rows(design.u) @ heard, self.num_streams)
             return of_partner(decoded, -3), of_partner(s, -3)
         common = s[..., ::2, :, :]
@@ -139,3 +144,13 @@ class DecodeForwardRelay(FormerAmplifyingRelay, Relay[DecodeForwardDesign], buil
 
 def _for_both_users(common: tf.Tensor) -> tf.Tensor:
     return tf.repeat(common, 2, common.shape.rank - 3)
+
+
+def _earlier_frame(x: tf.Tensor, design: DecodeForwardDesign) -> tf.Tensor | None:
+    """What a full-duplex relay's chains send meanwhile. Gaussian symbols stand for those bits."""
+    if design.h_loop is None:
+        return None
+    v = side_by_side(design.v)
+    return v @ gaussian_symbols(
+        v[..., 0, :] + tf.zeros_like(x[..., 0, 0, :1], v.dtype), count_symbols(x)
+    )

@@ -20,6 +20,7 @@ from ..settings import Point
 from .air import StepAdapter
 from .base import Relay
 from .designing import IMPOSED_PHASE_BITS
+from .duplex import obstacle_to_full_duplex
 from .model_stages import ModelStages
 from .own_code import RECEIVING_STEPS, own_design_steps, own_steps
 from .stages import beams_take_rounding
@@ -87,6 +88,15 @@ def _at(place: str, block: Any) -> dict[str, object]:
     return {"front_end": FrontEnd(**{place: [block]})}
 
 
+def _with_duplex(relay: Relay, duplex: str) -> dict[str, object]:
+    is_as_it_is = relay.is_full_duplex == (duplex == "full")
+    return {} if is_as_it_is else {"duplex": duplex, "_was_given_duplex": True}
+
+
+def _obstacle_to_duplex(relay: Relay, point: Point) -> str | None:
+    return obstacle_to_full_duplex(relay) if point["duplex"] == "full" else None
+
+
 def _obstacle_to_rounding(relay: Relay, point: Point) -> str | None:
     if any(phase_bits_of(relay)):
         return "it has its own phase_bits"
@@ -106,6 +116,7 @@ EQUIPMENT = {
     "backoff_db": _block("power_amplifier", SoftLimiter),
     "relay_evm": _blocks(lambda evm: evm_front_end(relay_evm=evm)),
     "user_evm": _blocks(lambda evm: evm_front_end(user_evm=evm)),
+    "duplex": Equipment(_with_duplex, _obstacle_to_duplex),
     "phase_bits": Equipment(lambda relay, bits: {IMPOSED_PHASE_BITS: bits}, _obstacle_to_rounding),
 }
 
@@ -117,7 +128,7 @@ def _keeps_rounded_phases(relay: Relay, point: Point) -> bool:
         design = equipped(relay, phase_bits=bits).design(_trial_channel(relay, point), 1.0, 1.0)
     f_r = tf.convert_to_tensor(design.f_r)
     error = tf.reduce_sum(abs2(analog.quantize(f_r, bits) - f_r)) / tf.reduce_sum(abs2(f_r))
-    return bool(has_phase_shifters(design, relay)) and bool(error < 1e-8)
+    return bool(has_phase_shifters(f_r, relay)) and bool(error < 1e-8)
 
 
 def _bypass(

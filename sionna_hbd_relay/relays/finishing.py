@@ -6,8 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from ..designs.amplifying import Design, MultiSlotDesign
-from ..designs.downlink_slot import by_user
-from ..designs.slots import participants_of
+from ..designs.slots import by_user, participants_of
 from ..kernels.elementwise import scale_matrices
 from .algorithm_one import algorithm_one
 from .task import DesignTask

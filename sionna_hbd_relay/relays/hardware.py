@@ -19,12 +19,15 @@ def hardware_of(relay: Any) -> FrontEnd:
     return front_end_of(relay).then(FrontEnd(rx_chains=adc, tx_antennas=amplifier))
 
 
-def with_hardware(relay: Any, design: AnyDesign) -> AnyDesign:
-    """The design with the relay's blocks in place of any that it has, and with its own steps."""
+def with_hardware(relay: Any, design: AnyDesign, meant: AnyDesign | None = None) -> AnyDesign:
+    """The design with the relay's blocks in place of any that it has, and with its own steps.
+
+    Its core keeps its power, or gets that of the design that is ``meant``.
+    """
     hardware = hardware_of(relay)
     if (hardware.rx_chains or hardware.tx_chains) and not relay.is_hybrid:
         design = design.on_antennas()  # it has a chain for each antenna
-    return _keeping_power(design, hardware, design.band).replace(own_steps=own_steps(relay))
+    return _keeping_power(design, hardware, design.band, meant).replace(own_steps=own_steps(relay))
 
 
 def on_grid(design: AnyDesign, band: Band) -> AnyDesign:
@@ -35,8 +38,13 @@ def on_grid(design: AnyDesign, band: Band) -> AnyDesign:
     return _keeping_power(read_design(design), design.hardware, band)
 
 
-def _keeping_power(design: AnyDesign, hardware: FrontEnd, band: Band) -> AnyDesign:
+def _keeping_power(
+    design: AnyDesign, hardware: FrontEnd, band: Band, meant: AnyDesign | None = None
+) -> AnyDesign:
     """The design on other blocks or bins, with the gain that keeps the power behind its core."""
+    if meant is not None or design.h_loop is not None:  # a loop passes all of the relay's blocks
+        powers = (design if meant is None else meant).core_powers()
+        return design.replace(hardware=hardware, band=band).with_powers(powers)
     old, new = design.hardware.before_core(), hardware.before_core()
     if old != new or (new and band != design.band):
         before = design.replace(hardware=old)

@@ -146,7 +146,8 @@ def _measured_shares(
         with _random_numbers_unused():  # so that a stored study meets the same noise
             shares, count = trial(longer), longer
     num_samples = count * tf.cast(tf.size(limits.p_relay), tf.float64)
-    return shares[0], shares[1], ROUNDING + 5 * tf.math.rsqrt(num_samples)
+    deviations = 5 if design.h_loop is None else 15  # a loop correlates the samples
+    return shares[0], shares[1], ROUNDING + deviations * tf.math.rsqrt(num_samples)
 
 
 def sent_powers(

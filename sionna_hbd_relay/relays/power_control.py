@@ -15,6 +15,7 @@ from ..kernels.user_beams import by_user
 from ..names import OBJECTIVES, POWER_CONTROLS
 from ..search.coordinates import Leg
 from ..search.decode_space import HOP_SHARPNESS
+from ..search.goal import Goal
 from ..search.optimizer import RelayOptimizer, search
 from ..search.power_spaces import DecodePowerSpace, PowerSpace
 from .calling import Layer, check_stage
@@ -30,6 +31,7 @@ _SHARPNESS = (8.0, 200.0)
 def check_power_control(control: PowerControl) -> PowerControl:
     if isinstance(control, str):
         checks.choice("power_control", control, (None, *POWER_CONTROLS))
+        power_search_of(control)  # which refuses "energy" without its power model
     elif not isinstance(control, RelayOptimizer):
         check_stage("power_control", control)
     return control
@@ -65,9 +67,7 @@ def _channel_inversion(h: tf.Tensor, stages: Stages) -> tf.Tensor:
     return weakest / (arriving + is_silent) * (1 - is_silent)
 
 
-def search_powers(
-    relay: Any, design: Any, settings: RelayOptimizer, weights: tf.Tensor | None
-) -> Any:
+def search_powers(relay: Any, design: Any, settings: RelayOptimizer, goal: Goal) -> Any:
     """A protocol's design with the users' powers and the pairs' gains that a search has found."""
     if isinstance(design, Design):
         by_stream = getattr(relay, "power_allocation_in_use", None) == "water-filling"
@@ -77,4 +77,4 @@ def search_powers(
         leg = Leg(DecodePowerSpace, (HOP_SHARPNESS,))
     if settings.objective == "max-min":
         leg = leg._replace(sharpness=_SHARPNESS)
-    return search(settings, read_design(design), [leg], weights)
+    return search(settings, read_design(design), [leg], goal)

@@ -66,6 +66,8 @@ class SavedWithStages(PrecisionLayer):
         serialize = keras.saving.serialize_keras_object
         parts = {name: serialize(getattr(self, name)) for name in self._parts_in_file()}
         settings = {name: getattr(self, name) for name in self.SAVED_SETTINGS}
+        if self.is_full_duplex:  # only then, since a subclass may lack that argument
+            settings["duplex"] = "full"
         return {**super().get_config(), **parts, **settings}
 
     def _parts_in_file(self) -> tuple[str, ...]:

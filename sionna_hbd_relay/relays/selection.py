@@ -13,8 +13,8 @@ from ..designs.reading import AnyDesign
 from ..kernels.blocks import take
 from ..kernels.elementwise import is_zero
 from ..kernels.greedy import Budget, greedy_ranks
-from ..kernels.objectives import score, without_silent
-from ..metrics.rates import rates
+from ..kernels.objectives import without_silent
+from ..search.goal import Goal
 from ..search.optimizer import RelayOptimizer
 from .calling import asks_for
 from .own_code import own_design_steps
@@ -27,23 +27,24 @@ _MOST_SUBCARRIERS = 4  # that stand for a band in the search
 
 def selection_goal(relay: Any) -> tuple[str, Sequence[float] | float]:
     """The objective and the weights of a relay's selection. They follow its search, if any."""
-    if (search := _search_of(relay)) is None:
+    if (search := search_of(relay)) is None:
         return "sum", relay.selection_weights or 1.0
-    return search.objective, relay.selection_weights or search.weights or 1.0
+    objective = "sum" if search.objective == "energy" else search.objective
+    return objective, relay.selection_weights or search.weights or 1.0
 
 
 def check_has_use_for_weights(relay: Any) -> None:
     """Refuse weights that would change nothing. A user's own design may read them."""
     control = relay.power_control_in_use
     has_own_use = own_design_steps(relay) or (callable(control) and "weights" in asks_for(control))
-    if not (relay.stream_selection or _search_of(relay) or has_own_use):
+    if not (relay.stream_selection or search_of(relay) or has_own_use):
         raise ValueError(
             "weights are for a search or a choice of streams, and this relay has neither: give it "
             'power_control="sum", an optimizer, or stream_selection="greedy".'
         )
 
 
-def _search_of(relay: Any) -> RelayOptimizer | None:
+def search_of(relay: Any) -> RelayOptimizer | None:
     """The last search in the relay's design, which has the last word on its objective."""
     search = power_search_of(relay.power_control_in_use) or getattr(relay, "optimizer", None)
     return search if isinstance(search, RelayOptimizer) and search.num_steps else None
@@ -104,21 +105,14 @@ def _served_beams(
     return tf.cast(by_user > tf.range(h.shape[-1] // weights.shape[-1]), tf.float64)
 
 
-def better_of(first: AnyDesign, second: AnyDesign, weights: tf.Tensor, objective: str) -> AnyDesign:
-    """For each draw, the design that expects more by the ``objective``."""
-
-    weights = without_silent(weights, first.p_user, objective, first.band.is_wide)
-
-    def merit(design: AnyDesign) -> tf.Tensor:
-        by_user = [rates(design, design.expected_hops()), weights]
-        if design.band.is_wide:
-            by_user = [tf.reduce_mean(x, -2, keepdims=True) for x in by_user]
-        return score(by_user[0], by_user[1], objective)
-
+def better_of(first: AnyDesign, second: AnyDesign, goal: Goal) -> AnyDesign:
+    """For each draw, the design that expects more by the ``goal``."""
+    weights = without_silent(goal.weights, first.p_user, goal.objective, first.band.is_wide)
+    merit = goal._replace(weights=weights).of_design
     keep_first, others = merit(first) >= merit(second), second.tensors()
     chosen = {
         name: tf.where(expand_to_rank(keep_first, x.shape.rank, -1), x, others[name])
         for name, x in first.tensors().items()
-        if x is not others[name]
+        if x is not others.get(name, x)
     }
     return first.replace(**chosen)

@@ -9,6 +9,7 @@ from ..arguments.batch_axes import batch_shape, insert_axes, missing_axes
 from ..arguments.inputs import as_tensor, dtype_of
 from ..designs.band import Band
 from ..designs.conditions import LEVELS, Conditions
+from ..designs.leakage import Leakage
 from ..kernels import analog, linalg, precoding
 from ..kernels.blocks import merge_rows, of_partner, reshape_last
 from ..kernels.elementwise import as_complex, double, rsqrt, scale_columns, scale_matrices, sqrt
@@ -28,16 +29,24 @@ class Stages(NamedTuple):
     num_user_ant: int
     num_streams: int
     precision: str
-    conditions: Conditions
+    conditions: Conditions  # with the leakage of full duplex as white noise
+    true: Conditions  # as they were given
     band: Band
     training: bool | None
     served: tf.Tensor | None = None  # [..., 2K, N_U], 1 for the columns of h that are not empty
     phase_bits: int | None = None  # to which a sweep rounds the phases of any analog stage
     weights: tf.Tensor | None = None  # of this call, [..., 2K]
+    leakage: Leakage | None = None
+    beams: tf.Tensor | None = None  # the users', once they are formed
 
     def behind(self, ports: Ports) -> "Stages":
         """The same for a protocol that sees these ``ports`` in place of the users' antennas."""
-        return self._replace(conditions=ports.conditions(self.conditions), served=ports.served)
+        return self.under(ports.conditions(self.conditions))._replace(served=ports.served)
+
+    def under(self, conditions: Conditions) -> "Stages":
+        """The same at other powers, and with the noise that those let leak."""
+        white = conditions if self.leakage is None else self.leakage.as_noise(conditions)
+        return self._replace(conditions=white)
 
     def user_beams(self, layer: Layer, h: tf.Tensor, is_analog: bool) -> tf.Tensor:
         """V [..., 2K, N_U, L], where L is this design's ``num_user_ant``."""

@@ -28,7 +28,8 @@ class DesignTask:
             subcarriers that share their digital stages.
         levels: The linear powers of :meth:`Relay.design` as float64. Its ``p_user``, ``no_user``
             and ``err_var`` are [..., 2K], and its ``p_relay`` and ``no_relay`` are [...].
-            ``err_var`` is None if ``h`` is taken as exact.
+            ``err_var`` is None if ``h`` is taken as exact. In full duplex the noise levels include
+            the loop and the other users, as white noise of their mean power.
         band: Its ``is_wide`` is True if the last batch axis holds subcarriers, and its ``smooth``
             if the matrices should have no jumps along that axis.
         num_user_ant: N_U. If the users form beams, it is their number L, and ``h`` is the channel

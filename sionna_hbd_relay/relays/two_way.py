@@ -29,7 +29,9 @@ from ..search.optimizer import RelayOptimizer, refine
 from .amplifying import AmplifyingRelay
 from .calling import Layer, check_stage
 from .designing import design_on_band, form_user_beams, stages_of
+from .duplex import on_true_channels
 from .finishing import with_gain_and_filters
+from .goals import goal_of
 from .hardware import front_end_of, with_hardware
 from .limits import judged
 from .model_stages import ModelStages, from_model
@@ -144,7 +146,9 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         if self.optimizer is not None:
             phase_bits = getattr(self.beamformer, "phase_bits", None) or stages.phase_bits
             legs = AmplifySpace.plan(self.is_hybrid, phase_bits)
-            design = refine(self.optimizer, design, legs, task.weights)
+            design = refine(
+                self.optimizer, design, legs, goal_of(self, self.optimizer, stages, task.f_r)
+            )
             if self.optimizer.num_steps:  # its core has no such factors
                 return design
         return design.restated(**factors)
@@ -172,6 +176,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         *,
         err_var: TensorLike | None = None,
         interference: Interference | None = None,
+        h_loop: TensorLike | None = None,
+        h_users: TensorLike | None = None,
         training: bool | None = None,
     ) -> Design:
         """Complete a design around a relay matrix W of your own.
@@ -183,7 +189,7 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
         Args:
             w: [..., N_R, N_R], complex, at any scale.
             h, p_user, p_relay, no_relay, no_user: As for :meth:`~Relay.design`.
-            err_var, interference, training: As for :meth:`~Relay.design`.
+            err_var, interference, h_loop, h_users, training: As for :meth:`~Relay.design`.
 
         Returns:
             A :class:`Design` whose ``f_r`` is the identity, so it counts as a full-RF relay.
@@ -193,7 +199,9 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             raise ValueError(f"w has shape {w.shape} and h {h.shape}: give w as [..., N_R, N_R].")
         w, h = align(w=(w, 2), h=(h, 2))
         h += tf.zeros_like(w[..., :1], h.dtype)  # a channel for each w
-        h, given = self._read_inputs(h, p_user, p_relay, no_relay, no_user, err_var, interference)
+        h, given = self._read_inputs(
+            h, p_user, p_relay, no_relay, no_user, err_var, interference, h_loop, h_users
+        )
         largest = tf.stop_gradient(tf.reduce_max(tf.abs(w), [-2, -1], keepdims=True))
         core = scale(w, 1 / one_if_zero(largest))
         stages = stages_of(self, h, given, self._pending_band(h), training)
@@ -206,7 +214,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             )
         beams = form_user_beams(self, h, stages)
         design = self._design_around(core, identity_like(h), h, beams, stages)[0]
-        return judged(self, with_hardware(self, design), h, given, is_by_construction=True)
+        design = on_true_channels(self, design, stages.true)
+        return judged(self, design, h, given, is_by_construction=True)
 
     def _design_around(
         self, core: tf.Tensor, f_r: tf.Tensor, h: tf.Tensor, beams: tf.Tensor | None, stages: Stages
@@ -281,6 +290,8 @@ class TwoWayRelay(AmplifyingRelay, built_in=True):
             return ["power_control"]
         if front_end_of(self):
             return ["front_end"]
+        if self.is_full_duplex:
+            return ["gain of a full-duplex relay"]
         if isinstance(self.beamformer, ModelStages) and reads_levels(self.beamformer.model):
             return ["model"]
         present = [name for name in (*parts, *stages) if getattr(self, name) is not None]

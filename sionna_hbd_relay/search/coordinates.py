@@ -1,5 +1,6 @@
 """What the optimizer's search spaces share: real vectors whose every point keeps the limits."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,10 +13,9 @@ import tensorflow as tf
 from ..designs.band import Band
 from ..designs.base import scaled_precoders
 from ..designs.conditions import Conditions
-from ..designs.downlink_slot import by_user
 from ..designs.reading import AnyDesign
 from ..designs.reception import Baseband, Reception, receive
-from ..designs.slots import Slots, participants_of
+from ..designs.slots import Slots, by_user, participants_of
 from ..kernels import linalg
 from ..kernels.blocks import partners, reshape_last
 from ..kernels.elementwise import abs2, double, rsqrt, scale, scale_matrices, sqrt
@@ -27,6 +27,10 @@ from ..kernels.signals import Signal
 _SLACK = 0.1
 _SEED = 0.1
 _D_UNIT = 2.0  # how far a unit step moves D
+
+# A share of an amplitude is exp(−u²), which spans many decades and has its limit at u = 0. The
+# slope vanishes there, so a search starts beside it.
+NEAR_LIMIT = 0.2
 
 
 class Coordinates(ABC, Generic[AnyDesign]):
@@ -45,6 +49,21 @@ class Coordinates(ABC, Generic[AnyDesign]):
         """The channels to the relay from the users' antennas, and then from outside sources."""
         sources = self._design.interference_at_relay
         return self._h if sources is None else tf.concat([self._h, double(sources)], -1)
+
+    def under(self, conditions: Conditions) -> "Coordinates[AnyDesign]":
+        """The same coordinates at other powers and noise levels."""
+        space = copy.copy(self)
+        space._design = self._design.replace(**conditions.levels(tf.float64))
+        space._levels = conditions.with_error_as_noise()
+        return space
+
+    def evaluate(self, point: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """The :meth:`rates`, and the radiated power if that can vary enough to matter."""
+        return self.rates(point), None
+
+    def precoders(self, point: tf.Tensor) -> tf.Tensor:
+        """The users' D at ``point``."""
+        return self._unpack(point)[0]
 
     @abstractmethod
     def rates(self, point: tf.Tensor) -> tf.Tensor:

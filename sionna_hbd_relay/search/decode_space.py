@@ -1,5 +1,6 @@
 """A decoding relay's closed form, and the coordinates in which the optimizer moves it."""
 
+import copy
 import math
 
 import numpy as np
@@ -147,6 +148,11 @@ class DecodeSpace(Coordinates[DecodeForwardDesign]):
         band, self._exponent = design.band, exponent
         self._hops = Hops(design.f_r, design.h, design.conditions, band)
         self._begin(band.middles(linalg.transpose(side_by_side(design.v)) @ self._hops.lower))
+
+    def under(self, conditions: Conditions) -> "DecodeSpace":
+        space = copy.copy(self)
+        space._hops = Hops(self._design.f_r, self._design.h, conditions, self._band)
+        return space
 
     def _begin(self, rows: tf.Tensor) -> None:
         """Set ``start`` for the relay's precoders ``rows``."""

@@ -11,14 +11,11 @@ from ..designs.amplifying import Design
 from ..designs.reception import Reception
 from ..kernels import linalg
 from ..kernels.blocks import reshape_last, split_rows
-from ..kernels.elementwise import abs2, as_complex, double, rsqrt, scale, scale_matrices, sqrt
+from ..kernels.elementwise import as_complex, double, scale, scale_matrices, sqrt
 from ..kernels.precoding import digital_core
-from .coordinates import Coordinates, at_full_power, baseband_of, whitened
+from .coordinates import NEAR_LIMIT, Coordinates, at_full_power, baseband_of, whitened
 from .decode_space import DecodeSpace
 
-# A user's amplitude is exp(−u²), which spans many decades and has its limit at u = 0. The slope
-# vanishes there, so the search starts beside it.
-_START = 0.2
 _LEAST_EIGENVALUE = 1e-10  # of the channel with unit columns, below which pairs are not told apart
 
 
@@ -34,11 +31,14 @@ class PowerSpace(Coordinates[Design]):
 
         num_users, _, m = design.d.shape[-3:]
         self._sizes = [num_users, by_stream * num_users * m, len(self._terms) * num_users // 2]
-        start = np.repeat([_START, 0.0, 0.0], self._sizes)
+        start = np.repeat([NEAR_LIMIT, 0.0, 0.0], self._sizes)
         self.start = tf.zeros_like(self._h[..., 0, 0, :1], tf.float64) + start
 
     def rates(self, point: tf.Tensor) -> tf.Tensor:
         return self._reception(*self._read(point)).rates()
+
+    def precoders(self, point: tf.Tensor) -> tf.Tensor:
+        return self._read(point)[0]
 
     def design(self, point: tf.Tensor) -> Design:
         """The design at ``point``, with the start's transmit power and with LMMSE decoders."""
@@ -56,10 +56,7 @@ class PowerSpace(Coordinates[Design]):
         design = design.replace(d=tf.cast(d, start.d.dtype)).with_power_of(start)
 
         antennas = tf.eye(d.shape[-2], dtype=tf.complex128)
-        q = self._reception(d, gains).lmmse(antennas)
-        size = tf.reduce_sum(abs2(q), -1, keepdims=True)
-        # A stream that is off keeps its row, so that Q keeps its rank.
-        q = tf.where(rsqrt(size) > 0, scale(q, rsqrt(size)), double(start.q))
+        q = self._reception(d, gains).unit_lmmse(antennas, double(start.q))
         return design.replace(q=tf.cast(q, start.q.dtype))
 
     def _terms_by_pair(self, core: tf.Tensor, senders: tf.Tensor) -> tf.Tensor:
@@ -108,8 +105,11 @@ class DecodePowerSpace(DecodeSpace):
 
     def _begin(self, rows: tf.Tensor) -> None:
         self._rows, num_users = rows, self._design.d.shape[-3]
-        start = np.repeat([_START, 0.0], [num_users, num_users // 2])
+        start = np.repeat([NEAR_LIMIT, 0.0], [num_users, num_users // 2])
         self.start = tf.zeros_like(self._h[..., 0, 0, :1], tf.float64) + start
+
+    def precoders(self, point: tf.Tensor) -> tf.Tensor:
+        return self._matrices(point)[0]
 
     def _matrices(self, point: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         d = double(self._design.d)

@@ -14,7 +14,7 @@ from ... import checks
 from ...arguments.inputs import TensorLike, as_matrices
 from ...channels.csi import ImperfectCSI
 from ...channels.source import Channels, Source
-from ...designs.conditions import times
+from ...designs.conditions import Conditions, times
 from ...designs.interference import Interference, check_is_interference
 from ...kernels import linalg
 from ...kernels.elementwise import double, rsqrt, scale_matrices
@@ -22,7 +22,7 @@ from ...kernels.memory import naming_sizes
 from ...kernels.runtime import no_autograph
 from ...relays.base import Relay
 from ..frame import Draws
-from ..other_channels import InterferenceLike, OtherChannels
+from ..other_channels import InterferenceLike, OtherChannels, SquareLike
 from ..relay_checks import check_for_block
 from ..sequence import run_frame
 from ..transceivers.symbols import SymbolTransceiver
@@ -47,6 +47,8 @@ class ApplyRelay(Block):
         csi: ImperfectCSI | None = None,
         no_relay: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
         estimate_kind: str = "lmmse",
         return_channel: bool = False,
         precision: str | None = None,
@@ -58,7 +60,7 @@ class ApplyRelay(Block):
         self.relay, self.p_user, self.p_relay = relay, p_user, p_relay
         self.pairs, self.csi, self.return_channel = pairs, csi, return_channel
         self.no_relay, self._is_first_call = no_relay, True
-        self.interference = interference
+        self.interference, self.h_loop, self.h_users = interference, h_loop, h_users
         self.estimate_kind = checks.choice("estimate_kind", estimate_kind, ("lmmse", "ls"))
         if not callable(interference):
             check_is_interference(interference)
@@ -120,6 +122,8 @@ class ApplyRelay(Block):
             p_relay=self.p_relay,
             no_relay=self.no_relay,
             interference=self.interference,
+            h_loop=self.h_loop,
+            h_users=self.h_users,
         )
         axes = self._axes_of(call, self.pairs)
         if call.design is not None and (pairs := pairs_of_held(call.design, axes)) is not None:
@@ -181,10 +185,13 @@ class ApplyRelay(Block):
             design = read_held_design(call.design, axes.system, channels.sounded)
             design = design if call.interference is None else design.replace(interference=None)
             draws = draws._replace(design=design.in_other_unit(per_noise))
-        if call.interference is not None:
-            sources = others.interference(call.interference)
-            in_unit = (times(x, tf.sqrt(per_noise)) for x in sources)
-            draws = draws.with_interference(Interference(*in_unit))
+        found = Conditions(
+            1.0, 1.0, **others.conditions(call.interference, call.h_loop, call.h_users)
+        )
+        sources = Interference(*(times(x, tf.sqrt(per_noise)) for x in found.interference))
+        draws = draws._replace(watts=1 / per_noise).with_others(
+            **found.with_interference(sources).channels
+        )
         return draws, no
 
 

@@ -11,7 +11,7 @@ from ...channels.source import ChannelLike
 from ...designs.amplifying import Design
 from ...designs.conditions import Conditions
 from ...kernels.runtime import require
-from ..other_channels import InterferenceLike
+from ..other_channels import InterferenceLike, SquareLike
 
 _SHAPE_THE_DESIGN = ("p_user", "p_relay", "weights", "h_hat", "err_var", "scheduled")
 
@@ -33,6 +33,8 @@ class Call(NamedTuple):
     design: Design | None = None
     scheduled: TensorLike | None = None
     interference: InterferenceLike | None = None
+    h_loop: SquareLike | None = None
+    h_users: SquareLike | None = None
 
     def check(self, csi: ImperfectCSI | None, estimate_kind: str) -> None:
         """Refuse arguments that exclude each other, or the block's settings."""

@@ -28,8 +28,8 @@ class ApplyFlatFadingRelay(ApplyRelay):
         p_user: Each user's power, linear and in the unit of ``no``: a scalar, [2K] or [batch, 2K].
             It is multiplied by the power that the user's part of ``x`` has.
         p_relay: The relay's power, in the same unit: a scalar or [batch].
-        pairs, csi, no_relay, interference, estimate_kind, return_channel, precision: As for
-            :class:`ApplyOFDMRelay`.
+        pairs, csi, no_relay, interference, h_loop, h_users: As for :class:`ApplyOFDMRelay`.
+        estimate_kind, return_channel, precision: As for :class:`ApplyOFDMRelay`.
 
     Input:
         x: [batch, 2K·M_D], user after user, or [batch, 2K, M_D], or [batch, 2K, M_D, num_symbols];
@@ -38,7 +38,7 @@ class ApplyFlatFadingRelay(ApplyRelay):
             ``(a, tau)`` or the ray tracer's ``Paths``, of which the response at the carrier and at
             the first time step is taken.
         no, training, no_relay, p_user, p_relay, weights, design: As for :class:`ApplyOFDMRelay`.
-        h_hat, err_var, h_down, interference: Likewise, but laid out like ``h``.
+        h_hat, err_var, h_down, interference, h_loop, h_users: Likewise, but laid out like ``h``.
         scheduled: [batch, K], True for the pairs that are served.
 
     Output:

@@ -87,6 +87,7 @@ def read_held_design(given: object, system: System, h: tf.Tensor) -> Design:
         "precoders [N_U, M_D]": (design.d.shape[-2:], (relay.num_user_ant, relay.num_streams)),
         "a number of subcarriers": (design.band.num_subcarriers, system.band.num_subcarriers),
         "the slots": (tuple(design.slots), tuple(relay.slots)),
+        "duplex": (design.duplex, "full" if relay.is_full_duplex else "half"),
         "channels of type": (design.h.dtype.name, h.dtype.name),
     }
     for what, (found, expected) in sizes.items():

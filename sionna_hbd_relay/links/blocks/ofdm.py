@@ -16,7 +16,7 @@ from ...designs.band import Band
 from ...kernels.runtime import no_autograph
 from ...relays.base import Relay
 from ..frame import System
-from ..other_channels import InterferenceLike
+from ..other_channels import InterferenceLike, SquareLike
 from ..time_domain.choice import read_time_domain
 from .axes import Axes, GridAxes, Pairs, grid_of, partners_in, user_order
 from .base import ApplyRelay
@@ -55,6 +55,8 @@ class ApplyOFDMRelay(ApplyRelay):
             default.
         interference: An :class:`Interference` from outside sources, in the unit of ``no``, or a
             function from the batch size to one.
+        h_loop, h_users: For a full-duplex relay, as for :meth:`Relay.design`. They may have
+            Sionna's layout, or be functions of the batch size.
         estimate_kind: What a call's ``h_hat`` is: "lmmse" for an estimate that is independent of
             its error, or "ls" for one that contains it, as least squares does.
         return_channel: If True, the output is ``(y, h_eff)``; by default it is ``y`` alone.
@@ -70,7 +72,7 @@ class ApplyOFDMRelay(ApplyRelay):
             single channel is repeated over the batch.
         no: The noise power at each antenna of the users: a scalar, [batch] or [batch, 2K].
         training: Keras's flag, which is passed on to the relay's stages.
-        no_relay, p_user, p_relay, interference: Replace the block's in this call.
+        no_relay, p_user, p_relay, interference, h_loop, h_users: Replace the block's in this call.
         weights: [2K] or [batch, 2K], by receiving user, for the relay's search or its selection.
         h_hat: The relay's estimate, laid out like ``h_freq``, with all subcarriers or only those in
             use. The design is made for its first time step. It excludes ``csi``.
@@ -110,6 +112,8 @@ class ApplyOFDMRelay(ApplyRelay):
         csi: ImperfectCSI | None = None,
         no_relay: TensorLike | None = None,
         interference: InterferenceLike | None = None,
+        h_loop: SquareLike | None = None,
+        h_users: SquareLike | None = None,
         estimate_kind: str = "lmmse",
         return_channel: bool = False,
         precision: str | None = None,
@@ -122,6 +126,8 @@ class ApplyOFDMRelay(ApplyRelay):
             csi=csi,
             no_relay=no_relay,
             interference=interference,
+            h_loop=h_loop,
+            h_users=h_users,
             estimate_kind=estimate_kind,
             return_channel=return_channel,
             precision=precision,

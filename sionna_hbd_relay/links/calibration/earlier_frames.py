@@ -38,28 +38,41 @@ def calibrate(frame: Frame, transceiver: Transceiver) -> Frame:
     if (has_closed_form and not channels.moves) or frame.draws.design is not None:
         return frame
 
+    share, observed = _observe(frame, transceiver, None)
+    mean_share = tf.reduce_mean(share, [0, *range(2, share.shape.rank)])
+    gain = tf.stop_gradient(expand_to_rank(rsqrt(mean_share), frame.up.shape.rank - 2, -1))
+    corrected = frame.with_gain(gain)
+    if frame.design.conditions.has_leakage:  # whose noise does not simply scale with the gain
+        observed = _observe(frame, transceiver, gain)[1]
+        calibration = Calibration(corrected.design, tf.ones_like(gain), tf.stop_gradient(observed))
+    else:
+        calibration = Calibration(frame.design, gain, tf.stop_gradient(observed))
+    return replace(corrected, calibration=calibration)
+
+
+def _observe(frame: Frame, transceiver: Transceiver, gain: tf.Tensor | None) -> list[tf.Tensor]:
+    """The earlier frames' power sent over that expected, and the ``transceiver``'s notes.
+
+    They are sent with the relay's output times the ``gain``, if there is one.
+    """
     count = _count_frames(frame, transceiver.needs_scatter)
     copies = _frames_at_once(count, frame.up, frame.system.num_chunks)
 
-    def observe_some(_: tf.Tensor | None = None) -> tuple[tf.Tensor, tf.Tensor]:
+    def observe_some(_: tf.Tensor | None = None) -> list[tf.Tensor]:
         earlier = _earlier_frames(frame, copies)
+        earlier = earlier if gain is None else earlier.with_gain(tf.concat([gain] * copies, 0))
         actual, up, _ = earlier.truth()
         sent, meant = actual.sent_power(up), earlier.design.expected_power()
         share = sent / one_if_zero(meant) + is_zero(meant)
         observed = transceiver.observe(earlier)
         observed = as_complex(share) if observed is None else observed
-        return _by_copy(share, frame.up, copies), _by_copy(observed, frame.up, copies)
+        return [_by_copy(share, frame.up, copies), _by_copy(observed, frame.up, copies)]
 
     if copies == count:
-        share, observed = observe_some()
-    else:
-        rounds, dtypes = tf.range(count // copies), (tf.float64, tf.complex128)
-        found = tf.map_fn(observe_some, rounds, parallel_iterations=1, fn_output_signature=dtypes)
-        share, observed = (tf.concat(tf.unstack(x, count // copies), 0) for x in found)
-    mean_share = tf.reduce_mean(share, [0, *range(2, share.shape.rank)])
-    gain = tf.stop_gradient(expand_to_rank(rsqrt(mean_share), frame.up.shape.rank - 2, -1))
-    calibration = Calibration(frame.design, gain, tf.stop_gradient(observed))
-    return replace(frame.with_gain(gain), calibration=calibration)
+        return observe_some()
+    rounds, dtypes = tf.range(count // copies), [tf.float64, tf.complex128]
+    found = tf.map_fn(observe_some, rounds, parallel_iterations=1, fn_output_signature=dtypes)
+    return [tf.concat(tf.unstack(x, count // copies), 0) for x in found]
 
 
 def _count_frames(frame: Frame, needs_scatter: bool) -> int:

@@ -20,6 +20,11 @@ def read_time_domain(
         return None
     if grid is None:
         raise ValueError('domain="time" needs the prefix and the bandwidth: give resource_grid.')
+    if relay.is_full_duplex:
+        raise ValueError(
+            'domain="time" has no model of the loop of a relay with duplex="full": use '
+            'domain="freq".'
+        )
     if skipped := own_steps(relay, (*SENDING_STEPS, *RECEIVING_STEPS)):
         raise ValueError(
             f'{describe(relay, skipped)}, which domain="time" does not run: give that as the '

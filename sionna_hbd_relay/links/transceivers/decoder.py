@@ -45,7 +45,7 @@ class Decoder:
             return [step + 1, *still_wrong(rows, *state)]
 
         start = still_wrong(tf.range(tf.shape(llr)[0]), *self._decoder(llr, num_iter=_STEPS[0]))
-        shapes = [], [None], [None, self._k], [start[2].shape[0], None]
+        shapes: list[list[int | None]] = [[], [None], [None, self._k], [start[2].shape[0], None]]
         _, rows, found, _ = tf.while_loop(
             lambda step, rows, *_: (step < len(_STEPS)) & (tf.size(rows) > 0),
             go_on,

@@ -38,7 +38,7 @@ def count_bits(
     frame: Frame, layout: SymbolLayout, b: tf.Tensor, detection: Detection, s_hat: tf.Tensor
 ) -> LinkResult:
     """The result for the bits ``b``, as yet without its SE. ``s_hat`` is checked for NaN."""
-    uses = len(frame.design.slots) * layout.num_channel_uses
+    uses = frame.design.num_time_slots * layout.num_channel_uses
     goodput = frame.data_share * of_partner(tf.reduce_sum(detection.good_bits, -1), -1) / uses
     return _without_nan(LinkResult(b, detection.b_hat, detection.num_bits, None, goodput), s_hat)
 
