@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .arguments.ranges import DECIBELS, ByUser, OneOf, Range, Real, Whole
-from .names import OBJECTIVES, POWER_ALLOCATIONS, POWER_CONTROLS
+from .names import DUPLEX_MODES, OBJECTIVES, POWER_ALLOCATIONS, POWER_CONTROLS
 from .schemes import BEAMFORMERS, SCHEMES, SELECTIONS, TABLE, USER_BEAMS
 
 BOUND = "bound"
@@ -38,9 +38,10 @@ class Feeds(enum.Enum):
     LEVEL = enum.auto()  # ``levels_of`` in studies/plan/grid.py
     SCALING = enum.auto()  # ``effective_snrs_db`` in studies/plan/grid.py
     USERS = enum.auto()  # links/users.py
+    LEAKAGE = enum.auto()  # channels/leakage.py
     CSI = enum.auto()  # ``csi_of`` in channels/models.py
     LINK = enum.auto()  # the modem, and the layout of its symbols
-    ENERGY = enum.auto()  # ``with_energy`` in results/columns.py
+    ENERGY = enum.auto()  # ``power_model_of`` in results/columns.py
 
 
 def _always(p: Point) -> bool:
@@ -93,6 +94,15 @@ def sends_bits(p: Point) -> bool:
 
 def _has_relay(p: Point) -> bool:
     return bool(p["scheme"] != BOUND)
+
+
+def _is_full_duplex(p: Point) -> bool:
+    return _has_relay(p) and p["duplex"] == "full"
+
+
+def seeks_energy(p: Point) -> bool:
+    """Whether a built-in scheme's powers follow from the watts that they cost."""
+    return p["power_control"] == "energy" or (p["objective"] == "energy" and bool(p["num_steps"]))
 
 
 def _has_pilots(p: Point) -> bool:
@@ -203,6 +213,36 @@ SETTINGS = {
         "streams per user (default: its antennas)",
         optional=True,
         matters=lambda p: _has_relay(p) or _has_ebno(p),
+    ),
+    "duplex": Setting(
+        Feeds.RELAY, OneOf(DUPLEX_MODES), "half", "duplex", "full lets all send while they listen"
+    ),
+    "loop_gain_db": Setting(
+        Feeds.LEAKAGE,
+        DECIBELS,
+        None,
+        "loop gain [dB]",
+        "what is left between two of a full-duplex relay's antennas",
+        optional=True,
+        applies=_is_full_duplex,
+    ),
+    "user_loop_gain_db": Setting(
+        Feeds.LEAKAGE,
+        DECIBELS,
+        None,
+        "users' loop gain [dB]",
+        "the same between two antennas of one user",
+        optional=True,
+        applies=_is_full_duplex,
+    ),
+    "direct_gain_db": Setting(
+        Feeds.LEAKAGE,
+        DECIBELS,
+        None,
+        "direct gain [dB]",
+        "between the antennas of two different users",
+        optional=True,
+        applies=_is_full_duplex,
     ),
     "user_beams": Setting(
         Feeds.RELAY,
@@ -471,6 +511,16 @@ SETTINGS = {
         only="se",
         applies=_has_relay,
     ),
+    "adc_fj_per_step": Setting(
+        Feeds.ENERGY,
+        Real(),
+        None,
+        "ADC figure of merit [fJ/step]",
+        "what the relay's converters draw, sampling at the bandwidth (none: nothing)",
+        optional=True,
+        only="se",
+        applies=_has_relay,
+    ),
 }
 
 
@@ -478,7 +528,8 @@ def _names_of(part: Feeds) -> tuple[str, ...]:
     return tuple(name for name, setting in SETTINGS.items() if setting.feeds is part)
 
 
-ENERGY = _names_of(Feeds.ENERGY)
+# What energy efficiency needs.
+ENERGY = tuple(name for name in _names_of(Feeds.ENERGY) if not SETTINGS[name].optional)
 
 # Points that differ only in these share F_r, B_r and T.
 LEVELS = _names_of(Feeds.LEVEL)
@@ -502,7 +553,7 @@ def values_for(part: Feeds, point: Point) -> Point:
 def applies_to(name: str, point: Point) -> bool:
     """Whether a point has a setting. A user's own function may read any option of a relay."""
     setting, scheme = SETTINGS[name], point["scheme"]
-    if setting.feeds is Feeds.RELAY:
+    if setting.feeds is Feeds.RELAY and name != "duplex":  # which the bound has too
         taken = name in _options_of(point) if scheme in TABLE else scheme != BOUND
         has_shifters = name == "phase_bits" and point["user_beams"] == "phases" and scheme != BOUND
         return (taken or has_shifters) and setting.applies(point)

@@ -33,6 +33,11 @@ CHANGES = {
     "num_pairs": ({"num_user_ant": 1}, 2),
     "num_user_ant": ({}, 1),
     "num_streams": ({"scheme": "aligned"}, 1),
+    "duplex": ({}, "full"),
+    **dict.fromkeys(
+        ["loop_gain_db", "user_loop_gain_db", "direct_gain_db"], ({"duplex": "full"}, 0)
+    ),
+    "adc_fj_per_step": ({**ENERGY, "adc_bits": 12}, 500),
     "user_beams": ({"num_streams": 1}, "dft"),
     "num_user_beams": ({"user_beams": "eigen", "num_streams": 1}, 2),
     "stream_selection": ({"scheme": "zf", "snr_db": -5}, "greedy"),

@@ -22,34 +22,40 @@ def result_columns(points: list[Point], has_outage: bool, has_baseline: bool) ->
     return [*columns, *(f"{statistics.USER_COLUMN}{k}" for k in users)]
 
 
-def with_energy(p: Point, result: statistics.Result) -> statistics.Result:
-    """``result``, with the energy efficiency if the point asks for it."""
+def with_energy(p: Point, result: statistics.Result, adc_bits: int | None) -> statistics.Result:
+    """``result`` with the mean rate over the mean power in bit/J, if the point asks for it."""
     if p.get("bandwidth_mhz") is None:
         return result
-    return _with_energy(p, dict(result), **values_for(Feeds.ENERGY, p))
+    # Chunks of release 0.2 do not count the users' chains, since each antenna had one.
+    result = {"user_chains": 2 * p["num_pairs"] * p["num_user_ant"], **result}
+    radiated, chains, shifters, user_chains = (result.pop(name) for name in statistics.CONSUMPTION)
+    radiated *= watts_per_unit(p) * p["num_subcarriers"]
+    drawn = power_model_of(p).drawn(radiated, chains, shifters, user_chains, adc_bits)
+    result["energy_efficiency"] = 1e6 * p["bandwidth_mhz"] * result["se"] / drawn
+    result["power_drawn_w"] = drawn
+    return result
 
 
-def _with_energy(
-    p: Point,
-    result: statistics.Result,
+def power_model_of(p: Point) -> PowerModel:
+    """The hardware's figures. A user's RF chain draws what one of the relay's does."""
+    return _power_model(**values_for(Feeds.ENERGY, p))
+
+
+def _power_model(
     *,
     p_rf_chain_mw: float,
     p_phase_shifter_mw: float,
     amplifier_efficiency: float,
     bandwidth_mhz: float,
-) -> statistics.Result:
-    """Add the mean rate over the mean power, in bit/J.
-
-    Chunks hold the radiated power in units of the noise, and after ``path_loss_db``.
-    """
-    # Chunks of release 0.2 do not count the users' chains, since each antenna had one.
-    result.setdefault("user_chains", 2 * p["num_pairs"] * p["num_user_ant"])
-    radiated, chains, shifters, user_chains = (result.pop(name) for name in statistics.CONSUMPTION)
+    adc_fj_per_step: float | None,
+) -> PowerModel:
     chain, shifter = p_rf_chain_mw / 1e3, p_phase_shifter_mw / 1e3
-    model = PowerModel(chain, shifter, amplifier_efficiency, p_user_chain=chain)
-    unit_dbm = p["noise_dbm"] + (p["path_loss_db"] or 0)
-    radiated *= 10 ** (unit_dbm / 10 - 3) * p["num_subcarriers"]
-    drawn = model.drawn(radiated, chains, shifters, user_chains)
-    result["energy_efficiency"] = 1e6 * bandwidth_mhz * result["se"] / drawn
-    result["power_drawn_w"] = drawn
-    return result
+    converters = (None, None) if adc_fj_per_step is None else (adc_fj_per_step, 1e6 * bandwidth_mhz)
+    return PowerModel(chain, shifter, amplifier_efficiency, chain, 0.0, *converters)
+
+
+def watts_per_unit(p: Point) -> float:
+    """What a sender radiates for an SNR of 1 after ``path_loss_db``; 0 without powers in dBm."""
+    if p["noise_dbm"] is None:
+        return 0.0
+    return float(10 ** ((p["noise_dbm"] + (p["path_loss_db"] or 0)) / 10 - 3))

@@ -91,6 +91,8 @@ class Wording:
         """Word a setting and its value. Dollar signs in a value never start a formula."""
         if isinstance(value, str) and value in self.labels:
             return self.labels[value]
+        if name == "duplex":
+            return f"{value} duplex"
         shown = f"{value:g}" if isinstance(value, float) else _printable(str(value))
         label = SETTINGS[name].label if name in SETTINGS else _OTHER_SETTINGS.get(name, "")
         label, unit = _split_unit(self.labels.get(name, label))

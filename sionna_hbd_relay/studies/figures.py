@@ -85,4 +85,14 @@ FIGURES: dict[str, dict[str, Any]] = {
         "num_user_ant": 1,
         "num_channels": 100,
     },
+    "fig12-full-duplex": {
+        "scheme": "aligned",
+        "duplex": ["half", "full"],
+        "loop_gain_db": range(-20, 31, 5),
+        "power_control": [None, "sum"],
+        "snr_db": 10,
+        "num_relay_ant": 32,
+        "num_pairs": 2,
+        "num_channels": 100,
+    },
 }

@@ -39,7 +39,11 @@ class RowBuilder:
                 "num_channels": None,
                 **dict.fromkeys(self._columns),
                 **self._options,
-                **with_energy(progress.point, progress.result or {}),
+                **with_energy(
+                    progress.point,
+                    progress.result or {},
+                    self._plan.own_relays.adc_bits(progress.point),
+                ),
                 **gain,
             }
             for settings, progress, gain in zip(self._settings, points, found, strict=True)

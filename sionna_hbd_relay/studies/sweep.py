@@ -19,6 +19,7 @@ from ..results.table import Row
 from ..settings import SETTINGS
 from .execute.workers.executors import Workers, check_executor
 from .plan import sizes
+from .plan.energy import check_energy
 from .plan.file_stamps import FileStamps
 from .plan.grid import check_settings_apply, expand, read_grid, warn_of_idle_settings
 from .plan.own_relays import OwnRelay, OwnRelays, with_saved_relays
@@ -126,6 +127,7 @@ class Sweep:
         shown = [relays.settings_in_row(point) for point in self._points]
         check_settings_apply(grid, shown + [p for p in combinations if relays.has_function(p)])
         sizes.check_chunks(sum(-(-count // sizes.chunk_size(p)) for p in self._points), count)
+        check_energy(self._points, relays)
         warn_of_idle_settings(grid, self._points)
         relays.warn_of_lacking(grid, self._precision)
         self._plan = SweepPlan(

@@ -9,7 +9,9 @@ import tensorflow as tf
 from sionna.phy import config
 
 from ... import checks
+from ...arguments.batch_axes import spread_matrices
 from ...channels.csi import ImperfectCSI
+from ...channels.leakage import draw_leakage
 from ...channels.models import csi_of, draw_channels, resource_grid
 from ...channels.source import Channels
 from ...designs.band import Band
@@ -31,6 +33,7 @@ from ...metrics.energy import consumption
 from ...metrics.limits import what_formulas_miss
 from ...relays.base import Relay
 from ...relays.limits import warn_of_extra_chains
+from ...results.columns import power_model_of, watts_per_unit
 from ...results.statistics import CONSUMPTION
 from ...seeding import seeded_by_chunk
 from ...settings import (
@@ -40,12 +43,12 @@ from ...settings import (
     RELAY_OPTIONS,
     Feeds,
     Point,
+    seeks_energy,
     sends_bits,
     system_of,
     values_for,
 )
 from ..plan.grid import effective_snrs_db
-from ..plan.sizes import is_random
 from .batches import in_batches
 from .packing import unpack
 from .task import Task, ValuesByDraw
@@ -69,13 +72,14 @@ def _run(task: Task) -> list[ValuesByDraw]:
             system = _Evaluator(point, task.precision, unpack(task.relay))
         channels = _channels(task)
         as_graph = task.as_graph_on_gpu if task.may_use_gpu else task.as_graph
-        if is_random(point):
-            results, run = [], system.graph if as_graph else system.at_one_level
-            for levels in snrs:
-                with seeded_by_chunk(task.signal_seeds, task.num_draws // task.num_chunks):
-                    results.append(run(channels, *map(tf.constant, levels), task.num_chunks))
+        if len(task.points) == 1 and point["scheme"] != BOUND:
+            places = range(task.first_draw, task.first_draw + task.num_draws)
+            others = {n: tf.constant(x) for n, x in draw_leakage(point, task.seed, places).items()}
+            levels = tf.constant([*snrs[0], watts_per_unit(point) or 1.0], tf.float64)
+            with seeded_by_chunk(task.signal_seeds, task.num_draws // task.num_chunks):
+                run = system.graph if as_graph else system.at_one_level
+                results = [run(channels, others, levels, task.num_chunks)]
         else:
-            config.tf_rng.reset_from_seed(task.signal_seeds[0])  # for an SE that must be measured
             run_all = system.graph_of_all if as_graph else system.at_all_levels
             results = run_all(channels, tf.constant(snrs))
     finally:
@@ -116,6 +120,8 @@ def _built_in(system: str, precision: str) -> "_Evaluator":
     p, relay = json.loads(system), None
     if p["scheme"] != BOUND:
         options = {name: p[name] for name in ("num_streams", *RELAY_OPTIONS) if p[name] is not None}
+        if seeks_energy(p):
+            options["power_model"] = power_model_of(p)
         relay = Relay.from_scheme(p["scheme"], p["num_user_ant"], **options, precision=precision)
     return _Evaluator(p, precision, relay)
 
@@ -152,29 +158,33 @@ class _Evaluator:
         self.graph_of_all = graph_by_device(self.at_all_levels)
 
     def at_one_level(
-        self, channels: Channels, snr: tf.Tensor, relay_snr: tf.Tensor, num_chunks: int = 1
+        self, channels: Channels, others: Tensors, levels: tf.Tensor, num_chunks: int
     ) -> Tensors:
-        """The values by draw at one SNR of the users and one of the relay."""
+        """The values by draw, with these ``others`` among the conditions.
+
+        ``levels`` has the users' SNR, the relay's, and the watts that the noise stands for.
+        """
+        snr, relay_snr, watts = tf.unstack(levels)
         draws = self._users.draws(channels.map(self._cast), snr, relay_snr)
+        h = draws.channels.sounded
+        others = {name: spread_matrices(name, self._cast(x), h) for name, x in others.items()}
+        draws = draws._replace(watts=watts + tf.zeros([h.shape[0]], tf.float64)).with_others(
+            **others
+        )
         system = self._system._replace(num_chunks=num_chunks)
         return self._values(*run_frame(system, draws, self._transceiver))
 
     def at_all_levels(self, channels: Channels, snrs: tf.Tensor) -> list[Tensors]:
-        """The values, or else the bound, at all SNRs [levels, 2] in one batch.
-
-        A user's own relay comes with one level.
-        """
+        """The values, or else the bound, at all SNRs [levels, 2] in one batch."""
         relay, count, p = self._relay, snrs.shape[0], self._p
-        if relay is not None and count == 1:
-            return [self.at_one_level(channels, *tf.unstack(snrs[0]))]
         channels, levels, *_ = self._users.draws(channels.map(self._cast), snrs[:, 0], snrs[:, 1])
         h = channels.sounded[None]
         if relay is None or relay.reads_levels:
             h = tf.concat([h] * count, 0)
         if relay is None:
-            is_wide = self._system.band.is_wide
+            options = {"wideband": self._system.band.is_wide, "duplex": p["duplex"]}
             bound = cut_set_bound(
-                h, p["num_user_ant"], *levels[:2], precision=self._precision, wideband=is_wide
+                h, p["num_user_ant"], *levels[:2], precision=self._precision, **options
             )
             values = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
         else:

@@ -31,6 +31,8 @@ class Task(NamedTuple):
     as_graph: bool = False  # on the cores
     may_use_gpu: bool = False  # or else it stays on the cores, even if a GPU is visible
     as_graph_on_gpu: bool = False
+    first_draw: int = 0
+    seed: int = 0  # of the other channels, which each draw has from its own number
 
     @property
     def num_draws(self) -> int:
@@ -51,7 +53,9 @@ class Task(NamedTuple):
     def part(self, start: int, stop: int) -> "Task":
         """The same task for only its draws from ``start`` to ``stop``."""
         if not isinstance(self.channels, list):
-            return self._replace(channels=self.channels[start:stop])
+            return self._replace(
+                channels=self.channels[start:stop], first_draw=self.first_draw + start
+            )
         kept, at = [], 0
         for draws in self.channels:
             shift = draws.start - at
@@ -59,7 +63,7 @@ class Task(NamedTuple):
             if first < last:
                 kept.append(draws._replace(start=first, stop=last))
             at += draws.stop - draws.start
-        return self._replace(channels=kept)
+        return self._replace(channels=kept, first_draw=self.first_draw + start)
 
 
 class Outcome(NamedTuple):

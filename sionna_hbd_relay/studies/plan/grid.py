@@ -44,7 +44,8 @@ def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = (
             f"With {physical[0]}, powers are in physical units: give both p_user_dbm and "
             "noise_dbm, and p_relay_dbm in place of relay_power_db."
         )
-    if (figures := given.keys() & ENERGY) and (len(figures) < len(ENERGY) or not physical):
+    figures = given.keys() & {*ENERGY, "adc_fj_per_step"}
+    if figures and not (figures.issuperset(ENERGY) and physical):
         raise ValueError(
             f"{min(figures)} asks for energy efficiency: give all of {', '.join(ENERGY)}, with "
             "powers as p_user_dbm and noise_dbm."

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from ... import checks
-from ...settings import RELAY_OPTIONS, SETTINGS, Grid, Point
+from ...settings import RELAY_OPTIONS, SETTINGS, Grid, Point, seeks_energy
 from .file_stamps import FileStamps
 from .grid import as_values, levels_of
 from .reach import OptionReach, warn_of_lacking
@@ -72,7 +72,7 @@ class OwnRelays:
             point = {**point, **{name: None for name in RELAY_OPTIONS if name not in EQUIPMENT}}
         streams = point["num_streams"] or point["num_user_ant"]
         relay = self._make({**point, "num_streams": streams})
-        sizes = {"num_user_ant": relay.num_user_ant, "num_streams": relay.num_streams}
+        sizes: Point = {"num_user_ant": relay.num_user_ant, "num_streams": relay.num_streams}
         for name, size in sizes.items():
             if self._given.get(name) is not None and point[name] not in (None, size):
                 raise ValueError(
@@ -80,6 +80,13 @@ class OwnRelays:
                     f"{size}: leave it out, or give a function of the settings."
                 )
         relay.count_rf_chains(point["num_relay_ant"], point["num_pairs"])
+        if self._given.get("duplex") is None:
+            sizes["duplex"] = "full" if relay.is_full_duplex else "half"
+        elif point["duplex"] == "full" and (why := EQUIPMENT["duplex"].obstacle(relay, point)):
+            raise ValueError(
+                f"duplex=full does not go with the relay {point['scheme']!r}, since {why}: give "
+                "that relay a sweep of its own."
+            )
         return {**point, **sizes}
 
     def fit(self, points: list[Point], grid: Grid) -> list[Point]:
@@ -97,7 +104,10 @@ class OwnRelays:
         from ...relays.equipping import EQUIPMENT
 
         relay = self._make(point)
-        if any(point[name] is not None for name in EQUIPMENT):
+        if (
+            any(point[name] is not None for name in EQUIPMENT.keys() - {"duplex"})
+            or point["duplex"] == "full"
+        ):
             self._build(relay, point)  # before a trial or a copy can create other weights
         reach = OptionReach.of(relay, point, grid, used)
         # A finished relay's point is the same whether or not the sweep names what it has built in.
@@ -139,6 +149,23 @@ class OwnRelays:
         if key not in self._equipped:
             self._equipped[key] = equipped(fit.relay, **fit.reach.hardware)
         return self._equipped[key]
+
+    def adc_bits(self, point: Point) -> int | None:
+        """The resolution of the converters that the point's relay really has."""
+        if (relay := self.relay_for(point)) is None:
+            return point["adc_bits"]
+        from ...metrics.energy import converter_bits
+        from ...relays.hardware import hardware_of
+
+        return converter_bits(hardware_of(relay))
+
+    def seeks_energy(self, point: Point) -> bool:
+        """Whether the point's relay chooses its powers by the watts that they cost."""
+        if (relay := self.relay_for(point)) is None:
+            return seeks_energy(point)
+        from ...relays import goals
+
+        return goals.seeks_energy(relay)
 
     def forget_copies(self) -> None:
         """Equip the relays anew from here on, since the user may have changed them."""

@@ -2,7 +2,7 @@
 
 from ...names import OBJECTIVES
 from ...schemes import TABLE
-from ...settings import BOUND, Point, has_imperfect_csi, sends_bits
+from ...settings import BOUND, Point, has_imperfect_csi, seeks_energy, sends_bits
 
 _MAX_POINTS = 100_000
 _MAX_CHUNKS = 1_000_000
@@ -103,9 +103,11 @@ def most_levels(point: Point, num_draws: int) -> int:
     """How many powers one task takes. They share the large stages, unless there is a search.
 
     A point that draws noise is slow at each power, and a user's own code may count on the batch
-    axes that the docs name, so those get one power at a time.
+    axes that the docs name, so those get one power at a time. So does a point whose design needs
+    more than its SNRs.
     """
-    if needs_whole_chunks(point):
+    is_full_duplex = point["duplex"] == "full" and point["scheme"] != BOUND
+    if needs_whole_chunks(point) or is_full_duplex or seeks_energy(point):
         return 1
     room = min(1000, int(_CHUNK_BYTES // _bytes_per_draw(point)))
     return max(1, room * (1 if _searches_the_design(point) else 10) // num_draws)
@@ -159,6 +161,8 @@ def _bytes_at_relay(p: Point) -> int:
         count += 6 * n**2 + 4 * band * n * width * (p["pilot_repetitions"] or 0)
     if p["adc_bits"] or p["backoff_db"] is not None or p["relay_evm"]:
         count += 15 * band * n**2 + n * 2 ** (p["adc_bits"] or 0) * 10
+    if p["loop_gain_db"] is not None:
+        count += band * (4 * n**2 + 20 * chains**2)
     if sends_bits(p):
         bits = p["num_bits_per_symbol"]
         count += p["num_symbols"] * (

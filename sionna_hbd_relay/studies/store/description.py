@@ -7,8 +7,11 @@ from ..plan.sweep_plan import SweepPlan
 
 def describe(plan: SweepPlan, point: Point, relay_digest: str | None) -> Point:
     """List all that tells a point from others, short of code. A built-in scheme has no digest."""
+    # Equal SNRs give equal results, unless the watts that they cost have a say.
+    in_watts = {"noise_dbm": point["noise_dbm"]} if plan.own_relays.seeks_energy(point) else {}
     return {
         **defining_settings(point),
+        **in_watts,
         "seed": plan.seed,
         "precision": plan.precision,
         "channels": (channels := plan.own_channels_for(point)) and channels.identity(),

@@ -11,7 +11,7 @@ from ...results.statistics import Result, Tally
 from ...settings import Point
 from ..execute.task import Task, ValuesByDraw
 from ..plan import sizes
-from ..plan.seeds import ChunkSeeds, SeededDraws, chunk_seeds
+from ..plan.seeds import ChunkSeeds, SeededDraws, chunk_seeds, seed_of
 from ..plan.sweep_plan import SweepPlan
 from .folder import Chunk, StudyFolder
 
@@ -139,4 +139,6 @@ def make_task(chunks: list[Chunk], group: list[PointProgress]) -> Task:
         signal_seeds=[x.signals for x in seeds],
         precision=plan.precision,
         relay=plan.own_relays.relay_for(point),
+        first_draw=chunks[0].start,
+        seed=seed_of(plan.seed, "other channels"),
     )

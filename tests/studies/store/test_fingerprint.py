@@ -37,18 +37,18 @@ def next_release(monkeypatch):
     """Call it to rename, drop and add a private attribute of TwoWayRelay, and to add a setting."""
     released = hbd.TwoWayRelay.__init__
 
-    def rewritten(self, *args, duplex="half", network=None, **kwargs):
+    def rewritten(self, *args, mode="half", network=None, **kwargs):
         released(self, *args, **kwargs)
         for name in [name for name, x in vars(self).items() if isinstance(x, hbd.PairBalancer)]:
             self._layers.remove(vars(self).pop(name))
         for name in [name for name, x in vars(self).items() if isinstance(x, hbd.NoiseWhitener)]:
             self._renamed = vars(self).pop(name)
         self._added, self._tracked = hbd.SwapAmplifier(), [self.precoder]
-        self.duplex, self._network = duplex, network
+        self.mode, self._network = mode, network
 
     *arguments, rest = inspect.signature(released).parameters.values()
-    duplex = inspect.signature(rewritten).parameters["duplex"]
-    rewritten.__signature__ = inspect.Signature([*arguments, duplex, rest])
+    mode = inspect.signature(rewritten).parameters["mode"]
+    rewritten.__signature__ = inspect.Signature([*arguments, mode, rest])
     return lambda: monkeypatch.setattr(hbd.TwoWayRelay, "__init__", rewritten)
 
 
@@ -60,7 +60,7 @@ def test_private_attributes_and_new_defaults_change_no_digest_old_or_new(next_re
     before = digests()
     next_release()
     assert digests() == before
-    half, full = (hbd.TwoWayRelay(1, duplex=x) for x in ("half", "full"))
+    half, full = (hbd.TwoWayRelay(1, mode=x) for x in ("half", "full"))
     assert fingerprint(half) != fingerprint(full)
     assert old_digest(half, {}) != old_digest(full, {})
     one, other = (hbd.TwoWayRelay(1, network=model(weight=x)) for x in (1.0, 2.0))
