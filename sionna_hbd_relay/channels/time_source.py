@@ -143,17 +143,25 @@ class TimeSource(OFDMSource):
         splines, samples = None, 2 * self._num_samples
         if 1 < taps.shape[1] < samples:
             splines = np.stack(np.split(motion.spline(taps.shape[1], samples), 2))
-        if splines is None:
-            all_subcarriers = self._frequency_response(self._mean_by_symbol(taps, None))
-        else:  # whose steps are fewer than the symbols
-            all_subcarriers = self._mean_by_symbol(self._frequency_response(taps), splines)
-        h = take(all_subcarriers, list(self._grid.effective_subcarrier_ind), -3)
+        h = self._on_subcarriers(taps, splines, self._grid.effective_subcarrier_ind)
         if self._normalize or self._normalize_band:
-            gains = user_gains(h if self._normalize else all_subcarriers, self._num_user_ant)
-            factors = per_column(rsqrt(gains), h)
+            band = (
+                h
+                if self._normalize
+                else self._on_subcarriers(taps, splines, range(self._grid.fft_size))
+            )
+            factors = per_column(rsqrt(user_gains(band, self._num_user_ant)), h)
             taps, h = scale(taps, factors), scale(h, factors)
         up, down = tf.split(taps, 2, 1) if taps.shape[1] == samples else (taps, taps)
         return Channels(*self._phases(h), taps=Taps(up, down, int(self._domain.l_min), splines))
+
+    def _on_subcarriers(
+        self, taps: tf.Tensor, splines: NDArray[np.float64] | None, used: Sequence[int]
+    ) -> tf.Tensor:
+        """What these subcarriers of each symbol meet. A spline has fewer steps than symbols."""
+        if splines is None:
+            return take(self._frequency_response(self._mean_by_symbol(taps, None)), list(used), -3)
+        return self._mean_by_symbol(take(self._frequency_response(taps), list(used), -3), splines)
 
     def _convert(self, returned: Any) -> tf.Tensor:
         """The taps, [batch, 1 or the time steps of both phases, taps, N_R, 2·K·N_U]."""
