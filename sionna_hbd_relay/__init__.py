@@ -64,6 +64,7 @@ __all__ = [
     "ZFPrecoder",
     "bit_error_rate",
     "cut_set_bound",
+    "direct_spectral_efficiency",
     "energy_efficiency",
     "load_channels",
     "load_draws",
@@ -73,6 +74,7 @@ __all__ = [
     "plot_results",
     "relay_power",
     "required_snr",
+    "ris_spectral_efficiency",
     "spectral_efficiency",
     "stream_sinr",
 ]

@@ -54,6 +54,7 @@ from .relays.two_way import TwoWayRelay
 from .results.required import required_snr
 from .results.table import load_results
 from .schemes import SCHEMES
+from .search.no_relay import direct_spectral_efficiency, ris_spectral_efficiency
 from .search.optimizer import RelayOptimizer
 from .studies.draws import load_draws
 from .studies.plotting import plot_results
