@@ -1,5 +1,6 @@
 """The design of a relay that amplifies."""
 
+import dataclasses
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
@@ -136,8 +137,8 @@ class Design(BaseDesign):
             return slot.turns[0]
         plan = participants_of(self.slots, len(slot.listeners))
         (senders,) = (x.senders for x in plan if np.array_equal(x.listeners, slot.listeners))
-        uplinks = [Uplink(tuple(np.flatnonzero(mask).tolist())) for mask in senders]
-        slots = *uplinks, Downlink(tuple(np.flatnonzero(slot.listeners).tolist()))
+        uplinks = [Uplink(_indices(mask)) for mask in senders]
+        slots = *uplinks, Downlink(_indices(slot.listeners))
         return self.with_cores([turn.core for turn in slot.turns]).replace(slots=slots)
 
     def forward(self, uplink: UplinkPath, dtype: tf.DType) -> Signal:
@@ -232,3 +233,29 @@ class MultiSlotDesign(Design):
     def turns(self) -> list[BaseDesign]:
         """Each uplink slot as an ordinary design, in which the other users are silent."""
         return [turn for x in self.downlink_slots() for turn in x.turns]
+
+    def without_idle_slots(self, senders: Mask) -> Design:
+        """Without the slots that carry nothing if only these users send, whose time is saved."""
+        used, cores = [], []
+        for plan, slot in zip(
+            participants_of(self.slots, len(senders)), self.downlink_slots(), strict=True
+        ):
+            turns = [
+                (x, turn.core)
+                for x, turn in zip(plan.senders, slot.turns, strict=True)
+                if np.any(x & senders)
+            ]
+            used += [
+                *(Uplink(_indices(x)) for x, _ in turns),
+                Downlink(_indices(plan.listeners)),
+            ] * bool(turns)
+            cores += [core for _, core in turns]
+        kind, core = (
+            (Design, cores[0]) if len(cores) == 1 else (MultiSlotDesign, self._joined(cores))
+        )
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return kind(**fields | {"core": core, "slots": tuple(used), "loop_guess": None})
+
+
+def _indices(mask: Mask) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(mask).tolist())

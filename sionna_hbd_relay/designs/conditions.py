@@ -83,6 +83,10 @@ class Conditions(NamedTuple):
         """In an uplink slot in which the other users are silent."""
         return self if senders.all() else self._replace(p_user=self.p_user * senders.astype(float))
 
+    def sent_by(self, senders: str, num_users: int) -> "Conditions":
+        """If "all" users send, or only the "even" ones."""
+        return self.while_sending(np.arange(num_users) % 2 == 0) if senders == "even" else self
+
     def noise_at_relay(self, precoders: tf.Tensor | None = None) -> tf.Tensor:
         """The noise power [...], to which a channel error adds in proportion to the power sent.
 

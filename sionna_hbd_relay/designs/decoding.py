@@ -80,7 +80,10 @@ class DecodeForwardDesign(BaseDesign):
     def decisions(self, hops: list[Reception]) -> list[Reception]:
         """The relay's errors in a user's own message reach it too, through the XOR."""
         up, down = hops
-        return [up, _of_partner(up), down]
+        is_silent = (self.p_user == 0)[..., None, None]  # then the relay knows that message
+        certain = tf.eye(up.wanted.shape[-1], dtype=tf.complex128)
+        parts = zip((1e6, 1, 1), _of_partner(up), strict=True)
+        return [up, Reception(*(tf.where(is_silent, a * certain, x) for a, x in parts)), down]
 
     def sent_power(self, h: tf.Tensor, drive: tf.Tensor | None = None) -> tf.Tensor:
         return self.expected_power() + tf.zeros_like(h[..., 0, 0], tf.float64)

@@ -7,10 +7,12 @@ noise.
 
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 
 from .. import checks
 from ..arguments.batch_axes import spread_level
+from ..designs.amplifying import MultiSlotDesign
 from ..designs.base import BY_CHECK, BY_CONSTRUCTION, BaseDesign
 from ..designs.conditions import Conditions, read_conditions
 from ..designs.front_end import PLACES
@@ -51,6 +53,8 @@ def design_frame(system: System, draws: Draws, estimate: Estimate, judge: bool =
         else:
             design = design_on_band(relay, h, assumed, band, **given, training=system.training)
         design, truth, marks = _take_new(system, design, h, assumed, judge)
+    if system.senders == "even" and isinstance(design, MultiSlotDesign):
+        design = design.without_idle_slots(np.arange(design.d.shape[-3]) % 2 == 0)
     if draws.stream_mixing is not None:
         white = read_design(design)
         design = _with_mixed_streams(white, draws.stream_mixing)

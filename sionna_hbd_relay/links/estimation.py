@@ -29,6 +29,7 @@ def estimate_channel(system: System, draws: Draws) -> Estimate:
     h, err_var = channels.sounded if draws.h_hat is None else draws.h_hat, true.err_var
     if csi != ImperfectCSI():
         h, err_var = csi.draw_estimate(h, system.relay.num_user_ant, _data_snr(true))
+    true = true.sent_by(system.senders, h.shape[-1] // system.relay.num_user_ant)
     assumed = as_known(true)._replace(err_var=err_var)
     estimate = Estimate(h, assumed, true, channels.up, channels.down)
     return _aged(estimate, system, draws) if csi.correlation < 1 else estimate

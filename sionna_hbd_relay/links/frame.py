@@ -33,6 +33,7 @@ class System(NamedTuple):
         training: Keras's flag, for the relay's stages.
         shares_stages: Whether the levels have one more axis in front, of several powers that share
             F_r, B_r and T. The channels have length 1 there.
+        senders: "all", or "even" if the odd users only listen. They still send their pilots.
         num_chunks: The number of equal parts of the batch, each of which draws its random numbers
             as it would alone.
     """
@@ -45,6 +46,7 @@ class System(NamedTuple):
     num_symbols: int | None = None
     training: bool | None = None
     shares_stages: bool = False
+    senders: str = "all"
     num_chunks: int = 1
 
 
@@ -174,7 +176,7 @@ class Frame:
         return measure_crosstalk(
             lambda s, air: receive(self.as_sent(s), air, self._undisturbed),
             self._time_air(is_noisy=False),
-            Air(tf.complex128, self.up, self.down, is_noisy=False),
+            Air(self.up.dtype, self.up, self.down, is_noisy=False),
             self.streams,
             num_rows,
             int(self.system.grid.num_ofdm_symbols),

@@ -16,6 +16,7 @@ from ..channels.source import Source
 from ..designs.interference import check_is_interference
 from ..kernels.memory import naming_sizes
 from ..kernels.runtime import no_autograph
+from ..names import SENDERS
 from ..relays.base import Relay
 from ..relays.goals import seeks_energy
 from ..relays.selection import check_has_use_for_weights
@@ -90,7 +91,9 @@ class Link(Block):
         if not callable(self.interference):
             check_is_interference(self.interference)
         self._source, self._layout, system = self._set_up_channel()
-        self._system = system._replace(csi=self.csi or ImperfectCSI())
+        self._system = system._replace(
+            csi=self.csi or ImperfectCSI(), senders=checks.choice("senders", self.senders, SENDERS)
+        )
         self._users = Users.read(self._count_users(), self.user_gain_db, self.user_power_db)
         self._modem = self._make_modem(self._layout.num_symbols)
         self._transceiver = self._make_transceiver()

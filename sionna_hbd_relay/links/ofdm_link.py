@@ -65,8 +65,8 @@ class OFDMRelayLink(Link):
             come after ``normalize_channel``.
         weights, interference, h_loop, h_users: As for :class:`RelayLink`. The weights are in the
             order of ``pairs``, and the others may have Sionna's layout.
-        csi, link_adaptation, relay_power_db, constellation, hard_out, precision: As for
-            :class:`RelayLink`.
+        csi, link_adaptation, relay_power_db, senders: As for :class:`RelayLink`.
+        constellation, hard_out, precision: As for :class:`RelayLink`.
 
     Input:
         batch_size, ebno_db, training, weights, interference, h_loop, h_users: As for
@@ -95,6 +95,7 @@ class OFDMRelayLink(Link):
         relay_power_db: float = 0.0,
         user_gain_db: LevelsByUser | None = None,
         user_power_db: LevelsByUser | None = None,
+        senders: str = "all",
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
         h_loop: SquareLike | None = None,

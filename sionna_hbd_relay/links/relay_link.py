@@ -49,6 +49,8 @@ class RelayLink(Link):
             two of a pair side by side.
         user_power_db: Each user's power in dB above the one that the SNR or Eb/N0 gives, as 2K
             numbers. The relay's power does not follow it.
+        senders: "all", or "even" for a plain relay from sources to destinations. The odd users
+            then send only pilots, and the bits of the output are those of the K even users.
         weights: [2K] or [batch_size, 2K], by receiving user, for the relay's search or selection.
         interference: An :class:`Interference` from outside sources, in units of the noise, or a
             function from batch_size to one. It does not follow the SNR.
@@ -90,6 +92,7 @@ class RelayLink(Link):
         relay_power_db: float = 0.0,
         user_gain_db: LevelsByUser | None = None,
         user_power_db: LevelsByUser | None = None,
+        senders: str = "all",
         weights: TensorLike | None = None,
         interference: InterferenceLike | None = None,
         h_loop: SquareLike | None = None,

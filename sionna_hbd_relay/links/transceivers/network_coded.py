@@ -16,6 +16,7 @@ Past the end of a short message, c is just the listener's own bits, which its de
 
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from ...kernels.blocks import of_partner
@@ -56,10 +57,14 @@ class NetworkCodedTransceiver(BitTransceiver):
     def send(self, frame: Frame) -> _BothHops:
         modem, (uplink, downlink) = self.modem, expected_streams(frame)
         mcs = self._choose_mcs(uplink, downlink)
+        sends = np.arange(mcs.shape[-2]) % 2 == 0 if frame.system.senders == "even" else None
         b = modem.each(mcs, Modem.draw, mcs)
+        b = b if sends is None else tf.where(sends[:, None, None], b, 0 * b)
         up = SentBits(b, mcs, *self._send_over_hop(frame, 0, mcs, b, uplink))
 
         llr = modem.each(mcs, Modem.decode, b, up.s_hat, up.no_eff)
+        if sends is not None:  # the relay knows that the others have no message
+            llr = tf.where(sends[:, None, None], llr, 0 * llr - CERTAIN)
         b_at_relay = tf.cast(llr > 0, b.dtype)
         xor = tf.abs(b_at_relay - of_partner(b_at_relay, -3))
         mcs = tf.maximum(mcs, of_partner(mcs, -2))

@@ -17,7 +17,8 @@ class LinkResult(NamedTuple):
 
     Attributes:
         b, b_hat: [batch, 2K, M_D, k], by sending user. The k information bits of each stream, and
-            the partner's decisions on them, or its LLRs with ``hard_out=False``.
+            the partner's decisions on them, or its LLRs with ``hard_out=False``. With
+            ``senders="even"`` these and ``num_bits`` have only the K senders.
         num_bits: [batch, 2K, M_D], how many of the k are data. With link adaptation the rest
             are zeros in both ``b`` and ``b_hat``.
         se: [batch, 2K], in bit/s/Hz, by receiving user. The SE on the same channel draws. If the
@@ -39,8 +40,12 @@ def count_bits(
 ) -> LinkResult:
     """The result for the bits ``b``, as yet without its SE. ``s_hat`` is checked for NaN."""
     uses = frame.design.num_time_slots * layout.num_channel_uses
-    goodput = frame.data_share * of_partner(tf.reduce_sum(detection.good_bits, -1), -1) / uses
-    return _without_nan(LinkResult(b, detection.b_hat, detection.num_bits, None, goodput), s_hat)
+    good_bits, by_sender = tf.reduce_sum(detection.good_bits, -1), [b, *detection[:2]]
+    if frame.system.senders == "even":
+        good_bits *= tf.constant([1, 0] * (b.shape[1] // 2), good_bits.dtype)
+        by_sender = [x[:, ::2] for x in by_sender]
+    goodput = frame.data_share * of_partner(good_bits, -1) / uses
+    return _without_nan(LinkResult._make([*by_sender, None, goodput]), s_hat)
 
 
 def _without_nan(result: LinkResult, s_hat: tf.Tensor) -> LinkResult:
