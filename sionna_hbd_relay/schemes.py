@@ -76,3 +76,18 @@ TABLE = {
     ),
 }
 SCHEMES = tuple(TABLE)
+
+# What a sweep may name beside the relays, each with the options of a relay that it takes too.
+WITHOUT_RELAY = {
+    "bound": ("duplex",),
+    "direct": ("objective", "num_steps"),
+    "ris": ("objective", "num_steps", "phase_bits"),
+}
+
+
+class OwnName(str):
+    """The name of a user's relay. Programs from before the baselines may have taken theirs."""
+
+
+def has_no_relay(scheme: str) -> bool:
+    return scheme in WITHOUT_RELAY and not isinstance(scheme, OwnName)

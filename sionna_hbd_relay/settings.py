@@ -5,8 +5,23 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .arguments.ranges import DECIBELS, ByUser, OneOf, Range, Real, Whole
-from .names import DUPLEX_MODES, OBJECTIVES, POWER_ALLOCATIONS, POWER_CONTROLS
-from .schemes import BEAMFORMERS, SCHEMES, SELECTIONS, TABLE, USER_BEAMS
+from .names import (
+    DUPLEX_MODES,
+    OBJECTIVES,
+    PATH_LOSS_MODELS,
+    POWER_ALLOCATIONS,
+    POWER_CONTROLS,
+    SENDERS,
+)
+from .schemes import (
+    BEAMFORMERS,
+    SCHEMES,
+    SELECTIONS,
+    TABLE,
+    USER_BEAMS,
+    WITHOUT_RELAY,
+    has_no_relay,
+)
 
 BOUND = "bound"
 SCENARIOS = ("umi", "uma", "rma")
@@ -38,7 +53,8 @@ class Feeds(enum.Enum):
     LEVEL = enum.auto()  # ``levels_of`` in studies/plan/grid.py
     SCALING = enum.auto()  # ``effective_snrs_db`` in studies/plan/grid.py
     USERS = enum.auto()  # links/users.py
-    LEAKAGE = enum.auto()  # channels/leakage.py
+    LEAKAGE = enum.auto()  # channels/surroundings.py
+    GEOMETRY = enum.auto()  # channels/geometry.py
     CSI = enum.auto()  # ``csi_of`` in channels/models.py
     LINK = enum.auto()  # the modem, and the layout of its symbols
     ENERGY = enum.auto()  # ``power_model_of`` in results/columns.py
@@ -89,11 +105,32 @@ def has_imperfect_csi(p: Point) -> bool:
 
 
 def sends_bits(p: Point) -> bool:
-    return p.get("ber_method") == "simulated" and p["scheme"] != BOUND
+    return p.get("ber_method") == "simulated" and _has_relay(p)
 
 
 def _has_relay(p: Point) -> bool:
-    return bool(p["scheme"] != BOUND)
+    return not has_no_relay(p["scheme"])
+
+
+def is_baseline(p: Point) -> bool:
+    """Whether the users talk without a relay: directly, or by way of a surface."""
+    return has_no_relay(p["scheme"]) and p["scheme"] != BOUND
+
+
+def uses_h(p: Point) -> bool:
+    return not (is_baseline(p) and p["scheme"] == "direct")
+
+
+def _users_hear_each_other(p: Point) -> bool:
+    return is_baseline(p) or _is_full_duplex(p)
+
+
+def _has_geometry(p: Point) -> bool:
+    return p["distance_m"] is not None
+
+
+def _places_relay(p: Point) -> bool:
+    return _has_geometry(p) and uses_h(p)
 
 
 def _is_full_duplex(p: Point) -> bool:
@@ -110,7 +147,7 @@ def _has_pilots(p: Point) -> bool:
 
 
 def _is_rayleigh(p: Point) -> bool:
-    return bool(p["channel_model"] == "rayleigh")
+    return p["channel_model"] == "rayleigh" and uses_h(p)
 
 
 def _has_band(p: Point) -> bool:
@@ -131,10 +168,10 @@ def _takes_delay_spread(p: Point) -> bool:
 SETTINGS = {
     "scheme": Setting(
         Feeds.DESIGN,
-        OneOf((*SCHEMES, BOUND)),
+        OneOf((*SCHEMES, *WITHOUT_RELAY)),
         "hpr",
         "",
-        "the relay, a saved one (FILE.keras), or the cut-set bound",
+        "the relay, a saved one (FILE.keras), the cut-set bound, no relay, or a reflecting surface",
     ),
     "ebno_db": Setting(
         Feeds.LEVEL,
@@ -180,11 +217,78 @@ SETTINGS = {
     ),
     "path_loss_db": Setting(
         Feeds.SCALING,
-        Real(0, 200, "[]"),
+        DECIBELS,
         None,
         "path loss [dB]",
         "between the relay and every user, on top of the channel's own",
         optional=True,
+        applies=uses_h,
+    ),
+    "distance_m": Setting(
+        Feeds.GEOMETRY,
+        Real(0, 1e6, "(]"),
+        None,
+        "distance [m]",
+        "from the even users to the odd ones, for a geometry with path loss",
+    ),
+    "relay_position": Setting(
+        Feeds.GEOMETRY,
+        Real(-10, 10, "[]"),
+        0.5,
+        "relay position",
+        "as a share of that distance",
+        applies=_places_relay,
+    ),
+    "relay_offset_m": Setting(
+        Feeds.GEOMETRY,
+        Real(-1e6, 1e6, "[]"),
+        0.0,
+        "relay offset [m]",
+        "to the side of the line between the users",
+        applies=_places_relay,
+    ),
+    "group_radius_m": Setting(
+        Feeds.GEOMETRY,
+        Real(0, 1e6, "[]"),
+        0.0,
+        "group radius [m]",
+        "of the disc in which each side's users are drawn",
+        applies=_has_geometry,
+    ),
+    "carrier_ghz": Setting(
+        Feeds.GEOMETRY,
+        Real(0, 1000, "(]"),
+        3.5,
+        "carrier [GHz]",
+        "for the geometry's path loss",
+        applies=_has_geometry,
+    ),
+    "shadowing_db": Setting(
+        Feeds.GEOMETRY,
+        Real(0, 30, "[]"),
+        0.0,
+        "shadowing [dB]",
+        "its standard deviation on each link of the geometry",
+        applies=_has_geometry,
+    ),
+    "path_loss_model": Setting(
+        Feeds.GEOMETRY,
+        OneOf(tuple(PATH_LOSS_MODELS)),
+        "umi-los",
+        "path loss",
+        "from a user to the relay",
+        applies=_places_relay,
+    ),
+    "direct_path_loss_model": Setting(
+        Feeds.GEOMETRY,
+        OneOf(tuple(PATH_LOSS_MODELS)),
+        "umi-nlos",
+        "direct path loss",
+        "from user to user",
+        applies=lambda p: _has_geometry(p) and _users_hear_each_other(p),
+    ),
+    "senders": Setting(
+        Feeds.DESIGN, OneOf(SENDERS), "all", "senders", "even is from source to destination only"
     ),
     "user_gain_db": Setting(
         Feeds.USERS,
@@ -193,6 +297,7 @@ SETTINGS = {
         "channel gains [dB]",
         "on each user's channel, as one value such as 0,0,-10,-10",
         optional=True,
+        applies=uses_h,
     ),
     "user_power_db": Setting(
         Feeds.USERS,
@@ -212,6 +317,7 @@ SETTINGS = {
         "$M_D$",
         "streams per user (default: its antennas)",
         optional=True,
+        applies=lambda p: not is_baseline(p),
         matters=lambda p: _has_relay(p) or _has_ebno(p),
     ),
     "duplex": Setting(
@@ -240,9 +346,9 @@ SETTINGS = {
         DECIBELS,
         None,
         "direct gain [dB]",
-        "between the antennas of two different users",
+        "between the antennas of two different users, on top of a geometry's",
         optional=True,
-        applies=_is_full_duplex,
+        applies=_users_hear_each_other,
     ),
     "user_beams": Setting(
         Feeds.RELAY,
@@ -339,10 +445,12 @@ SETTINGS = {
         OneOf(OBJECTIVES),
         "sum",
         "objective",
-        "of the search in optimized and df",
+        "of the search in optimized, df, direct and ris",
         matters=lambda p: p["num_steps"] != 0,
     ),
-    "num_steps": Setting(Feeds.RELAY, Whole(0), 200, "steps", "of the search in optimized and df"),
+    "num_steps": Setting(
+        Feeds.RELAY, Whole(0), 200, "steps", "of the search in optimized, df, direct and ris"
+    ),
     "error_variance": Setting(
         Feeds.CSI,
         Real(0, 1, "[)"),
@@ -553,10 +661,12 @@ def values_for(part: Feeds, point: Point) -> Point:
 def applies_to(name: str, point: Point) -> bool:
     """Whether a point has a setting. A user's own function may read any option of a relay."""
     setting, scheme = SETTINGS[name], point["scheme"]
-    if setting.feeds is Feeds.RELAY and name != "duplex":  # which the bound has too
-        taken = name in _options_of(point) if scheme in TABLE else scheme != BOUND
-        has_shifters = name == "phase_bits" and point["user_beams"] == "phases" and scheme != BOUND
-        return (taken or has_shifters) and setting.applies(point)
+    if setting.feeds is Feeds.RELAY and has_no_relay(scheme):
+        return name in WITHOUT_RELAY[scheme]
+    if setting.feeds is Feeds.RELAY:
+        has_shifters = name == "phase_bits" and point["user_beams"] == "phases"
+        taken = scheme not in TABLE or name in _options_of(point) or has_shifters
+        return taken and setting.applies(point)
     return setting.applies(point)
 
 

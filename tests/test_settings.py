@@ -13,6 +13,7 @@ SMALL = {"num_relay_ant": 6, "num_pairs": 1, "num_channels": 2}
 BER = {"kind": "ber", "snr_db": 0}
 PHYSICAL = {"p_user_dbm": 10, "noise_dbm": 0}
 ENERGY = {**PHYSICAL, **dict.fromkeys(settings.ENERGY, 0.5)}
+PLACED = {"p_user_dbm": 23, "noise_dbm": -94, "distance_m": 100}
 BAND = {"channel_model": "tdl-a", "num_subcarriers": 2, "subcarrier_spacing_khz": 1000}
 SEARCH = {"scheme": "optimized", "num_steps": 2}
 
@@ -33,6 +34,15 @@ CHANGES = {
     "num_pairs": ({"num_user_ant": 1}, 2),
     "num_user_ant": ({}, 1),
     "num_streams": ({"scheme": "aligned"}, 1),
+    "distance_m": (PLACED, 50),
+    "relay_position": (PLACED, 0.2),
+    "relay_offset_m": (PLACED, 30),
+    "group_radius_m": (PLACED, 30),
+    "carrier_ghz": (PLACED, 28),
+    "shadowing_db": (PLACED, 8),
+    "path_loss_model": (PLACED, "free-space"),
+    "direct_path_loss_model": ({**PLACED, "scheme": "direct", "num_steps": 0}, "umi-los"),
+    "senders": ({}, "even"),
     "duplex": ({}, "full"),
     **dict.fromkeys(
         ["loop_gain_db", "user_loop_gain_db", "direct_gain_db"], ({"duplex": "full"}, 0)

@@ -1,13 +1,14 @@
 """The results that a sweep's rows hold."""
 
 from ..power_model import PowerModel
-from ..settings import SETTINGS, Feeds, Point, values_for
+from ..schemes import TABLE, has_no_relay
+from ..settings import Feeds, Point, values_for
 from . import statistics
 
 
 def result_columns(points: list[Point], has_outage: bool, has_baseline: bool) -> list[str]:
     columns = list(statistics.SE_COLUMNS)
-    if any(p["scheme"] not in SETTINGS["scheme"].choices for p in points):
+    if any(p["scheme"] not in TABLE and not has_no_relay(p["scheme"]) for p in points):
         columns += statistics.MARKS
     if has_baseline:
         columns += ["baseline", *statistics.GAIN_COLUMNS]

@@ -3,7 +3,8 @@
 import zlib
 from typing import Any, NamedTuple
 
-from ..settings import BOUND, Value
+from ..schemes import has_no_relay
+from ..settings import BOUND, SETTINGS, Feeds, Value
 from .joining import STUDY
 from .labels import Wording
 from .plot_settings import curve_settings, setting_of
@@ -24,6 +25,8 @@ _LOOKS = {
     "one-way": ("#882255", ">"),
     "df": ("#999933", "*"),
     BOUND: ("#000000", "_"),
+    "direct": ("#444444", "x"),
+    "ris": ("#AA4499", "+"),
 }
 # Any other scheme's name picks from these, which no built-in scheme has.
 _OWN_COLOURS = ["#E6194B", "#911EB4", "#8C510A", "#F032E6", "#1B5E20", "#00B8C4", "#66C21F"]
@@ -73,13 +76,22 @@ def curves_of(rows: list[Row], x: str | None, wording: Wording) -> list[Curve]:
         is_level = _is_level(first, x)
         if x is not None and not is_level:
             group = sorted(group, key=lambda row: row[x])
-        elif x is not None and first["scheme"] != BOUND:
+        elif (
+            x is not None
+            and not has_no_relay(first["scheme"])
+            and not _is_half_among_loops(first, x)
+        ):
             reason = wording.setting_in(first, x) or (
                 wording.setting(x, "none") if x in first else ""
             )
             label = label if reason in label else f"{label}, {reason}"
         curves.append(Curve(group, label, style, is_level))
     return curves
+
+
+def _is_half_among_loops(row: Row, x: str) -> bool:
+    """Whether the label's "half duplex" already says why a row has no place on the axis."""
+    return x in SETTINGS and SETTINGS[x].feeds is Feeds.LEAKAGE and row.get("duplex") == "half"
 
 
 def _is_level(row: Row, x: str | None) -> bool:

@@ -205,6 +205,9 @@ class _Panel:
         if x not in ("ebno_db", "snr_db", "p_user_dbm"):
             return None
         rate, se = np.prod(np.array(sizes)) * (row.get("coderate") or 1), _numbers(curve, "se")
+        rate *= (2 if row.get("duplex") == "full" else 1) / (
+            2 if row.get("senders") == "even" else 1
+        )
         if not se[0] <= rate <= se[-1]:
             return None
         at = float(np.interp(rate, se, _numbers(curve, x)))

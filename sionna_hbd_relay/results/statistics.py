@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from ..names import receivers
 from .rare_draws import WorstDraws
 
 # The columns that follow the settings in results.csv. BER by stream and SE by user come last.
@@ -81,8 +82,13 @@ class Tally:
         counted_errors: The bit errors that count toward the target.
     """
 
-    def __init__(self, target_errors: int | None = None, outage_rate: float | None = None) -> None:
-        self._target_errors, self._outage_rate = target_errors, outage_rate
+    def __init__(
+        self,
+        target_errors: int | None = None,
+        outage_rate: float | None = None,
+        senders: str | None = None,
+    ) -> None:
+        self._target_errors, self._outage_rate, self._senders = target_errors, outage_rate, senders
         self._moments: dict[str, Moments] = {}
         self.counted_errors = 0.0
         self._user_rates: list[NDArray[np.float32]] = []
@@ -102,8 +108,10 @@ class Tally:
         by_draw = {name: np.asarray(x, float) for name, x in values.items()}
         self._marks |= {name: 1 for name in MARKS if np.any(by_draw.pop(name, 0))}
         if (rates := by_draw.pop("se_user", None)) is not None:
+            users = np.arange(rates.shape[1])[receivers(self._senders)]
+            by_draw.update({f"{USER_COLUMN}{k + 1}": rates[:, k] for k in users})
+            rates = rates[:, users]
             by_draw.update(se=rates.sum(1), se_min_user=rates.min(1))
-            by_draw.update({f"{USER_COLUMN}{k}": x for k, x in enumerate(rates.T, 1)})
             if self.size < _MOST_DRAWS_KEPT:
                 self._user_rates.append(rates[: _MOST_DRAWS_KEPT - self.size].astype(np.float32))
             if self._outage_rate is not None:

@@ -95,4 +95,14 @@ FIGURES: dict[str, dict[str, Any]] = {
         "num_pairs": 2,
         "num_channels": 100,
     },
+    "fig13-relay-or-surface": {
+        "scheme": ["aligned", "ris", "direct"],
+        "distance_m": 200,
+        "relay_position": [0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95],
+        "p_user_dbm": 23,
+        "noise_dbm": -94,
+        "num_relay_ant": 256,
+        "num_pairs": 2,
+        "num_channels": 100,
+    },
 }

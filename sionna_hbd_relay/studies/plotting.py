@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
+from ..names import receivers
 from ..results import plot_choices
 from ..results.joining import STUDY, Studies, Study, all_rows, read_studies
 from ..results.labels import Wording
@@ -121,4 +122,5 @@ def _distribution(row: Row, study: Study) -> Distribution:
     if study.file is None:
         raise ValueError("Rows hold only means and percentiles: give the study's folder.")
     draws = load_draws(study.file, **{name: row[name] for name in ALL_SETTINGS if name in row})
-    return Distribution(np.quantile(draws["se_user"].astype(float), _SHARES), _SHARES)
+    rates = draws["se_user"][:, receivers(row.get("senders"))]
+    return Distribution(np.quantile(rates.astype(float), _SHARES), _SHARES)

@@ -4,7 +4,7 @@ from .. import checks
 from ..results.columns import result_columns, with_energy
 from ..results.table import Row
 from ..schemes import TABLE
-from ..settings import Point
+from ..settings import Point, uses_h
 from .baseline import find_partners, gains
 from .plan.grid import effective_snrs_db
 from .plan.sweep_plan import SweepPlan
@@ -73,6 +73,11 @@ def notes_on(plan: SweepPlan) -> list[str]:
         gain_db = own_channels.for_pairs(max(p["num_pairs"] for p in points)).scan(
             plan.num_channels
         )
+        if gain_db < _GAIN_WITH_LOSS_DB and points[0]["distance_m"] is not None:
+            raise ValueError(
+                f"The channels' mean gain is {gain_db:.0f} dB, so they have a path loss of their "
+                "own, beside that of distance_m: give channels of unit gain, or no geometry."
+            )
         if abs(gain_db) > 30 and points[0]["p_user_dbm"] is None:
             notes.append(
                 f"The channels' mean gain is {gain_db:.0f} dB, and an SNR is the transmit power "
@@ -99,7 +104,7 @@ def _hint_at_path_loss(points: list[Point], gain_db: float) -> None:
     """Warn if powers in dBm meet a channel, of this mean gain, that seems to lack its path loss."""
     for p in points:
         has_loss = p["path_loss_db"] is not None or p["channel_model"].endswith("-pathloss")
-        if p["p_user_dbm"] is None or has_loss:
+        if p["p_user_dbm"] is None or has_loss or p["distance_m"] or not uses_h(p):
             continue
         gain = gain_db + max(checks.levels_by_user("user_gain_db", p["user_gain_db"] or "0"))
         snr_db = effective_snrs_db(p)[0] + gain

@@ -5,7 +5,7 @@ import pytest
 from helpers import rayleigh, relay_of
 
 import sionna_hbd_relay as hbd
-from sionna_hbd_relay.channels.leakage import draw_leakage
+from sionna_hbd_relay.channels.surroundings import draw_surroundings
 from sionna_hbd_relay.studies.plan import sizes
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 1, "num_channels": 6}
@@ -36,7 +36,7 @@ def test_the_gains_are_absolute_and_each_draw_keeps_its_channels(monkeypatch):
     lower = {name: gain - 90 for name, gain in GAINS.items()}
     (lossy,) = run(duplex="full", snr_db=100, path_loss_db=90, **lower)
     assert lossy["se"] == pytest.approx(row["se"], rel=1e-4)
-    drawn = draw_leakage(row, 0, range(2000))
+    drawn = draw_surroundings(row, 0, range(2000))
     gains = np.mean(abs(drawn["h_users"]) ** 2, 0)
     np.testing.assert_allclose(gains, np.kron([[0.01, 0.1], [0.1, 0.01]], np.ones((2, 2))), 0.1)
     np.testing.assert_array_equal(drawn["h_users"][:, 0, 2], drawn["h_users"][:, 2, 0])

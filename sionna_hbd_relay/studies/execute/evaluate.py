@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 from sionna.phy import config
+from sionna.phy.utils import expand_to_rank
 
 from ... import checks
 from ...arguments.batch_axes import spread_matrices
 from ...channels.csi import ImperfectCSI
-from ...channels.leakage import draw_leakage
 from ...channels.models import csi_of, draw_channels, resource_grid
 from ...channels.source import Channels
+from ...channels.surroundings import draw_surroundings
 from ...designs.band import Band
 from ...designs.conditions import read_conditions
 from ...kernels.devices import graph_by_device
-from ...kernels.elementwise import double
+from ...kernels.elementwise import double, scale
 from ...links.frame import Draws, Frame, System
 from ...links.performance import Performance
 from ...links.relay_checks import check_for_link
@@ -28,13 +29,14 @@ from ...links.transceivers.modem import Modem
 from ...links.transceivers.network_coded import bit_transceiver
 from ...links.transceivers.result import LinkResult
 from ...links.users import Users
-from ...metrics.bound import cut_set_bound
 from ...metrics.energy import consumption
 from ...metrics.limits import what_formulas_miss
+from ...names import receivers
 from ...relays.base import Relay
 from ...relays.limits import warn_of_extra_chains
 from ...results.columns import power_model_of, watts_per_unit
 from ...results.statistics import CONSUMPTION
+from ...schemes import has_no_relay
 from ...seeding import seeded_by_chunk
 from ...settings import (
     BOUND,
@@ -46,12 +48,14 @@ from ...settings import (
     seeks_energy,
     sends_bits,
     system_of,
+    uses_h,
     values_for,
 )
 from ..plan.grid import effective_snrs_db
 from .batches import in_batches
 from .packing import unpack
 from .task import Task, ValuesByDraw
+from .without_relay import values_without_relay
 
 Tensors = dict[str, tf.Tensor]
 
@@ -70,11 +74,11 @@ def _run(task: Task) -> list[ValuesByDraw]:
             system = _built_in(json.dumps(system_of(point)), task.precision)
         else:
             system = _Evaluator(point, task.precision, unpack(task.relay))
-        channels = _channels(task)
+        places = range(task.first_draw, task.first_draw + task.num_draws)
+        others = {n: tf.constant(x) for n, x in draw_surroundings(point, task.seed, places).items()}
+        channels = _channels(task, others.pop("amplitudes", None))
         as_graph = task.as_graph_on_gpu if task.may_use_gpu else task.as_graph
         if len(task.points) == 1 and point["scheme"] != BOUND:
-            places = range(task.first_draw, task.first_draw + task.num_draws)
-            others = {n: tf.constant(x) for n, x in draw_leakage(point, task.seed, places).items()}
             levels = tf.constant([*snrs[0], watts_per_unit(point) or 1.0], tf.float64)
             with seeded_by_chunk(task.signal_seeds, task.num_draws // task.num_chunks):
                 run = system.graph if as_graph else system.at_one_level
@@ -90,8 +94,14 @@ def _run(task: Task) -> list[ValuesByDraw]:
     return values
 
 
-def _channels(task: Task) -> Channels:
-    """Draw a task's channels from their seeds, or wrap those that the user has given."""
+def _channels(task: Task, amplitudes: tf.Tensor | None) -> Channels:
+    """Draw a task's channels, or wrap the user's own. A geometry adds ``amplitudes`` by column."""
+    if not uses_h(p := task.points[0]):  # whose batch axes are all that is needed
+        band = [1, p["num_subcarriers"]] if p["num_subcarriers"] > 1 else []
+        h = tf.zeros(
+            [task.num_draws, *band, 1, 2 * p["num_pairs"] * p["num_user_ant"]], tf.complex128
+        )
+        return Channels(h, h, h)
     point = {name: task.points[0][name] for name in (*CHANNEL, *CHANNEL_DETAILS)}
     ageing = (task.points[0]["time_correlation"] or 1) < 1
     if isinstance(task.channels, list):
@@ -104,7 +114,10 @@ def _channels(task: Task) -> Channels:
             drawn.append(draw_channels(point, len(h), task.precision, ageing, h))
     parts = ([x[used] for x in (c.sounded, *c.others)] for used, c in zip(rows, drawn, strict=True))
     h, *others = (tf.concat(column, 0) for column in zip(*parts, strict=True))
-    return Channels(h, h, h, tuple(others), drawn[0].iid)
+    channels = Channels(h, h, h, tuple(others), drawn[0].iid)
+    if amplitudes is None:
+        return channels
+    return channels.map(lambda h: scale(h, expand_to_rank(amplitudes, h.shape.rank, 1)))
 
 
 # A chunk of a 3GPP model comes from up to 20 seeds, and the next scheme needs the same channels.
@@ -118,7 +131,7 @@ def _draw(point: str, precision: str, ageing: bool, seed: int, size: int) -> Cha
 def _built_in(system: str, precision: str) -> "_Evaluator":
     """Build a built-in scheme once, so that all of its chunks and SNRs share one graph."""
     p, relay = json.loads(system), None
-    if p["scheme"] != BOUND:
+    if not has_no_relay(p["scheme"]):
         options = {name: p[name] for name in ("num_streams", *RELAY_OPTIONS) if p[name] is not None}
         if seeks_energy(p):
             options["power_model"] = power_model_of(p)
@@ -150,7 +163,9 @@ class _Evaluator:
             Band(p["num_subcarriers"], p["group_size"] or 1) if p["num_subcarriers"] > 1 else Band()
         )
         num_symbols = p.get("num_symbols") and p["num_symbols"] // p["num_subcarriers"]
-        self._system = System(relay, band, csi_of(p) or ImperfectCSI(), num_symbols=num_symbols)
+        self._system = System(
+            relay, band, csi_of(p) or ImperfectCSI(), num_symbols=num_symbols, senders=p["senders"]
+        )
         if relay is not None:
             check_for_link(relay, adapts=False, estimates=False)
         self._transceiver = self._bit_transceiver() if sends_bits(p) else Transceiver()
@@ -171,6 +186,8 @@ class _Evaluator:
         draws = draws._replace(watts=watts + tf.zeros([h.shape[0]], tf.float64)).with_others(
             **others
         )
+        if self._relay is None:
+            return values_without_relay(self._p, h, draws.conditions, self._precision)
         system = self._system._replace(num_chunks=num_chunks)
         return self._values(*run_frame(system, draws, self._transceiver))
 
@@ -182,11 +199,7 @@ class _Evaluator:
         if relay is None or relay.reads_levels:
             h = tf.concat([h] * count, 0)
         if relay is None:
-            options = {"wideband": self._system.band.is_wide, "duplex": p["duplex"]}
-            bound = cut_set_bound(
-                h, p["num_user_ant"], *levels[:2], precision=self._precision, **options
-            )
-            values = {"se": tf.reduce_mean(bound, list(range(2, bound.shape.rank)))}
+            values = values_without_relay(p, h, levels, self._precision)
         else:
             each_case = tf.stack([channels.sounded[..., :1, :1]] * count)
             levels = read_conditions(each_case, 2 * p["num_pairs"], *levels[:4])
@@ -222,7 +235,8 @@ class _Evaluator:
             for name, x in zip(CONSUMPTION, consumption(h, design, self._relay), strict=True):
                 values[name] = tf.reduce_mean(x, list(range(num_batch_axes, x.shape.rank)))
         if self._p.get("ber_method") == "predicted":
-            ber, share = performance.predicted_ber(self._p["num_bits_per_symbol"])
+            found = performance.predicted_ber(self._p["num_bits_per_symbol"])
+            ber, share = (x[..., receivers(self._p["senders"]), :] for x in found)
             axes = list(range(num_batch_axes, ber.shape.rank - 1))
             values["stream_ber"] = tf.reduce_mean(ber, axes)
             values["ber_interference"] = tf.reduce_mean(double(ber * share), [*axes, -1])

@@ -19,6 +19,7 @@ from ...settings import (
     Point,
     Value,
     applies_to,
+    is_baseline,
     sends_bits,
     settings_of,
     values_for,
@@ -49,6 +50,11 @@ def read_grid(kind: str, given: dict[str, Any], own_schemes: Collection[str] = (
         raise ValueError(
             f"{min(figures)} asks for energy efficiency: give all of {', '.join(ENERGY)}, with "
             "powers as p_user_dbm and noise_dbm."
+        )
+    if "distance_m" in given and not physical:
+        raise ValueError(
+            "distance_m gives the channels a path loss, which needs powers in dBm: give p_user_dbm "
+            "and noise_dbm, such as 23 and -94."
         )
     if not powers:
         given.update(_DEFAULT_POWER[kind])
@@ -127,6 +133,13 @@ def _check_together(p: Point) -> None:
     if p["scheme"] in TABLE:  # a user's own relay checks its size itself
         sizes = p["num_relay_ant"], p["num_pairs"], num_beams or p["num_user_ant"]
         checks.relay_size(*sizes, p["num_rf_chains"], p["stream_selection"] is not None)
+    if is_baseline(p):
+        _check_baseline(p)
+    if p["distance_m"] is not None and p["channel_model"].endswith("-pathloss"):
+        raise ValueError(
+            f"channel_model={p['channel_model']} has a path loss of its own, beside that of "
+            f"distance_m: choose {p['channel_model'].removesuffix('-pathloss')}, or no geometry."
+        )
     checks.csi(p["error_variance"], p["pilot_repetitions"], p["time_correlation"])
     for name, levels in values_for(Feeds.USERS, p).items():
         if levels is not None:
@@ -145,6 +158,19 @@ def _check_together(p: Point) -> None:
                 f"ber_method=predicted is for uncoded bits, not coderate={p['coderate']}: run the "
                 "coded points in a sweep of their own."
             )
+
+
+def _check_baseline(p: Point) -> None:
+    scheme = f"scheme={p['scheme']}"
+    if "num_symbols" in p:
+        raise ValueError(f"{scheme} has no relay that bits could pass: give it to an se sweep.")
+    if p["direct_gain_db"] is None and p["distance_m"] is None:
+        raise ValueError(
+            f"{scheme} needs the channel between the users: give direct_gain_db, or a geometry "
+            "with distance_m."
+        )
+    if p["objective"] == "energy":
+        raise ValueError(f"objective=energy is for relays: leave it out, or leave out {scheme}.")
 
 
 def levels_of(p: Point) -> Point:

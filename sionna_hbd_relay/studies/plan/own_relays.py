@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from ... import checks
-from ...settings import RELAY_OPTIONS, SETTINGS, Grid, Point, seeks_energy
+from ...schemes import TABLE, WITHOUT_RELAY, OwnName
+from ...settings import BOUND, RELAY_OPTIONS, Grid, Point, seeks_energy
 from .file_stamps import FileStamps
 from .grid import as_values, levels_of
 from .reach import OptionReach, warn_of_lacking
@@ -50,8 +51,10 @@ class OwnRelays:
         self._fits: dict[_Key, RelayFit] = {}
         self._equipped: dict[tuple[int, _Key], Relay] = {}
         for name, relay in self._relays.items():
-            if not isinstance(name, str) or name in SETTINGS["scheme"].choices:
+            if not isinstance(name, str) or name in (*TABLE, BOUND):
                 raise ValueError(f"relays has the name {name!r}: give a text that no scheme has.")
+            if name in WITHOUT_RELAY:
+                checks.warn(f"Your relay {name!r} takes the place of the baseline of that name.")
             if isinstance(relay, str | os.PathLike):
                 self._relays[name] = _load(Path(relay))
             elif _is_function(relay):
@@ -68,6 +71,8 @@ class OwnRelays:
             return point
         from ...relays.equipping import EQUIPMENT
 
+        if point["scheme"] in WITHOUT_RELAY:
+            point = {**point, "scheme": OwnName(point["scheme"])}
         if not self.has_function(point):
             point = {**point, **{name: None for name in RELAY_OPTIONS if name not in EQUIPMENT}}
         streams = point["num_streams"] or point["num_user_ant"]

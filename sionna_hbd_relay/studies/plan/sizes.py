@@ -1,8 +1,16 @@
 """How large a chunk may be, and how large a study."""
 
 from ...names import OBJECTIVES
-from ...schemes import TABLE
-from ...settings import BOUND, Point, has_imperfect_csi, seeks_energy, sends_bits
+from ...schemes import TABLE, has_no_relay
+from ...settings import (
+    BOUND,
+    Point,
+    has_imperfect_csi,
+    is_baseline,
+    seeks_energy,
+    sends_bits,
+    uses_h,
+)
 
 _MAX_POINTS = 100_000
 _MAX_CHUNKS = 1_000_000
@@ -33,7 +41,7 @@ def is_random(point: Point) -> bool:
 
 
 def has_own_relay(point: Point) -> bool:
-    return point["scheme"] not in TABLE and point["scheme"] != BOUND
+    return point["scheme"] not in TABLE and not has_no_relay(point["scheme"])
 
 
 def needs_whole_chunks(point: Point) -> bool:
@@ -45,7 +53,7 @@ def has_search(point: Point) -> bool:
     """Whether a built-in scheme finds its design step by step."""
     is_refined = point["beamformer"] == "refined"
     searches = is_refined or _searches_the_design(point)
-    return point["scheme"] == BOUND or (searches and point["scheme"] in TABLE)
+    return has_no_relay(point["scheme"]) or (searches and point["scheme"] in TABLE)
 
 
 def _searches_the_design(point: Point) -> bool:
@@ -54,7 +62,7 @@ def _searches_the_design(point: Point) -> bool:
 
 def has_slow_channels(point: Point) -> bool:
     """Whether its channels come from a model with rays."""
-    return point["channel_model"] not in ("rayleigh", "file")
+    return point["channel_model"] not in ("rayleigh", "file") and uses_h(point)
 
 
 def draws_per_seed(p: Point) -> int:
@@ -107,7 +115,7 @@ def most_levels(point: Point, num_draws: int) -> int:
     more than its SNRs.
     """
     is_full_duplex = point["duplex"] == "full" and point["scheme"] != BOUND
-    if needs_whole_chunks(point) or is_full_duplex or seeks_energy(point):
+    if needs_whole_chunks(point) or is_full_duplex or seeks_energy(point) or is_baseline(point):
         return 1
     room = min(1000, int(_CHUNK_BYTES // _bytes_per_draw(point)))
     return max(1, room * (1 if _searches_the_design(point) else 10) // num_draws)
@@ -156,6 +164,12 @@ def _bytes_at_relay(p: Point) -> int:
     """The part of a draw's memory that the relay's design and the signals take."""
     n, band = p["num_relay_ant"], p["num_subcarriers"]
     width, chains = _num_user_antennas(p), _digital_width(p)
+    if is_baseline(p):  # two slots, three starts, and the memory of L-BFGS
+        elements = n * uses_h(p)
+        correlation = 6 * n**2 * bool(p["antenna_correlation"])
+        return int(
+            16 * (band * (20 * elements * width + 100 * width**2) + 150 * elements + correlation)
+        )
     count = band * (12 * n * chains + 30 * chains**2)
     if band > 1 or p["pilot_repetitions"] or p["antenna_correlation"]:
         count += 6 * n**2 + 4 * band * n * width * (p["pilot_repetitions"] or 0)

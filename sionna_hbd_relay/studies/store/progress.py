@@ -30,7 +30,7 @@ class PointProgress:
 
     def __init__(self, plan: SweepPlan, folder: StudyFolder, point: Point, point_id: str) -> None:
         self.plan, self.folder, self.point, self.id = plan, folder, point, point_id
-        self.tally = Tally(plan.target_errors, plan.outage_rate)
+        self.tally = Tally(plan.target_errors, plan.outage_rate, point["senders"])
         self.result: Result | None = None
         self.cdf: NDArray[np.float64] | None = None
         self._own_channels = plan.own_channels_for(point)
