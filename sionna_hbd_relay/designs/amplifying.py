@@ -254,7 +254,8 @@ class MultiSlotDesign(Design):
             (Design, cores[0]) if len(cores) == 1 else (MultiSlotDesign, self._joined(cores))
         )
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return kind(**fields | {"core": core, "slots": tuple(used), "loop_guess": None})
+        fields.update(core=core, slots=tuple(used), loop_guess=None)
+        return kind(**fields)
 
 
 def _indices(mask: Mask) -> tuple[int, ...]:

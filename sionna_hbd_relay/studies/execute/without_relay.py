@@ -23,10 +23,12 @@ def values_without_relay(
         bound = cut_set_bound(h, n, levels.p_user, levels.p_relay, **options)
         return {"se": bound[..., 0] if is_wide else bound}
     options["senders"] = p["senders"]
+    h_users: tf.Tensor = given.h_users
     if p["scheme"] == "direct":  # whose channel is flat, so that one subcarrier stands for all
-        h_users = given.h_users[:, :, :1] if is_wide else given.h_users
-        se = direct_spectral_efficiency(h_users, n, given.p_user, **options)
+        se = direct_spectral_efficiency(
+            h_users[:, :, :1] if is_wide else h_users, n, given.p_user, **options
+        )
     else:  # The powers have the path loss once, and a reflected path has it twice.
         h *= 10 ** (-(p["path_loss_db"] or 0) / 40)
-        se = ris_spectral_efficiency(h, given.h_users, n, given.p_user, **options)
+        se = ris_spectral_efficiency(h, h_users, n, given.p_user, **options)
     return {"se_user": tf.reduce_mean(se, [1, 2]) if is_wide else se}
