@@ -7,7 +7,8 @@ from collections.abc import Sequence
 def add_plot_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("path", nargs="+", metavar="DIR", help="a study's folder or CSV file, or several to join")
-    add("--x", type=_column, metavar="SETTING", help="the horizontal axis, such as snr_db")
+    add("--x", type=_column, metavar="COLUMN", help="the horizontal axis, such as snr_db")
+    add("--log-x", action="store_true", help="make it logarithmic")
     add(
         "--y",
         type=_column,
@@ -31,8 +32,8 @@ def add_plot_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME=TEXT",
-        help="your words for a scheme, a study, a column or the title, such as hpr=HPR; "
-        "title= gives none",
+        help="your words for a scheme, a study, a value, a column or the title, such as hpr=HPR, "
+        "none=Ideal or 'adc_bits=4=4 bits'; title= gives none",
     )
     add("--size", type=float, nargs=2, metavar=("W", "H"), help="in inches, such as 3.5 2.6")
     add(
@@ -51,12 +52,13 @@ def plot(
     labels: Sequence[tuple[str, str]] = (),
     size: tuple[float, float] | None = None,
     out: str | None = None,
+    log_x: bool = False,
 ) -> None:
     from ..results.joining import all_rows, read_studies
     from ..results.plot_choices import has_value, values_of
     from ..studies.plotting import output_files, plot_results
 
-    studies = read_studies(path)
+    studies = read_studies(path, x)
     rows = all_rows(studies)
     if out is None and len(studies) > 1:
         out = "joined"
@@ -67,7 +69,12 @@ def plot(
         has_commas = any("," in str(value) for value in values_of(rows, name))
         is_list = not has_commas or all(has_value(rows, name, part) for part in parts)
         kept.setdefault(name, []).extend(parts if is_list else [text])
-    plot_results(path, x, y=y, where=kept, labels=dict(labels), size=size, out=out)
+    words: dict[str, str] = {}
+    for name, text in labels:
+        value, equals, rest = text.partition("=")
+        is_of_value = equals and name in rows[0] and has_value(rows, name, value)
+        words |= {f"{name}={value}": rest} if is_of_value else {name: text}
+    plot_results(path, x, y=y, where=kept, labels=words, size=size, out=out, log_x=log_x)
     files = output_files(studies, y, out)
     print(f"Wrote {' and '.join(file.name for file in files)} in {files[0].parent}")
 

@@ -1,18 +1,17 @@
 """The rows of one or several studies, gathered for one plot."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import checks
-from .table import ALL_SETTINGS, Row, load_results, parsed_row, results_file
+from .table import ALL_SETTINGS, STUDY, Row, load_results, own_columns, parsed_row, results_file
 
 Location = str | os.PathLike[str]
 Rows = Iterable[Mapping[str, Any]]
 Studies = Location | Rows | Iterable[Location | Rows]
-
-STUDY = "study"  # the column that joining adds, with the name of each row's study
 
 
 class Study(NamedTuple):
@@ -28,8 +27,8 @@ class Study(NamedTuple):
     rows: list[Row]
 
 
-def read_studies(given: Studies) -> list[Study]:
-    """Read a folder, a CSV file, a list of rows, or a list of any of these."""
+def read_studies(given: Studies, x: str | None = None) -> list[Study]:
+    """Read a folder, a CSV file, a list of rows, or a list of these, to draw against ``x``."""
     parts: list[Any] = [given] if _is_location(given) else _items(given)
     if all(isinstance(part, Mapping) for part in parts):
         parts = [parts]
@@ -37,8 +36,9 @@ def read_studies(given: Studies) -> list[Study]:
     studies = []
     for part, file, name in zip(parts, files, _names(files), strict=True):
         rows = load_results(file) if file else [parsed_row(row) for row in _items(part)]
+        rows = _with_own_numbers(rows)
         studies.append(Study(name, file, [{**row, STUDY: name} for row in rows]))
-        _check_for_repeats(studies[-1])
+        _check_for_repeats(studies[-1], [*ALL_SETTINGS, *own_columns(rows), str(x)])
     return studies
 
 
@@ -57,6 +57,14 @@ def on_one_power_axis(rows: list[Row]) -> list[Row]:
         if row.get("p_relay_dbm") is not None:
             row["relay_power_db"] = None  # it is p_relay_dbm that stays the same along the curve
     return restated
+
+
+def _with_own_numbers(rows: list[Row]) -> list[Row]:
+    """Read each column of the user's own as numbers, if it holds nothing else."""
+    for name in own_columns(rows):
+        with contextlib.suppress(ValueError):
+            rows = [row | {name: float(row[name])} if row.get(name) else row for row in rows]
+    return rows
 
 
 def _is_location(given: object) -> bool:
@@ -87,15 +95,18 @@ def _names(files: list[Path | None]) -> list[str]:
     raise ValueError(f"path names '{max(paths, key=paths.count)}' twice: give each study once.")
 
 
-def _check_for_repeats(study: Study) -> None:
+def _check_for_repeats(study: Study, variables: list[str]) -> None:
     """Refuse rows that hold a point twice, since nothing tells which curve each belongs to."""
     first_place: dict[tuple[object, ...], int] = {}
     for place, row in enumerate(study.rows, 1):
-        earlier = first_place.setdefault(tuple(row.get(name) for name in ALL_SETTINGS), place)
+        earlier = first_place.setdefault(tuple(row.get(name) for name in variables), place)
         if earlier == place:
             continue
         repeat = f"Rows {earlier} and {place} of {study.file or 'path'} have the same settings"
         if study.file is None:
-            raise ValueError(f"{repeat}: give each study as its own list, as in [rows_a, rows_b].")
+            raise ValueError(
+                f"{repeat}: give each study as its own list, as in [rows_a, rows_b], or add a "
+                "column that tells them apart."
+            )
         checks.warn(f"{repeat}, and share a curve: delete one, or give each study as its own file.")
         return

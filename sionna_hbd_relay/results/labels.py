@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from matplotlib import font_manager
 
 from ..settings import SETTINGS, Feeds, Value, has_imperfect_csi, values_for
+from .plot_settings import does_not_apply
 from .statistics import PERCENTILES, STREAM_COLUMN
-from .table import Row, is_approximate, is_predicted, is_uncoded
+from .table import STUDY, Row, comparable, is_approximate, is_predicted, is_uncoded
 
 _ALWAYS_IN_TITLE = ("num_relay_ant", "num_pairs", "num_user_ant", "num_bits_per_symbol")
 _IMPLIED = (("relay_power_db", 0), ("channel_model", "file"))  # these go without saying
@@ -19,7 +20,13 @@ _SETTING_AXES = {
     "num_streams": "Streams per user, $M_D$",
     "num_rf_chains": "RF chains, $M_R$",
 }
-_OTHER_SETTINGS = {"seed": "seed", "baseline": "baseline", "outage_rate": "outage rate [bit/s/Hz]"}
+_OTHER_SETTINGS = {
+    "outage_rate": "outage rate [bit/s/Hz]",
+    "channels": "",
+    "precision": "",
+    STUDY: "",
+}
+_IDEAL = {"phase_bits": "ideal phases", "adc_bits": "ideal ADCs", "backoff_db": "linear amplifiers"}
 _RATE = " [bit/s/Hz]"
 _RESULT_AXES = {
     "se": f"Sum SE{_RATE}",
@@ -57,9 +64,20 @@ _SWITCHED_OFF: dict[tuple[str, Value], str] = {
 
 @dataclass(frozen=True)
 class Wording:
-    """A plot's words. ``labels`` has the user's own, for text values, columns and "title"."""
+    """A plot's words.
+
+    Attributes:
+        labels: The user's own, for text values, for "name=value", for columns and for "title".
+        bare: The settings whose values stand without "name =", as those with a label do.
+    """
 
     labels: dict[str, str] = field(default_factory=dict)
+    bare: frozenset[str] = frozenset()
+
+    def among(self, rows: list[Row], names: list[str]) -> "Wording":
+        """The words for a legend of these rows, in which all values of a setting read alike."""
+        held = ((name, row.get(name)) for row in rows for name in names if _has(row, name))
+        return Wording(self.labels, frozenset(n for n, x in held if self._own(n, x) is not None))
 
     def curve(self, rows: list[Row], names: list[str], partly_set: list[str]) -> str:
         """Label a curve with the settings of these ``names``, which tell it from the others.
@@ -80,25 +98,45 @@ class Wording:
     def setting_in(self, row: Row, name: str) -> str:
         """A row's setting, or nothing if it has none."""
         value = row.get(name)
-        if (name, value) in _SWITCHED_OFF:
-            imperfect = has_imperfect_csi(values_for(Feeds.CSI, row))
-            return _SWITCHED_OFF[name, value] if imperfect else "perfect CSI"
-        if value is None:
-            return "uncoded" if name == "coderate" and is_uncoded(row) else ""
+        if not _has(row, name):
+            return ""
+        if self._own(name, value) is None:
+            if (name, value) in _SWITCHED_OFF:
+                imperfect = has_imperfect_csi(values_for(Feeds.CSI, row))
+                return _SWITCHED_OFF[name, value] if imperfect else "perfect CSI"
+            if (name, value) == ("coderate", None):
+                return "uncoded"
         return self.setting(name, value)
 
     def setting(self, name: str, value: Value) -> str:
-        """Word a setting and its value. Dollar signs in a value never start a formula."""
-        if isinstance(value, str) and value in self.labels:
-            return self.labels[value]
+        """Word a setting and its value."""
+        shown = self.value(name, value)
+        if self._own(name, value) is not None:
+            return shown
         if name == "duplex":
             return f"{value} duplex"
-        shown = f"{value:g}" if isinstance(value, float) else _printable(str(value))
-        label = SETTINGS[name].label if name in SETTINGS else _OTHER_SETTINGS.get(name, "")
+        label = SETTINGS[name].label if name in SETTINGS else _OTHER_SETTINGS.get(name, name)
         label, unit = _split_unit(self.labels.get(name, label))
-        if value == "none":
-            unit = ""
-        return f"{label} = {shown} {unit.strip(' []')}".strip() if label else shown
+        is_bare = name in self.bare or not label
+        if value is None and is_bare:
+            absent = "default" if name in ("beamformer", "num_rf_chains") else "no"
+            return _IDEAL.get(name, f"{absent} {label or name.replace('_', ' ')}")
+        if is_bare and (isinstance(value, str) or not label):
+            return shown
+        unit = "" if value is None else unit.strip(" []")
+        return f"{label}{' ' if is_bare else ' = '}{shown} {unit}".strip()
+
+    def value(self, name: str, value: Value) -> str:
+        """Word a value alone. Dollar signs in it never start a formula."""
+        if (own := self._own(name, value)) is not None:
+            return own
+        if value is None:
+            return "none"
+        return f"{value:g}" if isinstance(value, float) else _printable(str(value))
+
+    def _own(self, name: str, value: Value) -> str | None:
+        keys = (f"{name}={comparable(value)}", "none" if value is None else value)
+        return next((self.labels[str(key)] for key in keys if key in self.labels), None)
 
     def axis(self, name: str, rows: list[Row]) -> str:
         """Label the axis of a setting or of a column of results."""
@@ -147,6 +185,15 @@ class Wording:
         if all(map(is_uncoded, rows)):
             parts.append("uncoded")
         return ", ".join(parts)
+
+
+def _has(row: Row, name: str) -> bool:
+    """Whether a row has a value for a setting, or None by choice, as for ideal converters."""
+    if row.get(name) is not None or name not in row or name not in SETTINGS:
+        return row.get(name) is not None
+    if name == "coderate":
+        return is_uncoded(row)
+    return SETTINGS[name].optional and not does_not_apply(row, name)
 
 
 def _shared(rows: list[Row], name: str) -> Value:

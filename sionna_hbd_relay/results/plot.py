@@ -16,9 +16,9 @@ from . import plot_choices, plot_layout
 from .joining import on_one_power_axis
 from .labels import Wording
 from .plot_arrows import spread_arrows
+from .plot_axis import horizontal_axis
 from .plot_layout import Size
 from .plot_panels import draw_panels
-from .plot_settings import horizontal_axis
 from .table import Row
 from .user_rates import CDF, Distribution
 
@@ -47,9 +47,9 @@ def save_cdf(
     """
     pairs = zip(rows, quantiles, strict=True)
     shown = [{**row, CDF: Distribution(q, shares)} for row, q in pairs if q is not None]
-    if len(shown) > _MOST_CDFS and (x := horizontal_axis(rows, None)):
-        values = sorted({row[x] for row in shown} - {None})
-        shown = [row for row in shown if row[x] in (values[len(values) // 2], None)]
+    if len(shown) > _MOST_CDFS and (axis := horizontal_axis(rows, None)):
+        places = sorted({axis.place(row) for row in shown if not axis.lacks(row)})
+        shown = [r for r in shown if axis.lacks(r) or axis.place(r) == places[len(places) // 2]]
     if shown:
         figure = draw_new_figure(shown[: plot_layout.MOST_ENTRIES], None, CDF, Wording(), None)
         save_figure(figure, png_and_pdf(folder / CDF))
@@ -61,13 +61,14 @@ def draw_new_figure(
     y: str | Sequence[str] | None,
     wording: Wording,
     size: Size | None,
+    log_x: bool = False,
 ) -> Figure:
     columns = plot_choices.vertical_axes(rows, y)
     rows = on_one_power_axis(plot_choices.rows_showing(rows, columns))
     with matplotlib.rc_context(plot_layout.style(size)):
         plot_choices.check_formulas(wording.labels)
         figure, panels = plot_layout.new_figure(len(columns), size)
-        entries = draw_panels(panels, columns, rows, x, wording, overview=y is None)
+        entries = draw_panels(panels, columns, rows, x, wording, overview=y is None, log_x=log_x)
         plot_layout.arrange(figure, entries, wording.title(rows), size)
     return figure
 
@@ -78,6 +79,7 @@ def draw_on(
     x: str | None,
     y: str | Sequence[str] | None,
     wording: Wording,
+    log_x: bool = False,
 ) -> Figure:
     panels = list(np.ravel(np.array(ax, object)))
     if not panels or not all(isinstance(axes, Axes) for axes in panels):
@@ -93,7 +95,7 @@ def draw_on(
         plot_choices.check_formulas(wording.labels)
     rows = on_one_power_axis(plot_choices.rows_showing(rows, columns))
     earlier, _ = panels[-1].get_legend_handles_labels()
-    entries = draw_panels(panels, columns, rows, x, wording, overview=False)
+    entries = draw_panels(panels, columns, rows, x, wording, overview=False, log_x=log_x)
     for axes in panels:
         spread_arrows(axes)
     plot_layout.legend_inside(panels[-1], [*earlier, *entries])

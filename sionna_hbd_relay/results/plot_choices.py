@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 
 from .. import checks
 from ..settings import Value
-from .joining import STUDY
-from .plot_settings import QUALIFIERS, does_not_apply, setting_of
-from .table import ALL_SETTINGS, Row, varying
+from .plot_settings import QUALIFIERS, curve_settings, does_not_apply, setting_of
+from .table import ALL_SETTINGS, STUDY, Row, comparable, own_columns, varying
 from .user_rates import CDF
 
 _INCHES = (1.5, 50)
@@ -69,7 +68,7 @@ def rows_where(study: list[Row], where: Mapping[str, object] | None) -> list[Row
     """The rows that a sweep of only these values would have given."""
     rows = study
     for name, wanted in _as_dict("where", where, "{'scheme': ['hpr', 'df']}").items():
-        if name not in _settings(study):
+        if name not in (*_settings(study), *own_columns(study)):
             raise ValueError(
                 f"where={name!r} is not a setting of this study. It varies: "
                 f"{_listed(varying(study))}. All its settings are: {_listed(_settings(study))}."
@@ -81,9 +80,9 @@ def rows_where(study: list[Row], where: Mapping[str, object] | None) -> list[Row
                     f"where={name!r} asks for {value!r}, which this study lacks. It has: "
                     f"{_listed(values_of(study, name))}."
                 )
-        keys = set(map(_comparable, values))
+        keys = set(map(comparable, values))
         kept = [
-            r for r in rows if _comparable(setting_of(r, name)) in keys or does_not_apply(r, name)
+            r for r in rows if comparable(setting_of(r, name)) in keys or does_not_apply(r, name)
         ]
         if not kept:
             raise ValueError(
@@ -96,17 +95,29 @@ def rows_where(study: list[Row], where: Mapping[str, object] | None) -> list[Row
 
 def checked_labels(study: list[Row], labels: Mapping[str, str] | None) -> dict[str, str]:
     """Check a user's labels against the whole study, so that one set serves all its plots."""
-    settings, checked = _settings(study), {}
-    texts = [x for name in settings for x in values_of(study, name) if isinstance(x, str)]
-    known = list(dict.fromkeys([*texts, *settings, *_results(study), CDF, "se_user", "title"]))
-    for name, text in _as_dict("labels", labels, "{'hpr': 'HPR'}").items():
-        if name not in known:
+    variables, checked = [*_settings(study), *own_columns(study)], {}
+    texts = {x for name in variables for x in values_of(study, name) if isinstance(x, str)}
+    known = {*texts, *variables, *_results(study), CDF, "se_user", "title", "none"}
+    for key, text in _as_dict("labels", labels, "{'hpr': 'HPR'}").items():
+        key = "none" if key is None else key
+        name, _, value = str(key).partition("=")
+        if key not in known and name in variables:
+            if not has_value(study, name, value):
+                raise ValueError(
+                    f"labels={key!r} names a value that this study lacks. {name} has: "
+                    f"{_listed(values_of(study, name))}."
+                )
+            key = f"{name}={comparable(value)}"
+        elif key not in known:
+            shown = curve_settings(study, None) or ["scheme"]
+            values = "; ".join(f"{x} ({_listed(values_of(study, x)[:8])})" for x in shown)
             raise ValueError(
-                f"labels={name!r} names nothing in this study. It has: {_listed(known)}."
+                f"labels={key!r} names nothing in this study, which varies {values}. Name a text "
+                "value, a setting with its value as in 'adc_bits=4', a column, or 'title'."
             )
         if not isinstance(text, str):
-            raise ValueError(f"labels={name!r} is given {text!r}: give a text.")
-        checked[name] = text
+            raise ValueError(f"labels={key!r} is given {text!r}: give a text.")
+        checked[key] = text
     return checked
 
 
@@ -144,27 +155,15 @@ def values_of(rows: list[Row], name: str) -> list[Value]:
 
 
 def has_value(rows: list[Row], name: str, value: object) -> bool:
-    return _comparable(value) in map(_comparable, values_of(rows, name))
+    return comparable(value) in map(comparable, values_of(rows, name))
 
 
 def number(row: Row, name: str) -> float:
-    """A cell as a number, or NaN. A column that a user added to the table is read as text."""
+    """A cell as a number, or NaN."""
     try:
-        return float(row[name])
-    except (KeyError, TypeError, ValueError):
+        return float(setting_of(row, name))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
         return math.nan
-
-
-def _comparable(value: object) -> tuple[str, ...]:
-    """Make equal values compare equal: 10 and "10.0", None and "none", "0,-3" and "0, -3"."""
-
-    def plain(word: str) -> str:
-        try:
-            return f"{float(word) + 0:.12g}"
-        except ValueError:
-            return "none" if word == "None" else word
-
-    return tuple(plain(word.strip()) for word in str(value).split(","))
 
 
 def _columns(rows: list[Row]) -> list[str]:

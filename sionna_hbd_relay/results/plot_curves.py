@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from ..schemes import has_no_relay
 from ..settings import BOUND, SETTINGS, Feeds, Value
-from .joining import STUDY
 from .labels import Wording
+from .plot_axis import Axis
+from .plot_choices import values_of
 from .plot_settings import curve_settings, setting_of
-from .table import Row, partly_set
+from .table import STUDY, Row, partly_set
 
 Style = dict[str, Any]  # keywords of Matplotlib's Line2D
 
@@ -28,6 +29,7 @@ _LOOKS = {
     "direct": ("#444444", "x"),
     "ris": ("#AA4499", "+"),
 }
+_IN_TURN = [look for scheme, look in _LOOKS.items() if not has_no_relay(scheme)]
 # Any other scheme's name picks from these, which no built-in scheme has.
 _OWN_COLOURS = ["#E6194B", "#911EB4", "#8C510A", "#F032E6", "#1B5E20", "#00B8C4", "#66C21F"]
 _OWN_COLOURS += ["#7B68EE", "#FA8072", "#B03000"]
@@ -56,33 +58,26 @@ class Curve(NamedTuple):
     is_level: bool
 
 
-def curves_of(rows: list[Row], x: str | None, wording: Wording) -> list[Curve]:
-    if x is not None:
-        rows = [
-            row if setting_of(row, x) is None else row | {x: setting_of(row, x)} for row in rows
-        ]
+def curves_of(rows: list[Row], axis: Axis | None, wording: Wording) -> list[Curve]:
+    x = axis.along if axis else None
     studies = {row.get(STUDY) for row in rows}
     labelled = wording.labels.keys() - {row["scheme"] for row in rows}
     others = curve_settings(rows, x, by_study=not studies.isdisjoint(labelled))
     of_some = [name for name in partly_set(rows) if name not in (x, *others)]
     groups: dict[tuple[Value, ...], list[Row]] = {}
     for row in rows:
-        key = (*(setting_of(row, name) for name in others), _is_level(row, x))
+        key = (*(setting_of(row, name) for name in others), bool(axis and axis.lacks(row)))
         groups.setdefault(key, []).append(row)
-    styles = _styles([group[0] for group in groups.values()], others)
+    first_rows = [group[0] for group in groups.values()]
+    wording = wording.among(first_rows, others)
     curves = []
-    for group, style in zip(groups.values(), styles, strict=True):
-        first, label = group[0], wording.curve(group, others, of_some)
-        is_level = _is_level(first, x)
-        if x is not None and not is_level:
-            group = sorted(group, key=lambda row: row[x])
-        elif (
-            x is not None
-            and not has_no_relay(first["scheme"])
-            and not _is_half_among_loops(first, x)
-        ):
+    for (key, group), style in zip(groups.items(), _styles(first_rows, others), strict=True):
+        first, label, is_level = group[0], wording.curve(group, others, of_some), bool(key[-1])
+        if axis and not is_level:
+            group = axis.ordered(group)
+        elif x and not has_no_relay(first["scheme"]) and not _is_half_among_loops(first, x):
             reason = wording.setting_in(first, x) or (
-                wording.setting(x, "none") if x in first else ""
+                wording.setting(x, None) if x in first else ""
             )
             label = label if reason in label else f"{label}, {reason}"
         curves.append(Curve(group, label, style, is_level))
@@ -92,15 +87,6 @@ def curves_of(rows: list[Row], x: str | None, wording: Wording) -> list[Curve]:
 def _is_half_among_loops(row: Row, x: str) -> bool:
     """Whether the label's "half duplex" already says why a row has no place on the axis."""
     return x in SETTINGS and SETTINGS[x].feeds is Feeds.LEAKAGE and row.get("duplex") == "half"
-
-
-def _is_level(row: Row, x: str | None) -> bool:
-    """Whether a row has no place on the axis ``x``, and is drawn as a horizontal line.
-
-    Zero pilot repetitions count too. They mean no noise from pilots, and are not the step before
-    one repetition.
-    """
-    return x is not None and (row.get(x) is None or (x, row[x]) == ("pilot_repetitions", 0))
 
 
 def _look(scheme: str) -> tuple[str, object]:
@@ -114,26 +100,34 @@ def _look(scheme: str) -> tuple[str, object]:
 def _styles(first_rows: list[Row], others: list[str]) -> list[Style]:
     """Choose a style for each curve, given its first row and the settings that vary.
 
-    Colour and marker tell the scheme. Dashes and the marker's fill tell the other settings.
+    Colour and marker tell the scheme or, with one relay alone, the first setting that parts its
+    curves. Dashes and the marker's fill tell the other settings.
     """
     schemes = [row["scheme"] for row in first_rows]
-    colours = {scheme: _look(scheme)[0] for scheme in schemes}
+    looks, leads = [_look(scheme) for scheme in schemes], schemes
+    relays = [row for row in first_rows if not has_no_relay(row["scheme"])] or first_rows
+    parting = [name for name in ("scheme", *others) if len(values_of(relays, name)) > 1]
+    if parting and parting[0] != "scheme":
+        values, leads = values_of(relays, parting[0]), []
+        for place, row in enumerate(first_rows):
+            leads.append(setting_of(row, parting[0]) if row in relays else row["scheme"])
+            if row in relays:
+                looks[place] = _IN_TURN[values.index(leads[-1]) % len(_IN_TURN)]
+    rest = [name for name in others if name not in ("scheme", *parting[:1])]
+    colours = {lead: colour for lead, (colour, _) in zip(leads, looks, strict=True)}
 
-    def variant(row: Row) -> tuple[Value, ...]:
-        """Own schemes that happen to share a colour count as variants too."""
-        alike = [scheme for scheme in colours if colours[scheme] == colours[row["scheme"]]]
-        return alike.index(row["scheme"]), *(
-            setting_of(row, name) for name in others if name != "scheme"
-        )
+    def variant(row: Row, lead: Value) -> tuple[Value, ...]:
+        """Curves that happen to share a colour count as variants too."""
+        alike = [other for other in colours if colours[other] == colours[lead]]
+        return alike.index(lead), *(setting_of(row, name) for name in rest)
 
-    variants = list(dict.fromkeys(map(variant, first_rows)))
-    styles = []
-    for row, scheme in zip(first_rows, schemes, strict=True):
-        index = variants.index(variant(row))
+    of_curves = list(map(variant, first_rows, leads))
+    variants, styles = list(dict.fromkeys(of_curves)), []
+    for scheme, (colour, marker), own in zip(schemes, looks, of_curves, strict=True):
+        index = variants.index(own)
         dashes = _DASHES[index % len(_DASHES)]
         if schemes.count(scheme) == 1:
             dashes = _REFERENCE_DASHES.get(scheme, dashes)
-        colour, marker = _look(scheme)
         styles.append(
             {
                 "color": colour,

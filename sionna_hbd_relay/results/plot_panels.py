@@ -5,15 +5,14 @@ import re
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..settings import BOUND, SETTINGS
+from ..settings import BOUND
 from .labels import Wording
 from .plot_arrows import ARROW, add_arrows
+from .plot_axis import SLANTED, Axis, horizontal_axis
 from .plot_choices import number
 from .plot_curves import Curve, Style, curves_of
-from .plot_settings import horizontal_axis
 from .statistics import STREAM_COLUMN
 from .table import Row
 from .user_rates import CDF
@@ -38,6 +37,7 @@ def draw_panels(
     x: str | None,
     wording: Wording,
     overview: bool,
+    log_x: bool,
 ) -> list[Line2D]:
     """Draw a column on each panel, and return the lines that a legend should name.
 
@@ -45,19 +45,19 @@ def draw_panels(
     unless it was asked for against ``x``.
     """
     if columns == [CDF]:
-        return _draw_distributions(panels[0], rows, wording)
+        return _draw_distributions(panels[0], rows, wording, log_x)
     energy_against_se = overview or x is None
-    x = horizontal_axis(rows, x)
-    curves = curves_of(rows, x, wording)
-    names_fit_ticks = x is None and all(len(c.label) <= _MOST_LETTERS_AT_A_TICK for c in curves)
+    axis = horizontal_axis(rows, x, log_x)
+    curves = curves_of(rows, axis, wording)
+    names_fit_ticks = not axis and all(len(c.label) <= _MOST_LETTERS_AT_A_TICK for c in curves)
     ticks = [c.label if names_fit_ticks else str(place) for place, c in enumerate(curves, 1)]
-    if x is None and not names_fit_ticks:
+    if not axis and not names_fit_ticks:
         curves = [c._replace(label=f"{place}: {c.label}") for place, c in enumerate(curves, 1)]
 
     lines: dict[int, Line2D] = {}
     marks: dict[str, Style] = {}
     for axes, column in zip(panels, columns, strict=True):
-        panel = _Panel(axes, column, x, curves)
+        panel = _Panel(axes, column, axis, curves)
         against_se = column == _ENERGY and energy_against_se
         for place, curve in enumerate(curves):
             line = panel.draw_against_se(curve) if against_se else panel.draw(curve, place)
@@ -73,22 +73,16 @@ def draw_panels(
         axes.set_ylabel(wording.axis(column, rows))
         if against_se:
             axes.set_xlabel(wording.axis("se", rows))
-        elif x is None:
-            slanted: Style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-            axes.set_xticks(range(len(ticks)), ticks, **(slanted if names_fit_ticks else {}))
-            axes.set_xlim(-0.5, len(ticks) - 0.5)
+        elif axis:
+            axis.finish(axes, rows, wording)
         else:
-            axes.set_xlabel(wording.axis(x, rows))
-            if axes.get_xscale() == "linear":
-                whole = SETTINGS[x].kind is int
-                axes.xaxis.set_major_locator(
-                    MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=3)
-                )
+            axes.set_xticks(range(len(ticks)), ticks, **(SLANTED if names_fit_ticks else {}))
+            axes.set_xlim(-0.5, len(ticks) - 0.5)
     keys = [panels[-1].plot([], [], color="black", label=k, **marks[k])[0] for k in marks]
     return [*(lines[place] for place in sorted(lines)), *keys]
 
 
-def _draw_distributions(axes: Axes, rows: list[Row], wording: Wording) -> list[Line2D]:
+def _draw_distributions(axes: Axes, rows: list[Row], wording: Wording, log_x: bool) -> list[Line2D]:
     """Draw each row's CDF, with a few markers that tell the schemes apart in black and white."""
     curves, lines = curves_of(rows, None, wording), []
     for place, curve in enumerate(curves):
@@ -96,8 +90,11 @@ def _draw_distributions(axes: Axes, rows: list[Row], wording: Wording) -> list[L
         step = len(shares) // _MARKERS_ON_A_CDF
         staggered = (step * (place + 1) // (len(curves) + 1), step)
         lines += axes.plot(rates, shares, label=curve.label, markevery=staggered, **curve.style)
-    lines[-1].sticky_edges.x.append(0)
-    axes.update_datalim([(0, 0)])
+    if log_x:
+        axes.set_xscale("log", nonpositive="mask")
+    else:
+        lines[-1].sticky_edges.x.append(0)
+        axes.update_datalim([(0, 0)])
     axes.autoscale_view()
     axes.set(xlabel=wording.axis("se_user", rows), ylabel=wording.axis(CDF, rows), ylim=(0, 1))
     axes.grid(**_GRID)
@@ -111,10 +108,11 @@ class _Panel:
         marks: The look of each mark that was drawn, by its words in the legend.
     """
 
-    def __init__(self, axes: Axes, column: str, x: str | None, curves: list[Curve]) -> None:
-        self._axes, self._column, self._x = axes, column, x
+    def __init__(self, axes: Axes, column: str, axis: Axis | None, curves: list[Curve]) -> None:
+        self._axes, self._column, self._axis = axes, column, axis
         self._is_log = bool(_ERROR_RATE.fullmatch(column))
-        self._all_x = np.unique([r[x] for c in curves if x and not c.is_level for r in c.rows])
+        placed = [row for curve in curves if not curve.is_level for row in curve.rows]
+        self._all_x = np.unique([axis.place(row) for row in placed if axis])
         self.marks: dict[str, Style] = {}
 
     def draw(self, curve: Curve, place: int) -> Line2D | None:
@@ -185,9 +183,9 @@ class _Panel:
         axes.autoscale_view()
 
     def _positions(self, curve: Curve, place: int) -> Values:
-        if self._x is None:
+        if self._axis is None:
             return np.full(len(curve.rows), float(place))
-        return self._all_x if curve.is_level else _numbers(curve, self._x)
+        return self._all_x if curve.is_level else np.array([*map(self._axis.place, curve.rows)])
 
     def _values(self, curve: Curve, ending: str = "") -> Values:
         unit = 1e6 if self._column == _ENERGY else 1
@@ -198,16 +196,14 @@ class _Panel:
 
         No relay can carry that rate at a lower power.
         """
-        row, x = curve.rows[0], self._x
+        row, x = curve.rows[0], self._axis.column if self._axis else ""
         sizes = [row.get(name) for name in ("num_pairs", "num_streams", "num_bits_per_symbol")]
         if (row["scheme"], self._column) != (BOUND, "ber") or not all(sizes):
             return None
         if x not in ("ebno_db", "snr_db", "p_user_dbm"):
             return None
         rate, se = np.prod(np.array(sizes)) * (row.get("coderate") or 1), _numbers(curve, "se")
-        rate *= (2 if row.get("duplex") == "full" else 1) / (
-            2 if row.get("senders") == "even" else 1
-        )
+        rate *= 2 ** ((row.get("duplex") == "full") - (row.get("senders") == "even"))
         if not se[0] <= rate <= se[-1]:
             return None
         at = float(np.interp(rate, se, _numbers(curve, x)))

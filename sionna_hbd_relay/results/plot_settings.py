@@ -1,28 +1,18 @@
-"""Which settings go on a plot's horizontal axis, and which tell its curves apart."""
+"""Which settings tell a plot's curves apart."""
 
 import collections
+from collections.abc import Sequence
 
 from ..settings import SETTINGS, Value, applies_to
-from .joining import STUDY
-from .table import Row, derived_settings, varying
+from .table import STUDY, Row, derived_settings, own_columns, varying
 
 # These columns say what a result means, so curves that differ in them must say so.
 QUALIFIERS = {"outage_rate": "outage", "baseline": "se_gain"}
 
 
-def horizontal_axis(rows: list[Row], x: str | None) -> str | None:
-    """``x``, or else the numeric setting with the most values, if any varies."""
-    rows = _with_defaults(rows)
-    names = varying(rows) if x is None else curve_settings(rows, None)
-    numeric = [name for name in names if name in SETTINGS and SETTINGS[name].kind is not str]
-    if x is None:
-        return max(numeric, key=lambda name: len(_values(rows, name)), default=None)
-    if x not in numeric:
-        raise ValueError(
-            f"x={x!r} is not a number that these results vary. They vary: "
-            f"{', '.join(numeric) or 'none'}."
-        )
-    return x
+def varied(rows: list[Row]) -> list[str]:
+    """The settings that tell the rows apart, also if some are from before a setting existed."""
+    return varying(_with_defaults(rows))
 
 
 def curve_settings(rows: list[Row], x: str | None, by_study: bool = False) -> list[str]:
@@ -30,6 +20,7 @@ def curve_settings(rows: list[Row], x: str | None, by_study: bool = False) -> li
 
     Joined studies are no full grid, so a setting may change together with ``x`` or the scheme and
     still matter. The study is among the columns if two studies share a point, or if ``by_study``.
+    So is a column of the user's own, if nothing else tells two rows apart.
     """
     rows = _with_defaults(rows)
     candidates = [*SETTINGS, "channels", *QUALIFIERS]
@@ -38,11 +29,12 @@ def curve_settings(rows: list[Row], x: str | None, by_study: bool = False) -> li
     others = [n for n in candidates if n not in (x, *chosen, *implied) and _values(rows, n)]
     chosen += [name for name in others if len(_values(rows, name)) > 1]
     for name in others:
-        if _splits([row for row in rows if not does_not_apply(row, name)], chosen, name):
+        if splits([row for row in rows if not does_not_apply(row, name)], chosen, name):
             chosen.append(name)
     chosen.sort(key=candidates.index)
-    for name in (STUDY, "precision", "seed"):
-        if (by_study and name == STUDY) or _splits(rows, [*chosen, x] if x else chosen, name):
+    own = sorted(own_columns(rows), key=lambda name: len(_values(rows, name)))  # results come last
+    for name in (STUDY, "precision", "seed", *own):
+        if (by_study and name == STUDY) or splits(rows, [*chosen, x] if x else chosen, name):
             chosen.append(name)
     return chosen
 
@@ -93,7 +85,7 @@ def _values(rows: list[Row], name: str) -> set[Value]:
     return {row.get(name) for row in rows} - {None}
 
 
-def _splits(rows: list[Row], chosen: list[str], name: str) -> bool:
+def splits(rows: list[Row], chosen: Sequence[str], name: str) -> bool:
     """Whether any rows that agree in the ``chosen`` columns differ in this one."""
     values = collections.defaultdict(set)
     for row in rows:

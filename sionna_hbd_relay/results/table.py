@@ -26,9 +26,11 @@ from .statistics import (
     STREAM_COLUMN,
     USER_COLUMN,
 )
+from .user_rates import CDF
 
 Row = dict[str, Any]
 
+STUDY = "study"  # the column that joining adds, with the name of each row's study
 ALL_SETTINGS = (*SETTINGS, "channels", "precision", "seed")  # the columns that identify a point
 
 _KINDS: dict[str, type] = {
@@ -39,6 +41,7 @@ _KINDS: dict[str, type] = {
     **dict.fromkeys(("seed", "num_channels", "ber_needs_draws", *COUNTS), int),
     **dict.fromkeys(MARKS, int),
 }
+_OTHER_COLUMNS = (*ALL_SETTINGS, "baseline", "outage_rate", STUDY, CDF)
 # A sweep fills these in every row, whatever the relay. A spreadsheet cannot add up the texts.
 _ALWAYS_TEXT = ("channel_model", "precision")
 _ALWAYS_FILLED = (*_ALWAYS_TEXT, "snr_db", "num_relay_ant", "num_pairs", "num_channels", "seed")
@@ -213,6 +216,24 @@ def _parse(cell: str, kind: type, comma: bool) -> Any:
     if not math.isfinite(value) or (kind is int and not value.is_integer()):
         raise ValueError
     return kind(value)
+
+
+def own_columns(rows: list[Row]) -> list[str]:
+    """The columns that a user has added, as variables or as results."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [name for name in names if not _kind(name) and name not in _OTHER_COLUMNS]
+
+
+def comparable(value: object) -> str:
+    """Make equal values compare equal: 10 and "10.0", None and "none", "0,-3" and "0, -3"."""
+
+    def plain(word: str) -> str:
+        try:
+            return f"{float(word) + 0:.12g}"
+        except ValueError:
+            return "none" if word == "None" else word
+
+    return ",".join(plain(word.strip()) for word in str(value).split(","))
 
 
 def derived_settings(rows: list[Row]) -> set[str]:

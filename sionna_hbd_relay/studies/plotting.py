@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .. import checks
 from ..names import receivers
 from ..results import plot_choices
-from ..results.joining import STUDY, Studies, Study, all_rows, read_studies
+from ..results.joining import Studies, Study, all_rows, read_studies
 from ..results.labels import Wording
 from ..results.plot import (
     FORMATS,
@@ -23,7 +23,7 @@ from ..results.plot import (
     save_figure,
 )
 from ..results.plot_layout import Size
-from ..results.table import ALL_SETTINGS, Row
+from ..results.table import ALL_SETTINGS, STUDY, Row
 from ..results.user_rates import CDF, Distribution
 from ..settings import BOUND
 from .draws import load_draws
@@ -41,6 +41,7 @@ def plot_results(
     ax: Axes | Sequence[Axes] | None = None,
     size: Size | None = None,
     out: str | os.PathLike[str] | None = None,
+    log_x: bool = False,
 ) -> Figure:
     """Draw the results of one or several studies, with 95 % intervals, and return the figure.
 
@@ -51,36 +52,40 @@ def plot_results(
         path: A study's folder, its CSV file or its rows, or a list of these to join. Points of
             several studies share a curve if they differ only in ``x``. If two studies have the
             same point, each has its own curves, and the legend names it.
-        x: The setting on the horizontal axis; by default the one with the most values.
+        x: The column on the horizontal axis: a setting, a result or a column of your own. By
+            default it is the variable with the most values. Texts, such as the cases of
+            ``user_gain_db``, stand in the order of the rows.
         y: A column of results, such as "ber" or "se_gain", or several for a panel each. By
             default, the study's main results; on a single ``ax``, the BER or else the SE.
             "cdf" draws the distribution of one user's SE, from the draws in a study's folder.
         where: The value or values to keep of each setting, as in ``{"scheme": ["hpr", "df"]}``.
             Curves that lack the setting stay, as the bound does for ``pilot_repetitions``.
-        labels: Your words for a scheme, a study or another text value, for a column, or for
-            "title", as in ``{"hpr": "HPR", "snr_db": "$p/N_0$ [dB]"}``.
+        labels: Your words for a scheme, a study or another text value, for "none", for one value
+            of one setting, for a column, or for "title", as in
+            ``{"hpr": "HPR", "adc_bits=4": "4 bits", "snr_db": "$p/N_0$ [dB]"}``.
         ax: Your axes to draw on, one for each ``y``. No file is written, and the figure keeps
             its size, layout and fonts.
         size: The figure's width and height in inches. If the legend leaves the curves too
             little room, the height grows, with a warning.
         out: The file to write, ending in .png, .pdf, .svg or .eps. Any other name gets a PNG and a
             PDF.
+        log_x: Whether the horizontal axis is logarithmic.
     """
-    studies = read_studies(path)
+    studies = read_studies(path, x)
     wording = Wording(plot_choices.checked_labels(all_rows(studies), labels))
     rows = plot_choices.rows_where(all_rows(studies), where)
     if plot_choices.asks_for_cdf(x, y):
         rows = _with_distributions(rows, studies)
     if ax is None:
         size = plot_choices.checked_size(size)
-        figure = draw_new_figure(rows, x, y, wording, size)
+        figure = draw_new_figure(rows, x, y, wording, size, log_x)
         save_figure(figure, output_files(studies, y, out), PRINT_DPI if size else SCREEN_DPI)
         return figure
     if size is not None or out is not None:
         raise ValueError(
             f"size={size!r} and out={out!r} do not go with ax: size and save your figure yourself."
         )
-    return draw_on(ax, rows, x, y, wording)
+    return draw_on(ax, rows, x, y, wording, log_x)
 
 
 def output_files(

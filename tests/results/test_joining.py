@@ -69,7 +69,7 @@ def test_a_label_for_a_study_keeps_it_apart():
     ("name", "values", "labels"),
     [
         ("num_relay_ant", (32, 64), ["$N_R$ = 32", "$N_R$ = 64"]),
-        ("phase_bits", (None, 2), ["hpr", "phase bits = 2"]),
+        ("phase_bits", (None, 2), ["phase bits = none", "phase bits = 2"]),
         ("channels", ("a.npy", "b.npy"), ["a.npy", "b.npy"]),
     ],
 )

@@ -190,3 +190,77 @@ def test_a_bad_choice_is_told_what_exists(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         hbd.plot_results(study(tmp_path), **options)
     assert not (tmp_path / "plot.png").exists()
+
+
+def points(axes):
+    return {name: line.get_xydata().tolist() for name, line in curves(axes).items()}
+
+
+@pytest.mark.parametrize("x", [None, "position_m"])
+def test_a_variable_of_ones_own_is_an_axis_and_another_parts_curves(x):
+    rows = [
+        {"scheme": "hpr", "position_m": at, "sd": at / 9 + n, "floor": n, "se": at + n}
+        for n in (1, 2)
+        for at in (100, 0, 20)
+    ]
+    axes = drawn(rows, x=x, labels={"position_m": "Position [m]"})
+    expected = {f"floor = {n}": [[at, at + n] for at in (0, 20, 100)] for n in (1, 2)}
+    assert (points(axes), axes.get_xlabel()) == (expected, "Position [m]")
+    assert points(drawn(rows, x=x, where={"floor": 2})) == {"hpr": expected["floor = 2"]}
+
+
+def test_a_result_or_a_column_that_follows_a_setting_is_an_axis(tmp_path):
+    path = study(tmp_path, lambda r: {"ber": r["se"] / 8, "watts": 10 ** (r["snr_db"] / 10)})
+    assert points(drawn(path, x="watts", y="se")) == {
+        "hpr": [[1, 1], [10, 2]],
+        "df": [[1, 3], [10, 4]],
+    }
+    axes = drawn(path, x="se", y="ber")
+    assert points(axes) == {"hpr": [[1, 1 / 8], [2, 2 / 8]], "df": [[3, 3 / 8], [4, 4 / 8]]}
+    assert axes.get_xlabel() == "Sum SE [bit/s/Hz]"
+
+
+def test_with_one_scheme_colour_and_marker_tell_the_next_setting(tmp_path):
+    path = study(tmp_path, scheme=["zf"], num_pairs=[1, 2, 4], adc_bits=[2, 4])
+    lines = list(curves(drawn(path, x="snr_db")).values())
+    for look in ("color", "marker"):
+        found = [getattr(line, f"get_{look}")() for line in lines]
+        assert found[::2] == found[1::2] and len(set(found)) == 3
+    assert [line.get_linestyle() for line in lines] == ["-", "--"] * 3
+
+
+def test_the_horizontal_axis_may_be_logarithmic(tmp_path):
+    axes = drawn(study(tmp_path, num_relay_ant=[16, 64, 256]), log_x=True)
+    assert axes.get_xscale() == "log"
+    assert [text.get_text() for text in axes.get_xticklabels()] == ["16", "64", "256"]
+    with pytest.raises(ValueError, match="log_x=True.*snr_db has 0"):
+        drawn(tmp_path, x="snr_db", log_x=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "labels", "expected"),
+    [
+        ("power_control", [None, "sum"], {}, ["power control = none", "power control = sum"]),
+        ("power_control", [None, "sum"], {"none": "Full", "sum": "Sum"}, ["Full", "Sum"]),
+        ("power_control", [None, "sum"], {"power_control=none": "Full"}, ["Full", "sum"]),
+        ("power_control", [None, "sum"], {"sum": "Sum", "zf": "ZF"}, ["no power control", "Sum"]),
+        ("adc_bits", [None, 4], {"adc_bits=4.0": "4 bits"}, ["ideal ADCs", "4 bits"]),
+        ("pilot_repetitions", [0, 4], {"pilot_repetitions=0": "A"}, ["A", "pilot repetitions 4"]),
+    ],
+)
+def test_each_value_takes_a_label_and_entries_read_alike(tmp_path, name, values, labels, expected):
+    path = study(tmp_path, scheme=["zf"], **{name: values})
+    assert legend(drawn(path, x="snr_db", labels=labels)) == expected
+
+
+def test_cases_stand_along_the_axis_in_their_order():
+    cases = [None, *(f"0,0,{-n},{-n}" for n in range(1, 25))]
+    rows = [
+        {"scheme": scheme, "user_gain_db": case, "se": top - n}
+        for scheme, top in (("hpr", 30), ("zf", 40))
+        for n, case in enumerate(cases)
+    ]
+    axes = drawn(rows, labels={"none": "equal"})
+    assert heights(axes) == {"hpr": [*range(30, 5, -1)], "zf": [*range(40, 15, -1)]}
+    ticks = dict(zip(axes.get_xticks(), axes.get_xticklabels(), strict=True))
+    assert (ticks[1].get_text(), ticks[13].get_text()) == ("equal", cases[12])
