@@ -1,4 +1,4 @@
-"""What power control and refined phases gain and cost, for docs/power-control.md and links.md."""
+"""What power control and refined phases gain and cost, for docs/power-control.md and schemes.md."""
 
 import time
 

@@ -12,7 +12,7 @@ from . import loading as _loading
 if _typing.TYPE_CHECKING:
     from .public import *
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "SCHEMES",
