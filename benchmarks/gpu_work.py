@@ -1,13 +1,11 @@
-"""The work that the main jobs would give a GPU, counted on any device: the table of docs/gpu.md.
+"""The kernels that the main jobs would launch on a GPU, counted on any device.
 
-Each job runs eagerly on the GPU paths, and each op that it runs is counted. It is then timed as a
-graph on the CPU, for an estimate of the batch from which a GPU should be faster.
+Each job runs eagerly on the GPU paths, and each op that computes or copies on the device is one
+launch. The host waits for each condition on values, selection of entries and Cholesky factor.
 """
 
 import functools
-import math
 import os
-import time
 import warnings
 from collections import Counter
 from unittest import mock
@@ -26,39 +24,10 @@ from tensorflow.python.framework import op_callbacks
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.kernels import jacobi
 
-# The assumptions behind the estimate. The rates, per second, are a fraction of a card's peak.
-LAUNCH_SECONDS, WAIT_SECONDS, NUM_CORES = 10e-6, 30e-6, 8
-CARDS = {
-    "desktop card": {"single": 5e12, "double": 0.2e12, "bytes": 300e9},
-    "data-centre card": {"single": 5e12, "double": 2.5e12, "bytes": 1000e9},
-}
 NUM_CHANNELS = 128
 
 VIEWS = {"Reshape", "ExpandDims", "Squeeze", "Identity", "IdentityN", "StopGradient", "EnsureShape"}
 VIEWS |= {"ReadVariableOp"}
-COPIES = {"Cast", "Complex", "Real", "Imag", "Conj", "Transpose", "ConjugateTranspose", "Fill"}
-COPIES |= {"ConcatV2", "Pack", "Unpack", "Split", "SplitV", "Slice", "StridedSlice", "Tile", "Pad"}
-COPIES |= {"GatherV2", "GatherNd", "ScatterNd", "SelectV2", "BroadcastTo", "ZerosLike", "OnesLike"}
-COPIES |= {"MatrixDiagV3", "MatrixDiagPartV3", "MatrixSetDiagV3", "MatrixBandPart", "ReverseV2"}
-COPIES |= {"StridedSliceGrad"}
-
-
-def arithmetic(op, inputs, result):
-    """About how many real operations an op takes."""
-    size = math.prod(result.shape)
-    multiply_add = 8 if result.dtype.is_complex else 2
-    if "MatMul" in op:
-        rows, columns = inputs[0].shape[-2:]
-        return multiply_add * size * rows * columns / result.shape[-2]
-    if op in ("Cholesky", "MatrixTriangularSolve"):
-        return multiply_add * size * result.shape[-2] / (6 if op == "Cholesky" else 2)
-    if "FFT" in op:
-        return 5 * size * math.log2(result.shape[-1])
-    if op in ("Sum", "Mean", "Max", "Min"):
-        size = math.prod(inputs[0].shape)
-    if result.dtype.is_complex:
-        return size * (6 if op == "Mul" else 2)
-    return size if result.dtype.is_floating else 0
 
 
 @functools.cache
@@ -85,16 +54,11 @@ def count(job):
         # The host needs a branch's condition, the size of a selection, and a solver's status.
         is_condition = op in ("Any", "All") and result.shape.rank == 0
         total["waits"] += is_condition or op in ("Where", "Cholesky")
-        touched = [result, result] if op in COPIES else [*inputs, result]
-        total["bytes"] += sum(math.prod(x.shape) * x.dtype.size for x in touched if tf.is_tensor(x))
-        if op not in COPIES:
-            precision = "double" if result.dtype.real_dtype == tf.float64 else "single"
-            total[precision] += arithmetic(op, inputs, result)
 
     def sweep(a, vectors):
         op_callbacks.remove_op_callback(note)
         graph, work = one_sweep(a.shape[-1], a.dtype)
-        total.update({key: x if key == "launches" else x * len(a) for key, x in work.items()})
+        total.update(work)
         found = graph(a, vectors)
         op_callbacks.add_op_callback(note)
         return found
@@ -152,45 +116,12 @@ def jobs(batch_size):
     }
 
 
-def on_gpu_paths(job):
-    os.environ["HBD_RELAY_AS_GPU"] = "1"
-    tf.config.run_functions_eagerly(True)  # so that each pass of a loop counts
-    return count(job)
-
-
-def core_seconds(job):
-    """The time of one warm call on the CPU's paths, summed over the cores."""
-    os.environ["HBD_RELAY_AS_GPU"] = "0"
-    tf.config.run_functions_eagerly(False)
-    graph, times = tf.function(job, autograph=False), []
-    for _ in range(4):
-        start = time.process_time()
-        graph()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def break_even(work, seconds, card):
-    """The number of channels from which the card, launches included, is quicker than the cores."""
-    fixed = work["launches"] * LAUNCH_SECONDS + work["waits"] * WAIT_SECONDS
-    saved = (
-        seconds / NUM_CORES - sum(work[name] / rate for name, rate in card.items()) / NUM_CHANNELS
-    )
-    return f"{float(f'{fixed / saved:.1g}'):,.0f}" if saved > 0 else "never"
-
-
 if __name__ == "__main__":
     config.seed = 1
     warnings.simplefilter("ignore", hbd.ErrorFloorWarning)
-    headings = ["job", "launches", "waits", "in double precision", "one core, per channel", *CARDS]
-    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
-    counted, timed = jobs(NUM_CHANNELS), jobs(4 * NUM_CHANNELS)
-    for name in counted:
-        work, seconds = on_gpu_paths(counted[name]), core_seconds(timed[name]) / (4 * NUM_CHANNELS)
-        share = work["double"] / (work["single"] + work["double"])
-        cells = [name, f"{work['launches']:,}", str(work["waits"]), f"{100 * share:.0f} %"]
-        cells += [
-            f"{seconds * 1e3:.2g} ms",
-            *(break_even(work, seconds, x) for x in CARDS.values()),
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
+    os.environ["HBD_RELAY_AS_GPU"] = "1"
+    tf.config.run_functions_eagerly(True)  # so that each pass of a loop counts
+    print("| job | launches | waits |\n|---|---|---|")
+    for name, job in jobs(NUM_CHANNELS).items():
+        work = count(job)
+        print(f"| {name} | {work['launches']:,} | {work['waits']} |", flush=True)

@@ -19,7 +19,7 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 KINDS = "still", "converters", "amplifiers", "moving", "time", "time-moving"
 CASES = {
-    "coded": ["coded -15", "coded -1.9", "coded -1.4"],
+    "coded": ["coded -15", "coded -1.1", "coded -0.5"],
     "carrier": [f"carrier {kind} 3276 14 1" for kind in KINDS],
     "growth": [
         f"carrier {kind} {sizes}"

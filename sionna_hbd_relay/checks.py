@@ -12,7 +12,7 @@ from .names import QAM_ORDERS
 Chosen = TypeVar("Chosen")
 
 # A warning points at the first caller outside these packages.
-_LIBRARIES = (__package__, "sionna", "keras", "tensorflow")
+_LIBRARIES = (__package__, "sionna", "keras", "tensorflow", "contextlib")
 
 FEWER_CHAINS = "With user_beams or stream_selection, a relay needs fewer antennas and RF chains."
 POWER_CONTROL_FLOOR = (

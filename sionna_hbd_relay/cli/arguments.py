@@ -61,8 +61,8 @@ def _parser() -> argparse.ArgumentParser:
 
     reproduce = command(
         "reproduce",
-        "compute the paper's figures, comparisons of schemes, protocols and hardware, and the "
-        "power-scaling laws",
+        "compute the paper's figures, and comparisons of schemes, protocols, hardware, full duplex "
+        "and baselines without a relay",
     )
     _add_run_options(reproduce, "figures", "1000 for figures 1 to 5, 100 for the others")
     numbers = range(1, len(FIGURES) + 1)

@@ -115,16 +115,16 @@ def _design_for(relay: Any, ports: Ports, given: Stages, width: int) -> tuple[An
         design = design.replace(p_user=limits["p_user"], p_relay=limits["p_relay"])
         return on_true_channels(relay, design.replace(user_beams=given.beams), given.true)
 
-    candidates, goal, is_kept = _candidates(relay, h, _lowered(stages, shares), width)
+    task = _task(relay, h, _lowered(stages, shares), width)
+    candidates, goal, is_kept = _candidates(relay, relay.make_design(task), task)
     designs = [completed(x, shares) for x in candidates]
     if goal is None:
         return designs[0], is_kept
     if goal.moves_relay_power:  # far below the limits a scheme picks other directions: start again
         users, by_relay = (tf.minimum(_ROOM * x, 1) for x in shares_in_use(candidates[-1]))
         shares = users[..., None] * (1 if shares is None else shares)
-        candidates, _, is_kept_too = _candidates(
-            relay, h, _lowered(stages, shares, by_relay), width
-        )
+        task = _task(relay, h, _lowered(stages, shares, by_relay), width)
+        candidates, _, is_kept_too = _candidates(relay, relay.make_design(task), task)
         designs, is_kept = [*designs, completed(candidates[-1], shares)], is_kept and is_kept_too
     design = functools.reduce(functools.partial(better_of, goal=goal), designs)
     if goal.leakage is not None or (goal.idle is not None and design.hardware.has_formulas):
@@ -132,20 +132,22 @@ def _design_for(relay: Any, ports: Ports, given: Stages, width: int) -> tuple[An
     return design, is_kept
 
 
-def _candidates(
-    relay: Any, h: tf.Tensor, stages: Stages, width: int
-) -> tuple[list[Any], Goal | None, bool]:
+def _task(relay: Any, h: tf.Tensor, stages: Stages, width: int) -> DesignTask:
+    """Run the analog stage, or a user's model, for the protocol to design behind."""
+    if isinstance(relay.beamformer, ModelStages):
+        f_r, digital = relay.beamformer.matrices(h, stages)
+    else:
+        f_r, digital = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width), ()
+    return DesignTask(RFChains(f_r, h), stages, digital)
+
+
+def _candidates(relay: Any, design: Any, task: DesignTask) -> tuple[list[Any], Goal | None, bool]:
     """The protocol's design, and after it that of a power control that searches.
 
     Returns:
         Those, the goal of the relay's last search, and whether they keep the stages' limits.
     """
-    if isinstance(relay.beamformer, ModelStages):
-        f_r, digital = relay.beamformer.matrices(h, stages)
-    else:
-        f_r, digital = stages.beamformer(relay.beamformer, h, relay.is_hybrid, width), ()
-    task = DesignTask(RFChains(f_r, h), stages, digital)
-    design = relay.make_design(task)
+    stages = task.stages
     is_kept, found = design.guarantee is task, [design.replace(**stages.conditions.channels)]
     if (settings := search_of(relay)) is None:
         return found, None, is_kept

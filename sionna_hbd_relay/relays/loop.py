@@ -46,6 +46,13 @@ def round_the_loop(
     # Blocks and a user's steps may have a memory, so each pass takes all samples at once.
     before = double(radiate(root @ gaussian_symbols(chains, count), design))
 
+    def settle(sent: tf.Tensor) -> list[tf.Tensor]:
+        turned = double(y) * tf.sign(double(gaussian_symbols(chains[..., :1], count)))
+        return [tf.ensure_shape(double(amplify(turned + loop @ sent, design)), sent.shape)]
+
+    if design.own_steps:  # whose steady state the formula does not know
+        (before,) = tf.while_loop(lambda _: True, settle, [before], maximum_iterations=_ROUNDS)
+
     def one_round(sent: tf.Tensor) -> list[tf.Tensor]:
         earlier = tf.concat([before[..., :1], sent[..., :-1]], -1)
         return [tf.ensure_shape(double(amplify(double(y) + loop @ earlier, design)), sent.shape)]

@@ -22,7 +22,7 @@ _LAWS: dict[str, Row] = {
 
 
 def limit_of(row: Row) -> float:
-    """The sum SE of a zf or mr relay as N_R grows, under one of the two laws; see docs/validation.md.
+    """The sum SE of a zf or mr relay as N_R grows, by one of the laws in docs/validation.md.
 
     It holds for one-antenna users on i.i.d. Rayleigh fading, and P_R = p.
     """

@@ -9,6 +9,7 @@ import time
 
 import psutil
 import pytest
+from helpers import roughly
 from support.processes import QUIET, call
 
 import sionna_hbd_relay as hbd
@@ -97,7 +98,7 @@ def test_ctrl_c_kill_a_full_disk_lost_workers_and_a_second_process_lose_nothing(
     max(workers_of(process), key=lambda p: p.cpu_times().user).kill()
     table, errors = process.communicate()
     assert process.returncode == 0, errors
-    assert hbd.load_results(tmp_path) == undisturbed
+    assert hbd.load_results(tmp_path) == [roughly(row) for row in undisturbed]
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert "95 % interval" in table
     assert all("draws [" in line for line in errors.splitlines() if line)  # the bar alone

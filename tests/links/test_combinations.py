@@ -8,13 +8,13 @@ from helpers import relay_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sionna.phy import channel, config
-from sionna.phy.channel import ApplyTimeChannel
 from sionna.phy.mapping import Demapper, Mapper
 from sionna.phy.ofdm import ResourceGrid
 from sionna_channels import spy, tdl
 from support.links import moving
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.links.time_domain.air import TimeAir
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sionna_hbd_relay.ErrorFloorWarning"),
@@ -113,7 +113,7 @@ def test_beams_selection_estimators_the_time_domain_and_own_stages_keep_the_laws
     a *= np.repeat([1, 10 ** (-down_db / 20)], 2)[:, None, None, None]
     settings = {"channel_estimator": estimator, "domain": domain, "csi": hbd.ImperfectCSI(*csi)}
     link = hbd.OFDMRelayLink(relay, grid, (a, tau), hard_out=False, **settings)
-    spies = [spy(hbd.Relay, "precode"), spy(hbd.Relay, "broadcast"), spy(ApplyTimeChannel, "call")]
+    spies = [spy(hbd.Relay, "precode"), spy(hbd.Relay, "broadcast"), spy(TimeAir, "_downlink")]
     with spies[0][0], spies[1][0], spies[2][0]:
         result = link.simulate(batch_size, snr_db=20.0)
 
@@ -122,9 +122,9 @@ def test_beams_selection_estimators_the_time_domain_and_own_stages_keep_the_laws
         assert np.all(np.mean(np.abs(x) ** 2, (0, 1, 2, 4, 5)) * 2 < 1.1 * p)
     if domain == "freq":
         by_relay = [x_relay for (x_relay, *_), _ in spies[1][1]]
-    else:  # a downlink's samples, draw by draw, but not those that probe for crosstalk
-        samples = [x for (x, *_), _ in spies[2][1] if x.shape[2] == 16]
-        by_relay = [samples[-batch_size:] if estimator is None else samples[:batch_size]]
+    else:  # a downlink's samples, but not those that probe for crosstalk
+        (x_relay, _), _ = spies[2][1][-1 if estimator is None else 0]
+        by_relay = [x_relay]
     assert by_relay
     for x_relay in by_relay:
         assert 0.8 < np.mean(np.abs(x_relay) ** 2) * 16 / p < 1.15

@@ -1,5 +1,7 @@
 """Full duplex in the links and the drop-in blocks."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -98,12 +100,18 @@ def test_a_users_own_step_stands_in_the_loop():
             return 0.5 * super().amplify(y_relay, design)
 
     relay, plain = Halved(2, duplex="full"), hbd.TwoWayRelay(2, duplex="full")
+    h, loop = np.tile(H, (20, 1, 1)), np.tile(3 * G, (20, 1, 1))
     with pytest.warns(UserWarning, match="overrides amplify"):
-        out = hbd.ApplyFlatFadingRelay(relay, h_loop=3 * G).simulate(qpsk(3, 4, 2, 400), H, 0.1)
+        out = hbd.ApplyFlatFadingRelay(relay, h_loop=loop).simulate(qpsk(60, 4, 2, 40), h, 0.1)
     design = plain.design(H, 1.0, 1.0, 0.1, h_loop=3 * G)
     expected = hbd.relay_power(H, design.replace(core=design.core / 2))
-    assert np.mean(out.relay_power) == pytest.approx(np.mean(expected), rel=0.07)
+    assert np.mean(out.relay_power) == pytest.approx(np.mean(expected), rel=0.02)
     assert np.mean(expected) < 0.22  # and not a quarter, since the loop returns less too
+    design, s = relay.design(H, 1.0, 1.0, 0.1, h_loop=3 * G), qpsk(3, 1000, 4, 2, 1)
+    with mock.patch.object(relay, "broadcast", wraps=relay.broadcast) as broadcast:
+        relay(s, H[:, None], design)  # a single symbol meets the same steady state
+    sent = np.sum(np.abs(broadcast.call_args.args[0]) ** 2) / 3000
+    assert sent == pytest.approx(np.mean(expected), rel=0.04)
 
 
 def test_what_a_link_cannot_do_with_a_loop_is_said():

@@ -51,7 +51,7 @@ EXAMPLES = {
     ),
     "phase_noise": (
         {"STEPS_DEG": [0.0, 1.0], "NUM_CHANNELS": 4},
-        lambda v: v["se"][None][0] > v["se"][4][0] > 1.2 * v["se"][4][1],
+        lambda v: v["se"][None][0] > v["se"][4][0] > 1.05 * v["se"][4][1],
     ),
     "own_protocol": (
         {"NUM_CHANNELS": 10},

@@ -19,17 +19,18 @@ PAGES = {
         abs(hbd.relay_power(np.eye(4), v["relay"].design(np.eye(4), 1.0, 1.0)) - 0.64) < 1e-4
     ),
     "docs/hardware.md": lambda v: v["relay"].is_predictable,
-    "docs/csi.md": lambda v: 5 < v["net_se"] < v["se"] < 20,
-    "docs/links.md": lambda v: (
-        v["source_ber"] < 0.1
-        and np.mean(v["mismatched"]) < np.mean(v["calibrated"])
-        and 0 < v["goodput"] < v["se"]
-    ),
-    "docs/drop-in.md": lambda v: np.array_equal(v["llr"] > 0, v["b"] > 0),
-    "docs/power-control.md": lambda v: all(v["weakest"]["max-min"] > v["weakest"][None]),
-    "docs/systems.md": lambda v: (
-        np.sum(v["held"].se) < np.sum(v["out"].se) > np.sum(v["estimated"].se)
+    "docs/csi.md": lambda v: 5 < v["se"] < 20,
+    "docs/links.md": lambda v: v["ber"] < 0.1 and 0 < v["goodput"] < v["se"],
+    "docs/method.md": lambda v: v["gains"][0, 0] > 0,
+    "docs/full-duplex.md": lambda v: 20 < np.sum(v["se"], -1).mean() < 35,
+    "docs/baselines.md": lambda v: np.sum(v["direct"]) < np.sum(v["surface"]),
+    "docs/drop-in.md": lambda v: (
+        np.array_equal(v["llr"] > 0, v["b"] > 0)
+        and np.sum(v["held"].se) < np.sum(v["out"].se) > np.sum(v["estimated"].se)
         and np.mean(v["se"]) > 4.4
+    ),
+    "docs/power-control.md": lambda v: (
+        all(v["weakest"]["max-min"] > v["weakest"][None]) and np.max(v["watts"]) < 2
     ),
     "docs/time-domain.md": lambda v: v["long_prefix"] > max(v["short_prefix"], v["with_offset"]),
     "docs/few-chains.md": lambda v: np.max(np.sum(v["se"] > 0, -1)) <= 16,
@@ -38,16 +39,20 @@ PAGES = {
     "docs/guides/your-figure.md": lambda v: (
         v["needed"]["frr"]["snr_db"] < v["needed"]["hpr"]["snr_db"]
     ),
-    "docs/api.md": lambda v: len(v["rows"]) == 4,
+    "docs/api.md": lambda v: v["llr"].shape == (5, 4, 2, 20),
+    "docs/command-line.md": lambda v: len(v["rows"]) == 4,
+    "docs/guides/relay-or-not.md": lambda v: (
+        v["se"]["direct", None] < v["se"]["ris", None] < v["se"]["aligned", "half"]
+        and v["se"]["aligned", "half"] < v["se"]["aligned", "full"]
+    ),
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
     "docs/guides/your-link.md": lambda v: (
         all(np.less(*list(v["ber"].values())[::-1])) and all(np.diff(v["se"]) > 0)
     ),
     "docs/guides/your-system.md": lambda v: (
-        all(0.5 * v["se"] < v["throughput"])
-        and all(v["throughput"] < v["se"])
-        and all(abs(v["bler"] - 0.1) < 0.03)
-        and np.argmin(v["throughput"]) == np.argmin(np.sum(abs(v["a"]) ** 2, (0, 1, 2, 4, 5, 6)))
+        0.6 < v["throughput"].sum() / v["se"].sum() < 0.8
+        and np.all(v["throughput"] < v["se"])
+        and np.all(np.sum(v["harq"] == 0, 0) < 0.15 * np.sum(v["harq"] >= 0, 0) + 5)
     ),
     "docs/guides/your-scheme.md": lambda v: v["rows"][3]["se"] < v["rows"][11]["se"],
     "docs/guides/your-channels.md": lambda v: v["rows"][7]["se"] < v["rows"][11]["se"],

@@ -59,6 +59,26 @@ def test_a_large_surface_on_lines_of_sight_has_the_known_snr():
     np.testing.assert_allclose(se, np.repeat(np.log2(1 + snr)[:, None] / 2, 2, 1), 1e-4)
 
 
+def test_the_scene_of_bjornson_ozdogan_and_larsson_needs_their_power():
+    """At 3 GHz, a source is 80 m from the surface, and the destination passes 10 m beside both."""
+    along, size, rate, no = np.array([40.0, 60.0, 80.0, 100.0]), 150, 4, 10**-12.4
+
+    def gain(antennas_db, at_1_m, by_carrier, by_distance, d):
+        return 10 ** (
+            (antennas_db - at_1_m - by_carrier * np.log10(3) - by_distance * np.log10(d)) / 10
+        )
+
+    sr, rd = gain(10, 28, 20, 22, 80 + 0 * along), gain(5, 28, 20, 22, np.hypot(along - 80, 10))
+    sd, rng = gain(5, 22.7, 26, 36.7, np.hypot(along, 10)), np.random.default_rng(0)
+    h = np.sqrt(np.stack([sr, rd], 1))[:, None] * np.exp(
+        2j * np.pi * rng.uniform(size=(4, size, 2))
+    )
+    e = np.sqrt(sd)[:, None, None] * (1 - np.eye(2))
+    p = (2**rate - 1) * no / (np.sqrt(sd) + size * np.sqrt(sr * rd)) ** 2
+    se = hbd.ris_spectral_efficiency(h, e, 1, p[:, None], no, senders="even")
+    np.testing.assert_allclose(se[:, 1], rate, 1e-4)
+
+
 def test_both_are_as_strong_as_a_plain_gradient_search():
     """An SNR of 5 dB between the users, and of −30 dB by way of one element."""
     e, h = 10**0.25 * reciprocal(40, 8, 8), 10**-0.75 * rayleigh(40, 64, 8, seed=1)

@@ -37,7 +37,8 @@ class OptionReach(NamedTuple):
                     continue
                 obstacle = EQUIPMENT[name].obstacle(relay, point)
                 if obstacle is None:
-                    found.hardware[name] = point[name]
+                    if EQUIPMENT[name].attributes(relay, point[name]):  # or it is so already
+                        found.hardware[name] = point[name]
                     continue
                 why = f"{obstacle}: build the relay with the hardware that you mean to compare"
             # Over several values a function may map each to another, so only one can tell.

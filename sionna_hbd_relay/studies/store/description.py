@@ -5,10 +5,12 @@ from ..plan.grid import defining_settings
 from ..plan.sweep_plan import SweepPlan
 
 
-def describe(plan: SweepPlan, point: Point, relay_digest: str | None) -> Point:
+def describe(
+    plan: SweepPlan, point: Point, relay_digest: str | None, seeks_energy: bool = False
+) -> Point:
     """List all that tells a point from others, short of code. A built-in scheme has no digest."""
     # Equal SNRs give equal results, unless the watts that they cost have a say.
-    in_watts = {"noise_dbm": point["noise_dbm"]} if plan.own_relays.seeks_energy(point) else {}
+    in_watts = {"noise_dbm": point["noise_dbm"]} if seeks_energy else {}
     return {
         **defining_settings(point),
         **in_watts,

@@ -22,7 +22,8 @@ def open_points(plan: SweepPlan, folder: StudyFolder, fresh: bool) -> list[Point
     earlier = EarlierResults(plan, folder)
     keys, distinct = [], {}
     for point, digest in zip(plan.points, digests, strict=True):
-        description = earlier.mark_if_corrected(point, describe(plan, point, digest))
+        description = describe(plan, point, digest, plan.own_relays.seeks_energy(point))
+        description = earlier.mark_if_corrected(point, description)
         keys.append(description_key(description))
         distinct[keys[-1]] = point, description
 
