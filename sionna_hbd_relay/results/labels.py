@@ -83,14 +83,15 @@ class Wording:
         """Label a curve with the settings of these ``names``, which tell it from the others.
 
         Settings that are ``partly_set`` cannot be in the title, so they follow if this curve has
-        them.
+        them, unless their label is empty.
         """
         row = rows[0]
         parts = [*filter(None, dict.fromkeys(self.setting_in(row, name) for name in names))]
         parts = parts or [self.setting("scheme", row["scheme"])]
-        for name in partly_set:
+        for name in (name for name in partly_set if self.labels.get(name) != ""):
             value = _shared(rows, name)
-            if value not in (None, SETTINGS[name].default) and (name, value) not in _IMPLIED:
+            default = row.get("num_user_ant") if name == "num_streams" else SETTINGS[name].default
+            if value not in (None, default) and (name, value) not in _IMPLIED:
                 parts.append(self.setting(name, value))
         cautions = [f" ({text})" for text, holds in _CAUTIONS.items() if any(map(holds, rows))]
         return ", ".join(parts) + "".join(cautions)

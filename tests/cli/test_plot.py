@@ -30,6 +30,17 @@ def test_the_command_draws_what_python_does_and_takes_values_with_commas(
     assert "--where 'user_gain_db' asks for '0,0,-1,-1'" in capsys.readouterr().err
 
 
+def test_the_command_labels_each_value_and_takes_a_logarithmic_axis(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = study(tmp_path / "study", scheme=["zf"], snr_db=[1, 10], adc_bits=[None, 4])
+    flags = ["--labels", "none=Ideal", "adc_bits=4=$b=4$", "snr_db=x=y", "--log-x", "--out", "a"]
+    assert main(["plot", "study", *flags]) == 0
+    labels = {"none": "Ideal", "adc_bits=4": "$b=4$", "snr_db": "x=y"}
+    figure = hbd.plot_results(path, labels=labels, log_x=True, out="b.png")
+    assert list(heights(figure.axes[0])) == ["Ideal", "$b=4$"]
+    np.testing.assert_array_equal(imread("a.png"), imread("b.png"))
+
+
 def test_the_command_joins_folders_and_leaves_their_plots(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folders = [study(tmp_path / name).name for name in ("study-a", "study-b")]

@@ -1,12 +1,15 @@
 """The code in the manual runs, and the manual names all that is public."""
 
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sionna_hbd_relay as hbd
+from sionna_hbd_relay.cli.arguments import parse
+from sionna_hbd_relay.studies.figures import FIGURES
 
 ROOT = Path(__file__).parents[2]
 
@@ -41,10 +44,6 @@ PAGES = {
     ),
     "docs/api.md": lambda v: v["llr"].shape == (5, 4, 2, 20),
     "docs/command-line.md": lambda v: len(v["rows"]) == 4,
-    "docs/guides/relay-or-not.md": lambda v: (
-        v["se"]["direct", None] < v["se"]["ris", None] < v["se"]["aligned", "half"]
-        and v["se"]["aligned", "half"] < v["se"]["aligned", "full"]
-    ),
     "docs/guides/first-curves.md": lambda v: v["se"]["aligned"][-1] > 1.5 * v["se"]["hpr"][-1],
     "docs/guides/your-link.md": lambda v: (
         all(np.less(*list(v["ber"].values())[::-1])) and all(np.diff(v["se"]) > 0)
@@ -72,3 +71,22 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
 def test_the_api_pages_name_all_that_is_public(page):
     text = (ROOT / "docs" / page).read_text()
     assert [name for name in hbd.__all__ if not re.search(rf"\b{name}\b", text)] == []
+
+
+def commands_of(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)
+    lines = "".join(blocks).replace("\\\n", "").splitlines()
+    return [parse(shlex.split(x, comments=True)[1:]) for x in lines if x.startswith("hbd-relay ")]
+
+
+def sweep_of(command):
+    left_out = ("command", "out", "fresh", "scheduler", "workers")
+    return hbd.Sweep(command["command"], **{n: x for n, x in command.items() if n not in left_out})
+
+
+def test_the_manuals_commands_are_valid_and_a_guides_is_its_figure():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    found = [x for page in pages for x in commands_of(page) if x["command"] in ("se", "ber")]
+    assert len([sweep_of(command) for command in found]) > 8
+    command, _ = commands_of(ROOT / "docs" / "guides" / "relay-or-not.md")
+    assert sweep_of(command)._points == hbd.Sweep(**FIGURES["fig13-relay-or-surface"])._points

@@ -114,6 +114,7 @@ def test_a_setting_that_a_curve_lacks_is_in_the_others_legend_and_not_the_title(
     figure = hbd.plot_results(path)
     assert figure.get_suptitle() == "ADC bits = 3"
     assert legend(figure.axes[0]) == ["hpr, phase bits = 2", "frr", "mine"]
+    assert legend(drawn(path, labels={"phase_bits": ""})) == ["hpr", "frr", "mine"]
     heading, *lines = (line.split()[:4] for line in summary(hbd.load_results(path)).splitlines())
     assert heading == ["scheme", "snr_db", "phase_bits", "draws"]
     assert [line[2] for line in lines] == ["2", "2", "-", "-", "-", "-"]
