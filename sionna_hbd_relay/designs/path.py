@@ -184,9 +184,10 @@ class Path(_Transmitter):
     ) -> None:
         super().__init__(turns[0], products, expected)
         self._turns, self._h, self._h_down, self._drive = turns, h, h_down, drive
-        state = (lambda: self.steady_state) if earlier is None else (lambda: earlier)
-        self._earlier, loop = LazyCovariance(state, lambda: linalg.trace(state())), None
-        if self._design.h_loop is not None:
+        loop = None
+        if self._design.h_loop is not None:  # only then may the path hold itself, and live longer
+            state = (lambda: self.steady_state) if earlier is None else (lambda: earlier)
+            self._earlier = LazyCovariance(state, lambda: linalg.trace(state()))
             loop = _Transmitter(self._design, products, expected)
             loop.tx_chains = Signal((Term(distortion=self._earlier),))
         models = [None] * len(turns) if expected is None else expected.uplinks

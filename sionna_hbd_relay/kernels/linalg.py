@@ -6,7 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from .blocks import reshape_last, reshape_like
-from .devices import on_gpu
+from .devices import on_gpu, usable_gpus
 from .elementwise import abs2, as_complex, is_zero, rsqrt, scale, scale_matrices
 from .products import matmul
 from .runtime import under_xla
@@ -115,6 +115,8 @@ def cholesky(a: tf.Tensor, loading: float | None = None) -> tf.Tensor:
     d = diagonal(a)
     loading = rounding(a, a.shape[-1]) if loading is None else loading
     lower = tf.linalg.cholesky(with_diagonal(a, as_complex(d * (1 + loading) + is_zero(d))))
+    if not (on_gpu() or usable_gpus()):
+        return lower
     return tf.where(lower[..., :1, :1] == 0, tf.constant(complex("nan+nanj"), a.dtype), lower)
 
 

@@ -1,5 +1,7 @@
 """Large cases are worked through in pieces with the same results, or refused by their sizes."""
 
+import gc
+
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -10,6 +12,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay import machine
+from sionna_hbd_relay.designs.path import Path
 from sionna_hbd_relay.kernels import distortion, memory
 
 
@@ -68,3 +71,14 @@ def test_tensorflows_own_error_says_what_to_reduce():
 
     with pytest.raises(ValueError, match="reduce the batch_size"):
         hbd.RelayLink(hbd.TwoWayRelay(1), 1, 4, channel=too_large)(2, 0.0)
+
+
+def test_a_paths_covariances_are_freed_without_the_garbage_collector():
+    relay, h = hbd.TwoWayRelay.from_scheme("hpr", 1, backoff_db=3), np.eye(4, 2) + 0.5j
+    gc.collect()
+    gc.disable()
+    try:
+        hbd.spectral_efficiency(h, relay.design(h, 1.0, 1.0))
+        assert not [x for x in gc.get_objects() if type(x) is Path]
+    finally:
+        gc.enable()
