@@ -376,7 +376,8 @@ class Relay(SavedWithStages, ABC, Generic[AnyDesign]):
                 estimate. User k has the N_U columns from k·N_U on.
             p_user: Each user's power p_k, summed over its antennas: a scalar, [2K] or [..., 2K].
             p_relay: The relay's power P_R, summed over its antennas: a scalar or [...].
-            no_relay: The noise power at each relay antenna: a scalar or [...].
+            no_relay: The noise power at each relay antenna: a scalar or [...]. Given alone, it
+                sets ``no_user`` too.
             no_user: The noise power at each user antenna, shaped like ``p_user``; ``no_relay`` by
                 default.
             err_var: The variance of the error in each entry of ``h``, shaped like ``p_user``. The
