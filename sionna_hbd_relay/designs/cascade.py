@@ -176,6 +176,12 @@ def _decompose(
         return tf.ones_like(by_lag[..., 0, 0, :]), tf.zeros_like(by_lag)
     power = power if is_wide else power[..., None, :]
     gain, rest = block.bussgang(scale(by_lag, _pairwise(rsqrt(power))))
+    if len(gain.shape) > len(by_lag.shape) - 2:
+        raise ValueError(
+            f"The bussgang of {block!r} returned gains of shape {gain.shape}: return one for each "
+            f"branch, {by_lag.shape[:-3] + by_lag.shape[-1:]}. A block that mixes branches has "
+            "no such formula: leave bussgang out, and it is measured."
+        )
     gain = double(gain) if gain.dtype.is_complex else as_complex(double(gain))
     return gain, scale(rest, _pairwise(sqrt(power)))
 

@@ -71,9 +71,9 @@ def warn_of_excess(
     shares = {
         f"With this {name} a user sends more than its power limit p_user, {unfair}: keep "
         "tr(D·Dᴴ) ≤ N_U, and let no step raise the power.": users,
-        f"This {name} sends more than its power limit p_relay, {unfair}: end make_design with "
-        "finish on the channel that it is given, and let no step or amplifier raise the "
-        "power.": relay,
+        f"This {name} sends more than its power limit p_relay, {unfair}: let no block or "
+        "step raise the power, and end a make_design of your own with finish on the channel that "
+        "it is given.": relay,
     }
     return warn_of({text: tf.reduce_any(x > 1 + tolerance) for text, x in shares.items()})
 

@@ -68,13 +68,16 @@ def _block(role: str, make: Callable[[Any], object]) -> Equipment:
     return Equipment(lambda relay, value: {role: make(value)}, obstacle)
 
 
-def _blocks(make: Callable[[Any], FrontEnd]) -> Equipment:
-    """Return the row of a setting from whose value ``make`` builds more of the front end."""
+def _blocks(make: Callable[[Any], FrontEnd], example: object) -> Equipment:
+    """Return the row of a setting from whose value ``make`` builds more of the front end.
+
+    ``example`` is any value that is not ideal, and so shows which blocks go where.
+    """
 
     def obstacle(relay: Relay, point: Point) -> str | None:
         if not isinstance(relay.front_end, FrontEnd):
             return "its front_end is no FrontEnd"
-        for place, block in make(1).blocks():
+        for place, block in make(example).blocks():
             if any(isinstance(x, type(block)) for x in getattr(relay.front_end, place)):
                 return f"it has its own {type(block).__name__} at {place}"
             if why := _bypass(relay, point, f"blocks at {place}", partial(_at, place)):
@@ -114,8 +117,8 @@ def _obstacle_to_rounding(relay: Relay, point: Point) -> str | None:
 EQUIPMENT = {
     "adc_bits": _block("adc", Quantizer),
     "backoff_db": _block("power_amplifier", SoftLimiter),
-    "relay_evm": _blocks(lambda evm: evm_front_end(relay_evm=evm)),
-    "user_evm": _blocks(lambda evm: evm_front_end(user_evm=evm)),
+    "relay_evm": _blocks(lambda evm: evm_front_end(relay_evm=evm), example=0.1),
+    "user_evm": _blocks(lambda evm: evm_front_end(user_evm=evm), example=0.1),
     "duplex": Equipment(_with_duplex, _obstacle_to_duplex),
     "phase_bits": Equipment(lambda relay, bits: {IMPOSED_PHASE_BITS: bits}, _obstacle_to_rounding),
 }

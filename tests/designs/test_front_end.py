@@ -153,3 +153,12 @@ def test_what_is_no_block_is_refused():
         hbd.FrontEnd(user_rx=[hbd.Quantizer])
     with pytest.raises(ValueError, match="give a FrontEnd"):
         hbd.TwoWayRelay(1, front_end=[hbd.Quantizer(3)])
+
+
+def test_a_formula_that_mixes_branches_is_refused():
+    class Coupling(Mismatch):
+        def bussgang(self, cov):
+            return tf.ones_like(cov[..., 0, :, :]), tf.zeros_like(cov)
+
+    with pytest.raises(ValueError, match=r"one for each branch, \(3, 12\).* leave bussgang out"):
+        se_of(relay_with(tx_antennas=[Coupling()]), H, 9.0, 9.0)
