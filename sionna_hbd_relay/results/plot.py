@@ -47,11 +47,15 @@ def save_cdf(
     """
     pairs = zip(rows, quantiles, strict=True)
     shown = [{**row, CDF: Distribution(q, shares)} for row, q in pairs if q is not None]
+    wording = Wording()
     if len(shown) > _MOST_CDFS and (axis := horizontal_axis(rows, None)):
         places = sorted({axis.place(row) for row in shown if not axis.lacks(row)})
         shown = [r for r in shown if axis.lacks(r) or axis.place(r) == places[len(places) // 2]]
+        middle = next((wording.setting_in(r, axis.column) for r in shown if not axis.lacks(r)), "")
+        if middle not in (title := wording.title(shown)):
+            wording = Wording({"title": f"{title}, {middle}"})
     if shown:
-        figure = draw_new_figure(shown[: plot_layout.MOST_ENTRIES], None, CDF, Wording(), None)
+        figure = draw_new_figure(shown[: plot_layout.MOST_ENTRIES], None, CDF, wording, None)
         save_figure(figure, png_and_pdf(folder / CDF))
 
 

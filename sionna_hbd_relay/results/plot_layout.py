@@ -38,6 +38,7 @@ def style(size: Size | None) -> Any:
         "font.size": 9 if size is None else 8,
         "text.usetex": False,
         "text.parse_math": True,
+        "lines.dashdot_pattern": [3, 1, 1, 1],  # short, or a legend's marker hides the dot
         "savefig.bbox": "standard",
     }
 
