@@ -146,6 +146,10 @@ def _has_pilots(p: Point) -> bool:
     return _has_relay(p) and bool(p["pilot_repetitions"])
 
 
+def _has_beams(p: Point) -> bool:
+    return p["user_beams"] is not None
+
+
 def _is_rayleigh(p: Point) -> bool:
     return p["channel_model"] == "rayleigh" and uses_h(p)
 
@@ -163,6 +167,15 @@ def _takes_delay_spread(p: Point) -> bool:
     family = p["channel_model"].partition("-")[0]
     return family in ("cdl", "tdl") or (family == "sv" and _has_band(p))
 
+
+_NEEDS: dict[Callable[[Point], bool], str] = {
+    _is_full_duplex: "a relay with duplex=full",
+    _users_hear_each_other: "a relay with duplex=full, or the scheme direct or ris",
+    _has_geometry: "distance_m",
+    _places_relay: "distance_m and a relay or a surface",
+    _has_pilots: "a relay with pilot_repetitions",
+    _has_beams: "user_beams",
+}
 
 # The order is that of the columns in results.csv.
 SETTINGS = {
@@ -295,7 +308,7 @@ SETTINGS = {
         ByUser(),
         None,
         "channel gains [dB]",
-        "on each user's channel, as one value such as 0,0,-10,-10",
+        "on each user's channel to the relay, as one value such as 0,0,-10,-10",
         optional=True,
         applies=uses_h,
     ),
@@ -365,7 +378,7 @@ SETTINGS = {
         "$L$",
         "beams per user (default: its streams)",
         optional=True,
-        applies=lambda p: p["user_beams"] is not None,
+        applies=_has_beams,
     ),
     "stream_selection": Setting(
         Feeds.RELAY,
@@ -445,7 +458,7 @@ SETTINGS = {
         OneOf(OBJECTIVES),
         "sum",
         "objective",
-        "of the search in optimized, df, direct and ris",
+        "of the search in optimized and df, and in direct and ris, which lack energy",
         matters=lambda p: p["num_steps"] != 0,
     ),
     "num_steps": Setting(
@@ -668,6 +681,18 @@ def applies_to(name: str, point: Point) -> bool:
         taken = scheme not in TABLE or name in _options_of(point) or has_shifters
         return taken and setting.applies(point)
     return setting.applies(point)
+
+
+def what_it_needs(name: str) -> str:
+    """Say what a sweep must hold for this setting to apply."""
+    if SETTINGS[name].applies in _NEEDS:
+        return _NEEDS[SETTINGS[name].applies]
+    options = {**{scheme: row.options for scheme, row in TABLE.items()}, **WITHOUT_RELAY}
+    schemes = ", ".join(scheme for scheme in options if name in options[scheme])
+    if not schemes:
+        return "a scheme or channel that it applies to"
+    instead = "; the others take it as power_control" if name == "objective" else ""
+    return f"a scheme that takes it ({schemes}{instead})"
 
 
 def _options_of(point: Point) -> set[str]:

@@ -1,10 +1,12 @@
 """What a sweep reports: the rows of results.csv, and notes for their reader."""
 
+import math
+
 from .. import checks
 from ..results.columns import result_columns, with_energy
 from ..results.table import Row
 from ..schemes import TABLE
-from ..settings import Point, uses_h
+from ..settings import Point, is_baseline, uses_h
 from .baseline import find_partners, gains
 from .plan.grid import effective_snrs_db
 from .plan.sweep_plan import SweepPlan
@@ -101,14 +103,21 @@ def notes_on(plan: SweepPlan) -> list[str]:
 
 
 def _hint_at_path_loss(points: list[Point], gain_db: float) -> None:
-    """Warn if powers in dBm meet a channel, of this mean gain, that seems to lack its path loss."""
+    """Warn if powers in dBm or a surface meet a channel, of this mean gain, without path loss."""
     for p in points:
-        has_loss = p["path_loss_db"] is not None or p["channel_model"].endswith("-pathloss")
-        if p["p_user_dbm"] is None or has_loss or p["distance_m"] or not uses_h(p):
+        loss_db = p["path_loss_db"]
+        has_own_loss = p["distance_m"] or p["channel_model"].endswith("-pathloss")
+        if has_own_loss or (loss_db is not None and loss_db >= 0) or not uses_h(p):
             continue
         gain = gain_db + max(checks.levels_by_user("user_gain_db", p["user_gain_db"] or "0"))
+        if is_baseline(p) and gain - (loss_db or 0) > -10 * math.log10(p["num_relay_ant"]):
+            checks.warn(
+                "scheme=ris reflects more power than the users send, since the channel has no path "
+                "loss: give path_loss_db, or a geometry with distance_m."
+            )
+            return
         snr_db = effective_snrs_db(p)[0] + gain
-        if gain > _GAIN_WITH_LOSS_DB and snr_db > _LIKELY_SNR_DB:
+        if p["p_user_dbm"] is not None and gain > _GAIN_WITH_LOSS_DB and snr_db > _LIKELY_SNR_DB:
             checks.warn(
                 f"p_user_dbm={p['p_user_dbm']:g} and noise_dbm={p['noise_dbm']:g} give an SNR of "
                 f"{snr_db:.0f} dB at each antenna, since the channel has no path loss: give one, "

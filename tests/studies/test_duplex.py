@@ -26,7 +26,7 @@ def test_half_duplex_has_one_row_and_the_slots_count_everywhere():
     assert ideal["power_drawn_w"] - half["power_drawn_w"] == pytest.approx(0.15 / 0.3, rel=1e-3)
     half, full = run("ber", scheme="zf", num_streams=1, duplex=["half", "full"], ebno_db=20)
     assert (full["snr_db"], full["goodput"]) == (half["snr_db"], 2 * half["goodput"])
-    with pytest.raises(ValueError, match="loop_gain_db=0.0 has no effect"):
+    with pytest.raises(ValueError, match="loop_gain_db=0.0 has no effect.* duplex=full"):
         run(loop_gain_db=0)
 
 

@@ -6,6 +6,7 @@ from helpers import rayleigh, relay_of
 
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.channels.surroundings import draw_surroundings
+from sionna_hbd_relay.results import plot
 from sionna_hbd_relay.studies.plan.seeds import seed_of
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 1, "num_user_ant": 1, "num_channels": 6}
@@ -72,9 +73,11 @@ def test_each_scheme_meets_the_physical_channels(tmp_path, no_plots):
 
 def test_the_baselines_run_on_a_band_and_a_geometry_serves_bits_in_full_duplex():
     band = {"channel_model": "tdl-a", "num_subcarriers": 3, "num_steps": 0, "direct_gain_db": -10}
-    direct, *surfaces = run(scheme=["direct", "ris"], phase_bits=[1, None], snr_db=0, **band)
+    direct, *surfaces = run(
+        scheme=["direct", "ris"], phase_bits=[1, None], snr_db=10, path_loss_db=10, **band
+    )
     assert direct["se"] == pytest.approx(
-        run(scheme="direct", snr_db=-10, direct_gain_db=0, num_steps=0)[0]["se"]
+        run(scheme="direct", snr_db=0, direct_gain_db=0, num_steps=0)[0]["se"]
     )
     assert direct["se"] < surfaces[0]["se"] < surfaces[1]["se"]
     near, far = run(
@@ -112,7 +115,7 @@ def test_a_source_to_destination_relay_has_the_textbook_se():
         ({"kind": "ber", "scheme": "ris", "direct_gain_db": 0}, "scheme=ris has no relay"),
         ({"scheme": "direct"}, "give direct_gain_db, or a geometry"),
         ({"distance_m": 100}, "needs powers in dBm"),
-        ({"relay_position": 0.3}, "relay_position=0.3 has no effect"),
+        ({"relay_position": 0.3}, "relay_position=0.3 has no effect.* add distance_m"),
         ({**PLACED, "channel_model": "umi-pathloss"}, "a path loss of its own"),
         ({**PLACED, "channels": 1e-5 * rayleigh(6, 8, 2)}, "a path loss of their own"),
     ],
@@ -122,9 +125,31 @@ def test_what_does_not_go_together_is_named(settings, message):
         hbd.Sweep(**{**SMALL, **settings})
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"scheme": "ris", "direct_gain_db": -100}, "reflects more power than the users send"),
+        ({"p_user_dbm": 23, "noise_dbm": -94, "path_loss_db": -104}, "an SNR of 221 dB"),
+    ],
+)
+def test_a_path_loss_that_is_missing_or_a_gain_warns(settings, message):
+    with pytest.warns(UserWarning, match=message):
+        hbd.Sweep(**{**SMALL, **settings})
+
+
 def test_a_users_relay_may_still_be_called_direct():
     with pytest.warns(UserWarning, match="takes the place of the baseline"):
         theirs, built_in = run(
             scheme=["direct", "zf"], relays={"direct": relay_of("zf", 1)}, adc_bits=3
         )
     assert theirs["se"] == pytest.approx(built_in["se"]) and "direct" not in hbd.SCHEMES
+
+
+def test_the_cdf_of_many_positions_says_which_one_it_shows(tmp_path, monkeypatch):
+    titles = []
+    monkeypatch.setattr(
+        plot, "save_figure", lambda figure, files: titles.append(figure.get_suptitle())
+    )
+    positions = np.arange(1, 14) / 14
+    run(out=tmp_path, scheme=["zf", "direct"], relay_position=positions, num_steps=0, **PLACED)
+    assert "relay position = 0.5" in titles[-1].replace("\n", " ")

@@ -23,6 +23,7 @@ from ...settings import (
     sends_bits,
     settings_of,
     values_for,
+    what_it_needs,
 )
 from .sizes import check_points
 
@@ -107,9 +108,9 @@ def check_settings_apply(grid: Grid, points: list[Point]) -> None:
     for name, values in grid.items():
         if values != [SETTINGS[name].default] and all(p[name] is None for p in points):
             raise ValueError(
-                f"{name}={values[-1]} has no effect on any point: leave it out, or add a scheme or "
-                "channel that it applies to. If a relay of your own does not get it, give that as "
-                "a function of the settings."
+                f"{name}={values[-1]} has no effect on any point: leave it out, or add "
+                f"{what_it_needs(name)}. If a relay of your own does not get it, give that as a "
+                "function of the settings."
             )
 
 

@@ -47,7 +47,7 @@ def test_a_row_claims_no_default_that_its_function_has_ignored():
 
 
 def test_a_setting_that_reaches_no_point_is_refused_unless_a_function_was_offered_it():
-    with pytest.raises(ValueError, match="beta=0.2 has no effect"):
+    with pytest.raises(ValueError, match="beta=0.2 has no effect.*hpr, frr"):
         sweep({"mine": relay_of("hpr", 1)}, (), beta=0.2)
     with pytest.warns(UserWarning, match="beta=0.2 does not reach") as said:
         rows = run({"mine": lambda p: relay_of("hpr", 1)}, (), beta=[0.1, 0.2])
