@@ -4,7 +4,7 @@ The last two are Rayleigh fading, and flat over a band. Each draw has seeds of i
 same in whichever chunk it is, and for all gains and positions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .geometry import Geometry
 _LOOP, _BETWEEN_USERS, _DROP = range(3)  # what a seed is for
 
 
-def draw_surroundings(point: Point, seed: int, draws: range) -> dict[str, NDArray[Any]]:
+def draw_surroundings(point: Point, seed: int, draws: Sequence[int]) -> dict[str, NDArray[Any]]:
     """``amplitudes`` [draws, 2·K·N_U] on ``h``, ``h_loop`` and ``h_users``, if the point has them.
 
     A sweep takes ``path_loss_db`` from the powers, but it weakens ``h`` alone. So the other two

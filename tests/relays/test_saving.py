@@ -97,7 +97,6 @@ def test_a_part_with_sub_layers_and_no_build_loads_again(role, nested, tmp_path)
 
 @pytest.mark.filterwarnings("ignore:.*(bussgang|unbuilt state)")
 @pytest.mark.filterwarnings("ignore:This TwoWayRelay sends more")  # with some random weights
-@pytest.mark.filterwarnings("ignore:This TwoWayRelay sends more")  # its distortion is amplified
 def test_converters_that_saw_no_signal_load_and_a_sweep_builds_them_once(tmp_path):
     relay = relay_of("aligned", adc=Scaled())
     relay.design(H, 1.0, 1.0)

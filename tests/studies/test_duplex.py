@@ -1,11 +1,14 @@
 """Full duplex and the objective energy in sweeps."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import rayleigh, relay_of
 
 import sionna_hbd_relay as hbd
 from sionna_hbd_relay.channels.surroundings import draw_surroundings
+from sionna_hbd_relay.studies.execute import evaluate
 from sionna_hbd_relay.studies.plan import sizes
 
 SMALL = {"num_relay_ant": 8, "num_pairs": 1, "num_channels": 6}
@@ -77,3 +80,11 @@ def test_what_energy_lacks_is_named():
         hbd.Sweep(**powers, adc_bits=[4, None], adc_fj_per_step=500)
     with pytest.warns(UserWarning, match="shows no trade-off"):
         hbd.Sweep(**powers, adc_bits=[4, 8])
+
+
+def test_a_spot_check_finds_its_draws_loops_again_in_one_batch(tmp_path, no_plots):
+    settings = {"relays": {"mine": relay_of("zf", duplex="full")}, "num_channels": 60, **GAINS}
+    rows = run(out=tmp_path, **settings)
+    with mock.patch.object(evaluate, "_run", wraps=evaluate._run) as computed:
+        assert run(out=tmp_path, **settings) == rows
+    assert [call.args[0].num_draws for call in computed.call_args_list] == [16]

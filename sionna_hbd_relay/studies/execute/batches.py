@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -74,7 +75,13 @@ def _in_halves(run: Compute, task: Task) -> list[ValuesByDraw]:
     first, second = (
         in_batches(run, part(*ends)) for ends in ((0, count // 2), (count // 2, count))
     )
-    return [
-        {name: np.concatenate([a[name], b[name]]) for name in a}
-        for a, b in zip(first, second, strict=True)
-    ]
+    return list(map(_joined, first, second))
+
+
+def _joined(first: ValuesByDraw, second: ValuesByDraw) -> ValuesByDraw:
+    """The values of both halves in a row. A mark is 0 in a half that has not earned it."""
+
+    def of(half: ValuesByDraw, name: str) -> Any:
+        return half.get(name, np.zeros(len(next(iter(half.values())))))
+
+    return {name: np.concatenate([of(first, name), of(second, name)]) for name in first | second}

@@ -74,8 +74,8 @@ def _run(task: Task) -> list[ValuesByDraw]:
             system = _built_in(json.dumps(system_of(point)), task.precision)
         else:
             system = _Evaluator(point, task.precision, unpack(task.relay))
-        places = range(task.first_draw, task.first_draw + task.num_draws)
-        others = {n: tf.constant(x) for n, x in draw_surroundings(point, task.seed, places).items()}
+        surroundings = draw_surroundings(point, task.seed, task.draws)
+        others = {name: tf.constant(x) for name, x in surroundings.items()}
         channels = _channels(task, others.pop("amplitudes", None))
         as_graph = task.as_graph_on_gpu if task.may_use_gpu else task.as_graph
         if len(task.points) == 1 and point["scheme"] != BOUND:

@@ -31,7 +31,7 @@ class Task(NamedTuple):
     as_graph: bool = False  # on the cores
     may_use_gpu: bool = False  # or else it stays on the cores, even if a GPU is visible
     as_graph_on_gpu: bool = False
-    first_draw: int = 0
+    draws: tuple[int, ...] = ()  # their numbers in the study
     seed: int = 0  # of the other channels, which each draw has from its own number
 
     @property
@@ -53,9 +53,7 @@ class Task(NamedTuple):
     def part(self, start: int, stop: int) -> "Task":
         """The same task for only its draws from ``start`` to ``stop``."""
         if not isinstance(self.channels, list):
-            return self._replace(
-                channels=self.channels[start:stop], first_draw=self.first_draw + start
-            )
+            return self._replace(channels=self.channels[start:stop], draws=self.draws[start:stop])
         kept, at = [], 0
         for draws in self.channels:
             shift = draws.start - at
@@ -63,7 +61,7 @@ class Task(NamedTuple):
             if first < last:
                 kept.append(draws._replace(start=first, stop=last))
             at += draws.stop - draws.start
-        return self._replace(channels=kept, first_draw=self.first_draw + start)
+        return self._replace(channels=kept, draws=self.draws[start:stop])
 
 
 class Outcome(NamedTuple):

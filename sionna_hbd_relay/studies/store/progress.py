@@ -139,6 +139,6 @@ def make_task(chunks: list[Chunk], group: list[PointProgress]) -> Task:
         signal_seeds=[x.signals for x in seeds],
         precision=plan.precision,
         relay=plan.own_relays.relay_for(point),
-        first_draw=chunks[0].start,
+        draws=tuple(i for chunk in chunks for i in range(chunk.start, chunk.stop)),
         seed=seed_of(plan.seed, "other channels"),
     )

@@ -45,8 +45,9 @@ def spot_check(progress: PointProgress) -> bool | None:
 
 
 def compute_again(progress: PointProgress, chunks: list[Chunk]) -> ValuesByDraw:
-    """Compute some of a point's draws in this process, without storing them."""
-    return run_task(make_task(chunks, [progress])).values[0]
+    """Compute some of a point's draws in this process, as one chunk, without storing them."""
+    task = make_task(chunks, [progress])
+    return run_task(task._replace(signal_seeds=task.signal_seeds[:1])).values[0]
 
 
 def _load_some_chunks(progress: PointProgress) -> dict[Chunk, ValuesByDraw]:

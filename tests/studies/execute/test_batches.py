@@ -185,3 +185,13 @@ def test_a_gpu_that_is_too_full_to_open_is_hidden(stand_in_gpus, monkeypatch):
     monkeypatch.setattr(tf.config, "set_visible_devices", lambda *_: stand_in_gpus.clear())
     assert not startup._open_devices()
     assert not on_gpu()
+
+
+@pytest.mark.parametrize("marked", [0, 4])
+def test_a_mark_that_one_half_earns_is_kept(task, marked):
+    def run(part):
+        mark = {"breaks_limits": np.ones(4)} if marked in part.channels else {}
+        return [{"draw": part.channels, **mark}]
+
+    (values,) = batches.in_batches(run, task._replace(signal_seeds=[0, 1], may_use_gpu=False))
+    assert np.flatnonzero(values["breaks_limits"]).tolist() == list(range(marked, marked + 4))
