@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..results.statistics import MARKS
 from ..results.table import Row, load_results, results_file, varying
-from .execute.task import ValuesByDraw
+from .execute.task import ValuesByDraw, joined
 from .store.earlier_releases import chunks_behind_row, has_only_sums
 from .store.folder import RECORD, StudyFolder
 from .store.opening import read_record
@@ -48,7 +47,9 @@ def load_draws(
     (point_id,) = ids_of_rows([row], study)
     if point_id is not None:
         for chunks in chunks_behind_row(study, point_id, row["num_channels"]):
-            values = _joined([study.load(point_id, x) or {} for x in chunks], row["num_channels"])
+            values = _first_draws(
+                [study.load(point_id, x) or {} for x in chunks], row["num_channels"]
+            )
             if _gives(values, row):
                 return values
     if has_only_sums(study):
@@ -94,13 +95,9 @@ def _values(rows: list[Row], name: str) -> str:
     return ", ".join(values[:_MOST_VALUES_NAMED]) + more
 
 
-def _joined(chunks: list[ValuesByDraw], size: int) -> ValuesByDraw:
+def _first_draws(chunks: list[ValuesByDraw], size: int) -> ValuesByDraw:
     """Join the first ``size`` draws of these chunks, and add the sum SE."""
-    names = [name for name in chunks[0] if all(name in chunk for chunk in chunks)]
-    values = {name: np.concatenate([chunk[name] for chunk in chunks])[:size] for name in names}
-    for name in {name for chunk in chunks for name in chunk} & set(MARKS):
-        marks = [chunk.get(name, np.zeros(len(chunk.get("se_user", ())))) for chunk in chunks]
-        values[name] = np.concatenate(marks)[:size]
+    values = {name: x[:size] for name, x in joined(chunks).items()}
     if "se_user" in values:
         values["se"] = values["se_user"].sum(1, dtype=np.float64)
     return values

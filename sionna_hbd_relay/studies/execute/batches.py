@@ -4,9 +4,7 @@ import json
 import math
 import time
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
 import tensorflow as tf
 
 from ... import checks
@@ -14,7 +12,7 @@ from ...kernels.devices import on_gpu
 from ...settings import system_of
 from ..plan import sizes
 from ..plan.shortage import is_out_of_memory
-from .task import Task, ValuesByDraw
+from .task import Task, ValuesByDraw, joined
 
 Compute = Callable[[Task], list[ValuesByDraw]]
 
@@ -75,13 +73,4 @@ def _in_halves(run: Compute, task: Task) -> list[ValuesByDraw]:
     first, second = (
         in_batches(run, part(*ends)) for ends in ((0, count // 2), (count // 2, count))
     )
-    return list(map(_joined, first, second))
-
-
-def _joined(first: ValuesByDraw, second: ValuesByDraw) -> ValuesByDraw:
-    """The values of both halves in a row. A mark is 0 in a half that has not earned it."""
-
-    def of(half: ValuesByDraw, name: str) -> Any:
-        return half.get(name, np.zeros(len(next(iter(half.values())))))
-
-    return {name: np.concatenate([of(first, name), of(second, name)]) for name in first | second}
+    return [joined(halves) for halves in zip(first, second, strict=True)]

@@ -1,11 +1,12 @@
 """A unit of work as it travels to a worker, and what comes back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...results.statistics import MARKS
 from ...settings import Point, system_of
 from ..plan.seeds import SeededDraws
 from ..plan.sizes import has_slow_channels
@@ -14,6 +15,17 @@ if TYPE_CHECKING:
     from ...relays.two_way import TwoWayRelay
 
 ValuesByDraw = dict[str, NDArray[np.number]]  # each quantity, with the draws as its first axis
+
+
+def joined(parts: Sequence[ValuesByDraw]) -> ValuesByDraw:
+    """The values that all parts have, in a row. A mark is 0 in a part that has not earned it."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    values = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    for name in {name for part in parts for name in part} & set(MARKS):
+        sizes = (len(next(iter(part.values()), ())) for part in parts)
+        marks = [part.get(name, np.zeros(size)) for part, size in zip(parts, sizes, strict=True)]
+        values[name] = np.concatenate(marks)
+    return values
 
 
 class Task(NamedTuple):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...settings import Point
 from ..execute.agreement import by_draw, is_rounding, lacks_mark, relative_changes, values_agree
 from ..execute.runner import run_task
-from ..execute.task import ValuesByDraw
+from ..execute.task import ValuesByDraw, joined
 from ..plan import sizes
 from ..plan.seeds import seed_of
 from .folder import Chunk
@@ -28,8 +28,7 @@ def spot_check(progress: PointProgress) -> bool | None:
     else:
         owners = [chunk for chunk in chunks for _ in range(chunk.start, chunk.stop)]
         draws = [i for chunk in chunks for i in range(chunk.start, chunk.stop)]
-        names = set.intersection(*map(set, chunks.values()))
-        stored = {name: np.concatenate([x[name] for x in chunks.values()]) for name in names}
+        stored = joined(list(chunks.values()))
         picked = _pick_draws(point, stored, rng)
         found = compute_again(progress, [Chunk(draws[i], draws[i] + 1) for i in picked])
         if lacks_mark(set[str]().union(*chunks.values()), found):
